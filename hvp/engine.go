@@ -36,6 +36,7 @@ type engine struct {
 	plans   []*compiled         // most recently used last
 	stream  kernels.Stream
 	dtype   kernels.DType // of a point
+	packed  []float64     // the rows of a sparse input, on their way to a plan
 
 	// These follow from the ops' modes.
 	modes  front.Modes
@@ -45,7 +46,8 @@ type engine struct {
 
 type input struct {
 	values kernels.Vec
-	copy   kernels.Vec // holds values that the device cannot use in place
+	copy   kernels.Vec   // holds values that the device cannot use in place
+	sparse *front.Sparse // in place of values
 }
 
 // task is what a plan computes.
@@ -63,6 +65,7 @@ type compiled struct {
 	program    plan.Program
 	slots      []kernels.Vec
 	gathered   []kernels.Vec // for each leaf, rows that were not consecutive
+	packings   []packing     // for each leaf that is sparse
 	noise      []front.Noise
 	statistics []front.Statistics
 	pinned     bool // it holds a linearisation
@@ -129,6 +132,7 @@ func (e *engine) lower(batch front.Batch) (*front.Lowered, error) {
 // setInput makes values those of leaf i.
 func (e *engine) setInput(i int, values kernels.Vec) error {
 	in := &e.inputs[i]
+	e.setKind(i, nil)
 	if in.values = values; e.device.Holds(values) {
 		return nil
 	}
@@ -155,6 +159,12 @@ func (e *engine) checkReach(leaf *front.Leaf, values kernels.Vec) error {
 func (e *engine) readInputs(skip func(*front.Leaf) bool) error {
 	for i, leaf := range e.graph.Leaves {
 		if leaf.Noise || skip(leaf) {
+			continue
+		}
+		if leaf.Node != nil && front.IsSparse(leaf.Node.Value()) {
+			if err := e.setSparse(i, leaf.Node.Value(), leaf.Shape); err != nil {
+				return fmt.Errorf("the value of node %s %w", front.Name(leaf.Node), err)
+			}
 			continue
 		}
 		a, err := leaf.Current()
@@ -195,7 +205,7 @@ func (e *engine) planFor(t task, describe func(*front.Lowered, task) (plan.Progr
 	}
 	leaves := len(e.graph.Leaves)
 	c := &compiled{task: t, slots: make([]kernels.Vec, slotLeaves+leaves), gathered: make([]kernels.Vec, leaves)}
-	c.noise, c.statistics = l.Noise, l.Statistics
+	c.noise, c.statistics, c.packings = l.Noise, l.Statistics, make([]packing, leaves)
 	if c.program, err = describe(l, t); err != nil {
 		return nil, err
 	}
@@ -213,6 +223,11 @@ func (e *engine) bind(c *compiled, rows selection) error {
 	for i, leaf := range e.graph.Leaves {
 		values := e.inputs[i].values
 		switch width := leaf.Size() / max(1, e.graph.Rows); {
+		case leaf.Sparse:
+			if err := e.bindSparse(c, i, rows); err != nil {
+				return err
+			}
+			continue
 		case !leaf.Batch:
 		case consecutive:
 			values = values.Slice(first*width, (first+rows.count)*width)
@@ -235,15 +250,19 @@ func (e *engine) release(c *compiled) {
 	}
 }
 
-func (e *engine) close() {
+func (e *engine) releasePlans() {
 	for _, c := range e.plans {
 		e.release(c)
 	}
+	e.plans = nil
+}
+
+func (e *engine) close() {
+	e.releasePlans()
 	for i, in := range e.inputs {
 		e.device.Free(in.copy)
 		e.inputs[i] = input{}
 	}
-	e.plans = nil
 }
 
 // wrap gives an exported function's error the package's prefix.

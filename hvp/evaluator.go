@@ -115,12 +115,17 @@ func (ev *Evaluator) read(values []G.Value) (rows int, err error) {
 				return 0, errors.New("the first value is nil or has no rows")
 			}
 		}
-		a, err := leaf.Array(values[i], slices.Concat([]int{rows}, leaf.Shape[1:]))
+		index, shape := slices.Index(e.graph.Leaves, leaf), slices.Concat([]int{rows}, leaf.Shape[1:])
+		var a front.Array
+		if front.IsSparse(values[i]) {
+			err = e.setSparse(index, values[i], shape)
+		} else if a, err = leaf.Array(values[i], shape); err == nil {
+			if err := e.setInput(index, a.Vec); err != nil {
+				return 0, err
+			}
+		}
 		if err != nil {
 			return 0, fmt.Errorf("value %d, for node %s, %w", i, front.Name(n), err)
-		}
-		if err := e.setInput(slices.Index(e.graph.Leaves, leaf), a.Vec); err != nil {
-			return 0, err
 		}
 	}
 	return max(1, rows), e.readInputs(func(f *front.Leaf) bool { return f.Batch })

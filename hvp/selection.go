@@ -9,6 +9,14 @@ type selection struct {
 	first, count int
 }
 
+// at returns the i-th row.
+func (s selection) at(i int) int {
+	if s.list == nil {
+		return s.first + i
+	}
+	return s.list[i]
+}
+
 // consecutive reports whether the rows can be used where they lie.
 func (s selection) consecutive() (first int, ok bool) {
 	if s.list == nil {

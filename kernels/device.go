@@ -53,6 +53,9 @@ type Device interface {
 	// Batched sets c to count products, end to end. a and b describe the first
 	// pair; each has no gaps, and the others follow it in Data.
 	Batched(c Vec, a, b Matrix, count int)
+	// Sparse sets c to a·b, where b and c are row-major with the given width. a is
+	// float64: row i's entries are a[a[i]:a[i+1]], each a column and then a value.
+	Sparse(c, a, b Vec, width int)
 
 	// Conv is Layer for the matrix that has a row for each position of a window
 	// over x, holding the patch there, times the row-major matrix filter. The

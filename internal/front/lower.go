@@ -50,7 +50,10 @@ func (g *Graph) Lower(batch Batch, place func(*Leaf) Place) (l *Lowered, err err
 	l = &Lowered{Builder: ir.NewBuilder(), graph: g, batch: batch, values: map[*node]*ir.Node{}, leaves: map[*Leaf]*ir.Node{}}
 	for _, n := range g.nodes {
 		l.current, l.Origin = n, ir.Origin{Name: n.name, Part: "value", Precision: n.dtype}
-		if n.leaf != nil {
+		if n.leaf != nil && n.leaf.Sparse {
+			l.Root = l.Packed(place(n.leaf).Slot, l.declared(n))
+			l.leaves[n.leaf] = l.Root
+		} else if n.leaf != nil {
 			at := place(n.leaf)
 			l.Origin.Precision = at.DType
 			l.leaves[n.leaf] = l.Leaf(at.Slot, at.Offset, l.declared(n))
@@ -64,7 +67,7 @@ func (g *Graph) Lower(batch Batch, place func(*Leaf) Place) (l *Lowered, err err
 		}
 		l.values[n] = l.Root
 	}
-	return l, nil
+	return l, ir.CheckPacked(l.Root)
 }
 
 // declared returns the shape of a node that has no arguments.

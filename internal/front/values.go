@@ -24,6 +24,8 @@ type Leaf struct {
 
 	// Noise is set if the values are random numbers; see [Lowered.Noise].
 	Noise bool
+	// Sparse is set while the value is a sparse matrix; see [Leaf.Compressed].
+	Sparse bool
 
 	staging kernels.Vec             // for values that have gaps or are integers
 	source  func() (G.Value, error) // for values that belong to Node's op
@@ -131,7 +133,7 @@ func (f *Leaf) Array(v G.Value, shape []int) (Array, error) {
 		}
 		return inOrder(v, v.Float64s(), &f.staging), nil
 	}
-	return Array{}, fmt.Errorf("is a %T: only dense tensors and scalars are supported", v)
+	return Array{}, fmt.Errorf("is a %T: only dense tensors and scalars are supported here", v)
 }
 
 // widen returns integers as float64.

@@ -86,6 +86,7 @@ func (fixed) adjoint(*Builder, *Node, int, *Node) *Node { return nil }
 type Leaf struct {
 	fixed
 	Slot, Offset int
+	Packed       bool // see [Builder.Packed]
 }
 
 // Const has the same value in every element.

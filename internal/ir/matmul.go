@@ -23,6 +23,9 @@ func (b *Builder) MatMul(x, y *Node) *Node {
 	last := len(x.Shape) - 1
 	b.match(x.Shape[:last-1], y.Shape[:last-1])
 	b.match(x.Shape[last:], y.Shape[last-1:last])
+	if IsPacked(x) {
+		return b.node(SparseMul{}, with(x.Shape, last, y.Shape[last]), b.Origin.Precision, x, b.stored(y))
+	}
 	return b.node(MatMul{}, with(x.Shape, last, y.Shape[last]), b.Origin.Precision, b.factor(x), b.factor(y))
 }
 

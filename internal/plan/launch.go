@@ -35,6 +35,8 @@ func (s *step) kernel(n *ir.Node) launcher {
 	switch op := n.Op.(type) {
 	case ir.MatMul:
 		return s.product(n)
+	case ir.SparseMul:
+		return func(d kernels.Device, in, out []kernels.Vec) { d.Sparse(out[0], in[0], in[1], n.Shape[1].N) }
 	case ir.Conv:
 		epilogue := s.bindEpilogue()
 		return func(d kernels.Device, in, out []kernels.Vec) { d.Conv(out[0], in[0], in[1], op.Window, epilogue(in)) }

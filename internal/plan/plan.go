@@ -35,12 +35,15 @@ type Plan struct {
 type place struct {
 	buffer       kernels.Vec
 	slot, offset int
-	size         int
+	size         int // or -1 for the rest of the slot
 }
 
 func (p *place) in(slots []kernels.Vec) kernels.Vec {
 	if p.buffer.Len() > 0 {
 		return p.buffer.Slice(0, p.size)
+	}
+	if p.size < 0 {
+		return slots[p.slot].Slice(p.offset, slots[p.slot].Len())
 	}
 	return slots[p.slot].Slice(p.offset, p.offset+p.size)
 }

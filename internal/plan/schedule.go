@@ -37,7 +37,9 @@ func (p *Plan) phases(program Program) (once, each []*ir.Node) {
 		switch leaf, isLeaf := n.Op.(ir.Leaf); {
 		case isLeaf:
 			varying[n] = leaf.Slot == program.Varying
-			p.places[n] = &place{slot: leaf.Slot, offset: leaf.Offset, size: n.Shape.Size()}
+			if p.places[n] = (&place{slot: leaf.Slot, offset: leaf.Offset, size: n.Shape.Size()}); leaf.Packed {
+				p.places[n].size = -1
+			}
 		case !computed(n):
 		case varying[n]:
 			each = append(each, n)

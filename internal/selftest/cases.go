@@ -49,6 +49,7 @@ var cases = []struct {
 		left.Data, right.Data = b.x, b.y
 		d.Batched(b.out, left, right, 16)
 	})},
+	{"sparse product", 16, sparse},
 	{"convolution", 100, plain(func(d kernels.Device, b bench) {
 		d.Conv(pooled(b.out), b.x, b.y.Slice(0, 9*16*16), window, kernels.Epilogue{})
 	})},
@@ -68,6 +69,23 @@ var cases = []struct {
 	{"lift", 16, plain(func(d kernels.Device, b bench) { d.Lift(b.out, 0.1, stream, b.x.Slice(0, 10)) })},
 	{"lanczos, homogenized", 1000, lanczos(subspace.Homogenized{Delta: 1e-3, Nu: 0.1})},
 	{"lanczos, cubic", 1000, lanczos(subspace.Cubic{Sigma: 1})},
+}
+
+// sparse multiplies by a matrix with two entries in each row.
+func sparse(b bench) error {
+	packed := make([]float64, side+1)
+	for i := range side + 1 {
+		if packed[i] = float64(len(packed)); i < side {
+			packed = append(packed, float64(i), 0.5, float64(7*i%side), -2)
+		}
+	}
+	a, err := b.Device.Alloc(kernels.Float64, len(packed))
+	if err == nil {
+		defer b.Device.Free(a)
+		b.Device.Copy(a, kernels.Host(packed))
+		b.Device.Sparse(b.out, a, b.x, side)
+	}
+	return err
 }
 
 // everyOp gives each operation its own part of the result, on arguments between

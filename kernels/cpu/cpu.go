@@ -62,6 +62,7 @@ type typedKernels interface {
 	take(dst, src kernels.Vec, index kernels.Index)
 	put(dst, src kernels.Vec, index kernels.Index)
 	threshold(dst, src kernels.Vec)
+	sparse(dst, a, b kernels.Vec, width int)
 	reduce(op kernels.Op, dst, src kernels.Vec, outer, mid, inner int)
 	gaussian(dst kernels.Vec, cols int, stream kernels.Stream, row, col int)
 	project(dst kernels.Vec, alpha float64, stream kernels.Stream, x kernels.Vec)
@@ -165,6 +166,8 @@ func (d *device) Take(dst, src kernels.Vec, index kernels.Index) {
 func (d *device) Put(dst, src kernels.Vec, index kernels.Index) {
 	d.by[src.DType()].put(dst, src, index)
 }
+
+func (d *device) Sparse(dst, a, b kernels.Vec, width int) { d.by[dst.DType()].sparse(dst, a, b, width) }
 
 func (d *device) Threshold(dst, src kernels.Vec) {
 	d.by[src.DType()].threshold(dst, src)

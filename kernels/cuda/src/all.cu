@@ -4,5 +4,6 @@
 #include "lanczos.cu"
 #include "pass.cu"
 #include "reduce.cu"
+#include "sparse.cu"
 #include "vector.cu"
 #include "window.cu"

@@ -15,8 +15,12 @@ type Augmentation struct {
 	Seed  uint64
 }
 
-// Augmented returns a copy of the images, each changed at random.
+// Augmented returns a copy of the images, each changed at random. A set that does not
+// hold images is returned as it is.
 func (s *Set) Augmented(a Augmentation) *Set {
+	if s.features != nil {
+		return s
+	}
 	out := *s
 	out.pixels = make([]byte, len(s.pixels))
 	height, width := s.shape[1], s.shape[2]

@@ -2,7 +2,6 @@ package models
 
 import (
 	"fmt"
-	"math"
 	"math/rand/v2"
 
 	G "gorgonia.org/gorgonia"
@@ -13,66 +12,85 @@ import (
 // no reason to refuse an op.
 type builder struct {
 	*Model
-	config Config
-	rng    *rand.Rand
-	layers int
+	config       Config
+	rng          *rand.Rand
+	layers, size int
 }
 
-func newBuilder(c Config) *builder {
+// refused is a panic that [New] returns as an error. It completes "the model …".
+type refused string
+
+func refuse(format string, args ...any) { panic(refused(fmt.Sprintf(format, args...))) }
+
+func newBuilder(c Config, kind Kind) *builder {
 	g := G.NewGraph()
-	return &builder{config: c, rng: rand.New(rand.NewPCG(c.Seed, 0)), Model: &Model{
-		Graph: g,
-		X:     G.NewMatrix(g, c.DType, G.WithName("x"), G.WithShape(c.Rows, tensor.Shape(c.Shape).TotalSize())),
-		Y:     G.NewMatrix(g, c.DType, G.WithName("y"), G.WithShape(c.Rows, c.Classes)),
-	}}
+	b := &builder{config: c, rng: rand.New(rand.NewPCG(c.Seed, 0)), Model: &Model{Graph: g}}
+	if kind == Function {
+		return b
+	}
+	b.X = G.NewMatrix(g, c.DType, G.WithName("x"), G.WithShape(c.Rows, tensor.Shape(c.Shape).TotalSize()))
+	if kind == Factorisation {
+		b.Y = G.NewVector(g, tensor.Int, G.WithName("y"), G.WithShape(c.Rows))
+	} else {
+		b.Y = G.NewMatrix(g, c.DType, G.WithName("y"), G.WithShape(c.Rows, c.Classes))
+	}
+	return b
 }
 
-// param adds a parameter of the current layer, drawn from N(0, deviation²).
-func (b *builder) param(prefix string, deviation float64, shape ...int) *G.Node {
+// array adds a node whose i-th element is element(i).
+func (b *builder) array(name string, element func(i int) float64, shape ...int) *G.Node {
+	size := 1.0
+	for _, n := range shape {
+		size *= float64(n)
+	}
+	if float64(b.size)+size > maxParameters {
+		refuse("would need %v weights in %s, over the limit of %d in all", tensor.Shape(shape), name, maxParameters)
+	}
 	value := tensor.New(tensor.Of(b.config.DType), tensor.WithShape(shape...))
-	for i := 0; deviation > 0 && i < value.Size(); i++ {
-		if w := deviation * b.rng.NormFloat64(); b.config.DType == tensor.Float32 {
-			value.SetF32(i, float32(w))
+	for i := range int(size) {
+		if b.config.DType == tensor.Float32 {
+			value.SetF32(i, float32(element(i)))
 		} else {
-			value.SetF64(i, w)
+			value.SetF64(i, element(i))
 		}
 	}
-	n := G.NewTensor(b.Graph, b.config.DType, len(shape), G.WithShape(shape...), G.WithName(fmt.Sprint(prefix, b.layers)), G.WithValue(value))
+	b.size += int(size)
+	return G.NewTensor(b.Graph, b.config.DType, len(shape), G.WithShape(shape...), G.WithName(name), G.WithValue(value))
+}
+
+// normal draws from N(0, deviation²).
+func (b *builder) normal(deviation float64) func(int) float64 {
+	return func(int) float64 {
+		if deviation == 0 {
+			return 0
+		}
+		return deviation * b.rng.NormFloat64()
+	}
+}
+
+// param adds a parameter, drawn from N(0, deviation²).
+func (b *builder) param(name string, deviation float64, shape ...int) *G.Node {
+	n := b.array(name, b.normal(deviation), shape...)
 	b.Params = append(b.Params, n)
 	return n
 }
 
-func (b *builder) dense(x *G.Node, width int) *G.Node {
-	b.layers++
-	in := x.Shape()[1]
-	weights := b.param("w", math.Sqrt(2/float64(in)), in, width)
-	return G.Must(G.BroadcastAdd(G.Must(G.Mul(x, weights)), b.param("b", 0, 1, width), nil, []byte{0}))
-}
-
-// perceptron returns the logits of a ReLU network with the given hidden layers.
-func (b *builder) perceptron(x *G.Node, hidden ...int) *G.Node {
-	for _, width := range hidden {
-		x = G.Must(G.Rectify(b.dense(x, width)))
+// number returns a constant.
+func (b *builder) number(v float64) *G.Node {
+	if b.config.DType == tensor.Float32 {
+		return G.NewConstant(float32(v))
 	}
-	return b.dense(x, b.config.Classes)
+	return G.NewConstant(v)
 }
 
-func (b *builder) convnet() *G.Node {
-	x := G.Must(G.Reshape(b.X, append([]int{b.config.Rows}, b.config.Shape...)))
-	for _, channels := range []int{32, 32, 64} {
-		b.layers++
-		in := x.Shape()[1]
-		filter := b.param("w", math.Sqrt(2/float64(9*in)), channels, in, 3, 3)
-		x = G.Must(G.Conv2d(x, filter, tensor.Shape{3, 3}, []int{1, 1}, []int{1, 1}, []int{1, 1}))
-		// The bias and the ReLU commute with the maximum, and after it have a
-		// quarter of the elements.
-		x = G.Must(G.MaxPool2D(x, tensor.Shape{2, 2}, []int{0, 0}, []int{2, 2}))
-		x = G.Must(G.Rectify(G.Must(G.BroadcastAdd(x, b.param("b", 0, 1, channels, 1, 1), nil, []byte{0, 2, 3}))))
+func (b *builder) times(k float64, x *G.Node) *G.Node { return G.Must(G.Mul(b.number(k), x)) }
+func (b *builder) plus(k float64, x *G.Node) *G.Node  { return G.Must(G.Add(x, b.number(k))) }
+
+func square(x *G.Node) *G.Node { return G.Must(G.Square(x)) }
+
+func sum(first *G.Node, rest ...*G.Node) *G.Node {
+	for _, x := range rest {
+		first = G.Must(G.Add(first, x))
 	}
-	return b.perceptron(G.Must(G.Reshape(x, tensor.Shape{b.config.Rows, x.Shape()[1:].TotalSize()})), 64)
-}
-
-func (b *builder) crossEntropy(logits *G.Node) *G.Node {
-	picked := G.Must(G.HadamardProd(G.Must(G.LogSoftMax(logits)), b.Y))
-	return G.Must(G.Neg(G.Must(G.Mean(G.Must(G.Sum(picked, 1))))))
+	return first
 }

@@ -1,9 +1,11 @@
-// Package models builds networks as plain gorgonia graphs.
+// Package models builds networks, regressions and test functions as plain gorgonia
+// graphs.
 package models
 
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -13,36 +15,76 @@ import (
 
 // Config is the sizes that a model is built for.
 type Config struct {
-	Rows    int   // in a batch
-	Shape   []int // of one example
+	Rows int // in a batch
+	// Shape is that of one example. For a [Function] it is the number of variables,
+	// and may be left out.
+	Shape   []int
 	Classes int
 	DType   tensor.Dtype // Float32 or Float64
 	Seed    uint64       // of the initial weights
+
+	// Hidden is the widths of mlp's hidden layers, if not 256 and 128.
+	Hidden []int
+	// Activation is one of [Activations], for a network. The default is relu.
+	Activation string
 }
 
-// Model is a classifier and its cost.
+// Model is a cost and its parameters.
 type Model struct {
 	Graph *G.ExprGraph
-	// X has a row of features for each example, and Y its one-hot label. Give
-	// them values with gorgonia.Let.
-	X, Y   *G.Node
+	// X and Y have a row for each example, as the model's [Kind] says. Give them
+	// values with gorgonia.Let.
+	X, Y *G.Node
+	// Logits has a classifier's score for each class.
 	Logits *G.Node
-	Cost   *G.Node // the mean cross-entropy
-	Params G.Nodes
+	// Outputs is where the Gauss-Newton matrix splits the cost, or nil.
+	Outputs *G.Node
+	Cost    *G.Node // a mean over the rows; cross-entropy unless [Names] says otherwise
+	Params  G.Nodes
 }
 
-var catalog = []struct {
-	name  string
-	build func(*builder) *G.Node
-}{
-	{"mlp", func(b *builder) *G.Node { return b.perceptron(b.X, 256, 128) }},
-	{"deep16", func(b *builder) *G.Node {
-		return b.perceptron(b.X, slices.Concat([]int{128, 64}, slices.Repeat([]int{32}, 13))...)
-	}},
-	{"convnet", (*builder).convnet},
+// Kind is what a model learns from.
+type Kind int
+
+const (
+	// Classifier takes features in X, and one-hot labels in Y.
+	Classifier Kind = iota + 1
+	// Factorisation takes users' ratings of every item in X, with 0 for none, and the
+	// users' numbers in Y, a vector of ints. Rows is the number of users.
+	Factorisation
+	// Function has no data, so X and Y are nil.
+	Function
+)
+
+// maxParameters keeps a width that a file declares from exhausting memory.
+const maxParameters = 1 << 28
+
+type entry struct {
+	name    string
+	kind    Kind
+	network bool
+	build   func(*builder)
 }
 
-// Names lists the models that [New] knows:
+var catalog = []entry{
+	{"mlp", Classifier, true, (*builder).mlp},
+	{"deep16", Classifier, true, (*builder).deep16},
+	{"convnet", Classifier, true, (*builder).convnet},
+	{"logistic", Classifier, false, (*builder).logistic},
+	{"softmax", Classifier, false, (*builder).softmax},
+	{"nls", Classifier, false, (*builder).leastSquares},
+	{"mf", Factorisation, false, func(b *builder) { b.factorisation(false) }},
+	{"mf-masked", Factorisation, false, func(b *builder) { b.factorisation(true) }},
+	{"rosenbrock", Function, false, (*builder).rosenbrock},
+	{"saddle-quartic", Function, false, planar(quartic)},
+	{"saddle-cubic", Function, false, planar(cubic)},
+	{"saddle-triangle", Function, false, planar(triangle)},
+	{"saddle-exponential", Function, false, planar(exponential)},
+	{"saddle-highdim", Function, false, (*builder).highDimensional},
+}
+
+// Names lists the models that [New] knows. The networks have zero biases and normal
+// weights, of variance 2/fan-in, or 1/fan-in with tanh and sigmoid:
 //
 //   - mlp has hidden layers of 256 and 128 units.
 //   - deep16 has 16 layers, with 128, 64 and thirteen times 32 hidden units. It is
@@ -51,7 +93,21 @@ var catalog = []struct {
 //   - convnet has 3×3 convolutions with 32, 32 and 64 channels, each followed by
 //     2×2 max pooling, and then 64 hidden units. It needs images of at least 8×8.
 //
-// They use ReLU, He-normal weights and zero biases.
+// The regressions have a bias, no penalty, and start from zero:
+//
+//   - logistic is for two classes, and softmax for any number.
+//   - nls is for two classes too, and its loss is (y - sigmoid(z))².
+//
+// The rest come from the papers:
+//
+//   - mf fits ratings by U·V of rank 50, and its loss is a user's sum of squared
+//     errors. mf-masked counts only the ratings that were given.
+//   - rosenbrock is Rosenbrock's function of AᵀA·x, for a Gaussian A of rank 50. It
+//     has 10,000 variables by default, and its minimum is not 0.
+//   - saddle-quartic, saddle-cubic, saddle-triangle, saddle-exponential and
+//     saddle-highdim are the test functions of "Escape saddle points by a simple
+//     gradient-descent based algorithm". Each starts exactly on its saddle. The last
+//     has 1,000 variables by default, and the others have two.
 func Names() []string {
 	names := make([]string, len(catalog))
 	for i, entry := range catalog {
@@ -60,22 +116,59 @@ func Names() []string {
 	return names
 }
 
-// New builds a model by name. One seed gives the same weights for any number of
-// rows, and in both precisions up to rounding.
-func New(name string, c Config) (*Model, error) {
-	i := slices.Index(Names(), name)
-	switch {
-	case i < 0:
-		return nil, fmt.Errorf("models: unknown model %q: choose from %s", name, strings.Join(Names(), ", "))
-	case c.DType != tensor.Float32 && c.DType != tensor.Float64:
-		return nil, errors.New("models: the element type must be float32 or float64")
-	case c.Rows < 1 || c.Classes < 2 || len(c.Shape) == 0 || slices.Min(c.Shape) < 1:
-		return nil, fmt.Errorf("models: cannot build for %d rows of shape %v in %d classes", c.Rows, c.Shape, c.Classes)
-	case name == "convnet" && (len(c.Shape) != 3 || min(c.Shape[1], c.Shape[2]) < 8):
-		return nil, fmt.Errorf("models: convnet needs images of at least 8×8, not examples of shape %v", c.Shape)
+// KindOf returns the kind of a model, or 0 for a name that is not one of [Names].
+func KindOf(name string) Kind {
+	if i := slices.Index(Names(), name); i >= 0 {
+		return catalog[i].kind
 	}
-	b := newBuilder(c)
-	b.Logits = catalog[i].build(b)
-	b.Cost = b.crossEntropy(b.Logits)
+	return 0
+}
+
+// Activations lists the choices for [Config].
+func Activations() []string { return slices.Sorted(maps.Keys(activations)) }
+
+// New builds a model by name. One seed gives a classifier the same weights for any
+// number of rows, and in both precisions up to rounding.
+func New(name string, c Config) (m *Model, err error) {
+	i := slices.Index(Names(), name)
+	if i < 0 {
+		return nil, fmt.Errorf("models: unknown model %q: choose from %s", name, strings.Join(Names(), ", "))
+	}
+	if err := catalog[i].check(c); err != nil {
+		return nil, fmt.Errorf("models: %w", err)
+	}
+	defer func() {
+		if r := recover(); r != nil {
+			refusal, ours := r.(refused)
+			if !ours {
+				panic(r)
+			}
+			m, err = nil, fmt.Errorf("models: %s %s", name, refusal)
+		}
+	}()
+	b := newBuilder(c, catalog[i].kind)
+	catalog[i].build(b)
 	return b.Model, nil
+}
+
+func (e entry) check(c Config) error {
+	switch {
+	case c.DType != tensor.Float32 && c.DType != tensor.Float64:
+		return errors.New("the element type must be float32 or float64")
+	case c.Hidden != nil && e.name != "mlp":
+		return fmt.Errorf("only mlp takes hidden widths, and %s does not", e.name)
+	case slices.ContainsFunc(c.Hidden, func(width int) bool { return width < 1 }):
+		return fmt.Errorf("the hidden widths %v are not all positive", c.Hidden)
+	case c.Activation != "" && !e.network:
+		return fmt.Errorf("%s is not a network, so it has no activation", e.name)
+	case c.Activation != "" && activations[c.Activation] == nil:
+		return fmt.Errorf("unknown activation %q: choose from %s", c.Activation, strings.Join(Activations(), ", "))
+	case e.kind == Function:
+		if len(c.Shape) > 1 || len(c.Shape) == 1 && c.Shape[0] < 2 {
+			return fmt.Errorf("%s needs a number of variables from 2 up, not %v", e.name, c.Shape)
+		}
+	case c.Rows < 1 || e.kind == Classifier && c.Classes < 2 || len(c.Shape) == 0 || slices.Min(c.Shape) < 1:
+		return fmt.Errorf("cannot build for %d rows of shape %v in %d classes", c.Rows, c.Shape, c.Classes)
+	}
+	return nil
 }

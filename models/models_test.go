@@ -41,7 +41,7 @@ func TestSizesAndInitialWeights(t *testing.T) {
 }
 
 func TestGorgoniasMachineGivesTheSameCost(t *testing.T) {
-	for _, name := range models.Names() {
+	for _, name := range []string{"mlp", "deep16", "convnet", "softmax"} {
 		m := build(t, name, 2, 1, 16, 16)
 		x, y := make([]float64, 2*256), make([]float64, 20)
 		for i := range x {

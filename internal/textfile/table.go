@@ -1,0 +1,194 @@
+package textfile
+
+import (
+	"fmt"
+	"iter"
+	"slices"
+	"strings"
+
+	"golang.org/x/text/unicode/norm"
+)
+
+// Table is a file of rows that are mostly numbers, below any titles.
+type Table struct {
+	*File
+	// Header is the columns' names, or nil.
+	Header []string
+	// Numeric says of each column whether most of its first cells are numbers.
+	Numeric []bool
+	Numbers
+
+	separator string
+	first     int // the line at which the rows begin
+}
+
+// Table finds the separator, the width and the header. isHeader, if not nil, may
+// overrule the guess about the first record that has the table's width.
+func (f *File) Table(isHeader func(cells []string, guess bool) bool) (*Table, error) {
+	t := &Table{File: f, separator: f.separator()}
+	t.commaIsDecimal = t.separator == ";"
+	sample := f.sample(t.separator)
+	if t.measure(sample); t.Numeric == nil {
+		for r := range f.records(t.separator) {
+			if r.Err != nil && !r.Comment {
+				return nil, f.Errorf(r.Line, "%w", r.Err)
+			}
+		}
+		return nil, f.Errorf(0, "there are no rows of numbers in two columns or more")
+	}
+	var comment Record // numpy writes its header as one
+	for r := range f.records(t.separator) {
+		switch {
+		case t.isComment(r):
+			comment = r
+			continue
+		case r.Err != nil, len(r.Cells) < len(t.Numeric) && !t.startsLikeARow(r.Cells) && !t.isShortHeader(r, sample):
+			continue // a title
+		}
+		header := t.looksLikeHeader(r.Cells, sample)
+		if isHeader != nil {
+			header = isHeader(r.Cells, header)
+		}
+		if t.first = r.Line; header {
+			t.Header, t.first = r.Cells, r.Line+1
+		} else if len(comment.Cells) == len(t.Numeric) && t.separator != " " {
+			if comment.Cells[0] = trim(strings.TrimLeft(comment.Cells[0], "#")); !slices.ContainsFunc(comment.Cells, isNumber) {
+				t.Header = comment.Cells
+			}
+		}
+		break
+	}
+	if len(t.Header) == len(t.Numeric)-1 { // R leaves its row names unnamed
+		t.Header = slices.Insert(t.Header, 0, "")
+	}
+	for len(t.Numeric) < len(t.Header) { // named columns that are empty
+		t.Numeric = append(t.Numeric, false)
+	}
+	return t, nil
+}
+
+// measure sets Numeric from the records of the most usual width.
+func (t *Table) measure(sample []Record) {
+	counts, width := map[int]int{}, 0
+	for _, r := range sample {
+		if n := len(r.Cells); n > 1 && slices.ContainsFunc(r.Cells, isNumber) {
+			if counts[n]++; counts[n] > counts[width] || counts[n] == counts[width] && n > width {
+				width = n
+			}
+		}
+	}
+	for column := range width {
+		numbers := 0
+		for _, r := range sample {
+			if len(r.Cells) == width && isNumber(r.Cells[column]) {
+				numbers++
+			}
+		}
+		t.Numeric = append(t.Numeric, 2*numbers >= counts[width])
+	}
+}
+
+// isComment tells a comment from a row whose first cell is like #N/A or #red.
+func (t *Table) isComment(r Record) bool {
+	if !r.Comment || len(r.Cells) != len(t.Numeric) {
+		return r.Comment
+	}
+	rest := r.Cells[0][1:]
+	return rest == "" || rest != trim(rest) || t.Numeric[0] && (isNumber(rest) || rest != strings.ToUpper(rest)) ||
+		!slices.ContainsFunc(r.Cells[1:], isNumber)
+}
+
+// startsLikeARow keeps a first row that was cut short from passing for a title.
+func (t *Table) startsLikeARow(cells []string) bool {
+	return t.Numeric[0] && isNumber(cells[0]) && (len(cells) == 1 || isNumber(cells[1]))
+}
+
+// isShortHeader recognises names that lack only the first, right above the rows.
+func (t *Table) isShortHeader(r Record, sample []Record) bool {
+	i := slices.IndexFunc(sample, func(next Record) bool { return next.Line > r.Line })
+	return len(r.Cells) > 1 && len(r.Cells) == len(t.Numeric)-1 && !slices.ContainsFunc(r.Cells, isNumber) &&
+		i >= 0 && sample[i].Line == r.Line+1 && sample[i].Cells[0] == "1" && t.separator != " "
+}
+
+// looksLikeHeader is true of text over every numeric column, and of the columns'
+// own numbers beside a name that is found nowhere below it.
+func (t *Table) looksLikeHeader(cells []string, sample []Record) bool {
+	var numbers []float64
+	named := false
+	for column, cell := range cells {
+		if v, ok := Number(cell); ok && (column >= len(t.Numeric) || t.Numeric[column]) {
+			numbers = append(numbers, v)
+			continue
+		}
+		times := 0
+		for _, r := range sample {
+			if column < len(r.Cells) && r.Cells[column] == cell {
+				times++
+			}
+		}
+		named = named || times == 1 && !IsMissing(cell)
+	}
+	for i, v := range numbers {
+		if v != numbers[0]+float64(i) || numbers[0] != 0 && numbers[0] != 1 {
+			return false
+		}
+	}
+	return len(numbers) == 0 || named && len(numbers) > 2 && len(sample) > 10 || len(numbers) > 5 && numbers[0] == 0
+}
+
+// IsMissing reports whether a cell is one of the usual marks for no value.
+func IsMissing(cell string) bool {
+	return slices.Contains([]string{"", "nan", "na", "n/a", "null", "none", "?", "-", "inf", "-inf", "infinity", "#n/a", "#value!", "#div/0!", "#ref!", "#num!"}, strings.ToLower(cell))
+}
+
+// Rows yields the data, each row with the table's width. It ends after an error.
+func (t *Table) Rows() iter.Seq2[Record, error] {
+	return func(yield func(Record, error) bool) {
+		width := len(t.Numeric)
+		for r := range t.records(t.separator) {
+			switch {
+			case r.Line < t.first, t.isComment(r), t.Header != nil && slices.Equal(r.Cells, t.Header):
+				continue
+			case r.Err != nil:
+				yield(r, t.Errorf(r.Line, "%w", r.Err))
+				return
+			case len(r.Cells) > width:
+				yield(r, t.Errorf(r.Line, "it has %d cells, but the table has %d columns", len(r.Cells), width))
+				return
+			}
+			if r.Cells = append(r.Cells, make([]string, width-len(r.Cells))...); !yield(r, nil) {
+				return
+			}
+		}
+	}
+}
+
+// Find returns the columns that have one of the names, in any letter case.
+func (t *Table) Find(names ...string) (columns []int) {
+	for column, cell := range t.Header {
+		if slices.ContainsFunc(names, func(name string) bool { return SameName(cell, name) }) {
+			columns = append(columns, column)
+		}
+	}
+	return columns
+}
+
+// SameName compares names as a person would.
+func SameName(a, b string) bool { return strings.EqualFold(norm.NFKC.String(trim(a)), norm.NFKC.String(trim(b))) }
+
+// Column describes a column for a message.
+func (t *Table) Column(column int) string {
+	if column < len(t.Header) && t.Header[column] != "" {
+		return fmt.Sprintf("column %d (%.40q)", column+1, t.Header[column])
+	}
+	return fmt.Sprintf("column %d", column+1)
+}
+
+// Number returns the value of a row's cell.
+func (t *Table) Number(r Record, column int) (float64, error) {
+	v, err := t.Read(r.Line, r.Cells[column])
+	if err != nil {
+		return 0, t.Errorf(r.Line, "%s: %w", t.Column(column), err)
+	}
+	return v, nil
+}

@@ -1,0 +1,79 @@
+package models
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+
+	G "gorgonia.org/gorgonia"
+	"gorgonia.org/tensor"
+)
+
+// Each activation increases, which convnet relies on.
+var activations = map[string]func(*G.Node) (*G.Node, error){
+	"relu": G.Rectify, "tanh": G.Tanh, "sigmoid": G.Sigmoid, "softplus": G.Softplus,
+}
+
+func (b *builder) activate(x *G.Node) *G.Node {
+	return G.Must(activations[cmp.Or(b.config.Activation, "relu")](x))
+}
+
+// deviation returns that of weights with the given fan-in.
+func (b *builder) deviation(in int) float64 {
+	if a := b.config.Activation; a == "tanh" || a == "sigmoid" {
+		return math.Sqrt(1 / float64(in))
+	}
+	return math.Sqrt(2 / float64(in))
+}
+
+// named numbers a parameter by the current layer.
+func (b *builder) named(prefix string) string { return fmt.Sprint(prefix, b.layers) }
+
+func (b *builder) dense(x *G.Node, width int, deviation float64) *G.Node {
+	b.layers++
+	weights := b.param(b.named("w"), deviation, x.Shape()[1], width)
+	return G.Must(G.BroadcastAdd(G.Must(G.Mul(x, weights)), b.param(b.named("b"), 0, 1, width), nil, []byte{0}))
+}
+
+// perceptron completes a classifier with the given hidden layers.
+func (b *builder) perceptron(x *G.Node, hidden ...int) {
+	for _, width := range hidden {
+		x = b.activate(b.dense(x, width, b.deviation(x.Shape()[1])))
+	}
+	b.crossEntropy(b.dense(x, b.config.Classes, b.deviation(x.Shape()[1])))
+}
+
+func (b *builder) crossEntropy(logits *G.Node) {
+	picked := G.Must(G.HadamardProd(G.Must(G.LogSoftMax(logits)), b.Y))
+	b.Logits, b.Outputs, b.Cost = logits, logits, G.Must(G.Neg(G.Must(G.Mean(G.Must(G.Sum(picked, 1))))))
+}
+
+func (b *builder) mlp() {
+	if b.config.Hidden == nil {
+		b.config.Hidden = []int{256, 128}
+	}
+	b.perceptron(b.X, b.config.Hidden...)
+}
+
+func (b *builder) deep16() {
+	b.perceptron(b.X, slices.Concat([]int{128, 64}, slices.Repeat([]int{32}, 13))...)
+}
+
+func (b *builder) convnet() {
+	if shape := b.config.Shape; len(shape) != 3 || min(shape[1], shape[2]) < 8 {
+		refuse("needs images of at least 8×8, not examples of shape %v", shape)
+	}
+	x := G.Must(G.Reshape(b.X, append([]int{b.config.Rows}, b.config.Shape...)))
+	for _, channels := range []int{32, 32, 64} {
+		b.layers++
+		in := x.Shape()[1]
+		filter := b.param(b.named("w"), b.deviation(9*in), channels, in, 3, 3)
+		x = G.Must(G.Conv2d(x, filter, tensor.Shape{3, 3}, []int{1, 1}, []int{1, 1}, []int{1, 1}))
+		// The bias and the activation commute with the maximum, and after it have a
+		// quarter of the elements.
+		x = G.Must(G.MaxPool2D(x, tensor.Shape{2, 2}, []int{0, 0}, []int{2, 2}))
+		x = b.activate(G.Must(G.BroadcastAdd(x, b.param(b.named("b"), 0, 1, channels, 1, 1), nil, []byte{0, 2, 3})))
+	}
+	b.perceptron(G.Must(G.Reshape(x, tensor.Shape{b.config.Rows, x.Shape()[1:].TotalSize()})), 64)
+}

@@ -1,0 +1,63 @@
+package compare
+
+import (
+	"errors"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/curvopt/curvopt/internal/hostmodel"
+	"github.com/curvopt/curvopt/internal/linemin"
+)
+
+// modelAccuracy is the paper's ξ for a step's model.
+const modelAccuracy = 0.01
+
+// trustRegion is ComparisonTR. It keeps the best of three steps: down the gradient,
+// along the dominant eigenvector, and to the model's minimum within the radius.
+type trustRegion struct{ radius }
+
+func (m *trustRegion) step(o *Oracle, x []float64, number int) (bool, error) {
+	start, rng, search := slices.Clone(x), o.rng(number), m.search(x)
+	search.Least, search.Refinements = 0, 4
+	try := func(v []float64, s linemin.Search) error {
+		candidate := slices.Clone(start)
+		_, err := o.advance(candidate, v, s)
+		if err == nil {
+			_, err = o.keepBetter(x, candidate)
+		}
+		return err
+	}
+
+	f := o.frame(start, modelAccuracy, rng)
+	h, err := f.matrix()
+	if err == nil {
+		// The curvature along g is the least sure part of the model. It mostly sets
+		// the step's length, which the search mends.
+		var s []float64
+		if s, _, err = hostmodel.TrustRegion(f.g, h.RawSymmetric(), m.value); err == nil {
+			short := search
+			short.First = normalize(s)
+			err = try(s, short)
+		}
+		if v, _ := dominant(h); err == nil {
+			either := search
+			either.BothWays = true
+			err = try(v, either)
+		}
+	}
+	if err == nil || errors.Is(err, ErrUndetermined) {
+		err = try(scaled(-1, f.g), search)
+	}
+	if err != nil {
+		return false, err
+	}
+	if distance := floats.Distance(x, start, 2); distance > 0 {
+		if !m.fixed {
+			m.value = min(max(2*distance, m.value/4), farthest)
+		}
+		return false, nil
+	}
+	moved, err := o.curvatureDescent(x, rng)
+	return !moved && err == nil, err
+}

@@ -86,6 +86,9 @@ func BenchmarkSketch(b *testing.B) {
 
 func BenchmarkStep(b *testing.B) {
 	for _, method := range optim.Methods() {
+		if method.MaxParameters() > 0 {
+			continue
+		}
 		b.Run(method.Name, func(b *testing.B) {
 			m := network(b, "deep16", 1000, 1)
 			solver, params := must(optim.New(method.Name, m.Cost)), G.NodesToValueGrads(m.Params)

@@ -7,6 +7,7 @@ import (
 	G "gorgonia.org/gorgonia"
 
 	"github.com/curvopt/curvopt/internal/formula"
+	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -27,6 +28,11 @@ func newAdam(p *problem, c *config) (method, error) {
 	beta1, steps := 0.9, 0.0
 	if c.has("WithMomentum") {
 		beta1 = c.momentum
+	}
+	m.own = func(v state.Visitor) {
+		v.Float("steps", &steps)
+		v.Vec("mean", p.Device, mean)
+		v.Vec("square", p.Device, square)
 	}
 	m.direction = func() {
 		steps++

@@ -16,9 +16,10 @@ import (
 func NewARC(cost *G.Node, opts ...Option) (*Solver, error) { return New("arc", cost, opts...) }
 
 var arcEntry = entry{
-	name:    "arc",
-	summary: "inexact cubic regularization, with sampled gradient and Hessian",
-	options: slices.Concat(curvatureOptions, newtonOptions, []string{"WithSigma"}),
+	name:        "arc",
+	summary:     "inexact cubic regularization, with sampled gradient and Hessian",
+	secondOrder: true,
+	options:     slices.Concat(curvatureOptions, newtonOptions, []string{"WithSigma"}),
 	check: func(c *config) error {
 		if c.subproblem == Steihaug {
 			return errors.New("the Steihaug subproblem solver needs a trust region: use Lanczos or Dense with arc")

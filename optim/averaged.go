@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -34,6 +35,15 @@ type averaged struct {
 
 func (m *averaged) restart() { *m = averaged{p: m.p, config: m.config} }
 
+func (m *averaged) visit(v state.Visitor) {
+	v.Int("steps", &m.steps)
+	v.Float("slope", &m.slope)
+	v.Float("curvature", &m.curvature)
+	v.Float("loss", &m.loss)
+	v.Float("rate", &m.rate)
+	v.Float("limit", &m.limit)
+}
+
 // due reports whether the next step is checked.
 func (m *averaged) due() bool { return m.steps < warmSteps || m.steps%checkEvery == 0 }
 
@@ -61,9 +71,7 @@ func (m *averaged) step(x, g, uphill, trial kernels.Vec, norm, share float64, st
 		stats.NewLoss, m.limit = f, 2*max(m.rate, m.limit/4)
 		return err
 	}
-	if stats.Outcome, stats.NewLoss = Rejected, stats.Loss; math.IsNaN(f) {
-		stats.Outcome = Invalid
-	}
+	stats.refuse(f)
 	m.rate /= 4
 	m.limit, m.steps = m.rate, min(m.steps, warmSteps/2)
 	return err

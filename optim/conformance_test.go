@@ -4,11 +4,13 @@ package optim_test
 
 import (
 	"errors"
+	"fmt"
 	"math"
 	"runtime"
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	G "gorgonia.org/gorgonia"
 	"gorgonia.org/tensor"
 
@@ -21,7 +23,7 @@ import (
 func TestTrainsANetwork(t *testing.T) {
 	eachMethod(t, "", func(t *testing.T, name string) {
 		for _, dtype := range []tensor.Dtype{f32, f64} {
-			for _, hidden := range []int{5, 30} {
+			for _, hidden := range []int{size(t, name, 5, 2), size(t, name, 30, 3)} {
 				g := network(64, hidden, dtype)
 				if r := minimize(t, name, graph(g), optim.WithTargetLoss(0.02)); r.Stop != optim.StopTargetLoss || r.Loss > 0.02 {
 					t.Errorf("%v, %d hidden units: %+v", dtype, hidden, r)
@@ -33,10 +35,11 @@ func TestTrainsANetwork(t *testing.T) {
 
 func TestAMachineChangesNothingAndGetsZeroGradients(t *testing.T) {
 	eachMethod(t, "", func(t *testing.T, name string) {
-		alone := network(16, 3, f64)
+		hidden := size(t, name, 3, 1)
+		alone := network(16, hidden, f64)
 		steps(t, solver(t, name, alone), alone.Params, 5)
 		for _, dual := range []bool{true, false} {
-			g := network(16, 3, f64)
+			g := network(16, hidden, f64)
 			_, err := G.Grad(g.Cost, g.Params...)
 			check(t, err)
 			var opts []G.VMOpt
@@ -70,7 +73,8 @@ func TestZeroingSparesGorgoniasConstants(t *testing.T) {
 
 func TestRepeatedUnusedAndFrozenParameters(t *testing.T) {
 	eachMethod(t, "", func(t *testing.T, name string) {
-		plain, g := network(16, 40, f64), network(16, 40, f64)
+		hidden := size(t, name, 40, 1)
+		plain, g := network(16, hidden, f64), network(16, hidden, f64)
 		steps(t, solver(t, name, plain), plain.Params[:2], 4)
 		g.AddLeaf(vector("wUnused", 1, 2))
 		w1, wb, frozen := g.Params[0], g.Params[1], G.Nodes{g.Params[2], g.Nodes["wUnused"]}
@@ -78,7 +82,7 @@ func TestRepeatedUnusedAndFrozenParameters(t *testing.T) {
 		steps(t, solver(t, name, g), G.Nodes{wb, g.Nodes["wUnused"], w1, wb}, 4)
 		expect(t, "trained", graphtest.Weights(w1, wb), graphtest.Weights(plain.Params[:2]...), 0)
 		expect(t, "frozen and unused", graphtest.Weights(frozen...), before, 0)
-		if slices.Equal(graphtest.Weights(w1), graphtest.Weights(network(16, 40, f64).Params[0])) {
+		if slices.Equal(graphtest.Weights(w1), graphtest.Weights(network(16, hidden, f64).Params[0])) {
 			t.Error("nothing was trained")
 		}
 	})
@@ -103,7 +107,7 @@ func TestStepsSeeLet(t *testing.T) {
 func TestNaNAtThePointIsAnErrorThatChangesNothing(t *testing.T) {
 	eachMethod(t, "", func(t *testing.T, name string) {
 		run := func(fault bool) []float64 {
-			g := network(2000, 3, f32)
+			g := network(2000, size(t, name, 3, 1), f32)
 			s, x := solver(t, name, g, batch(g)), g.Nodes["x"].Value().Data().([]float32)
 			steps(t, s, g.Params, 2)
 			if before, good := graphtest.Weights(g.Params...), x[7000]; fault {
@@ -126,14 +130,14 @@ func TestSeedAloneDecidesTheResult(t *testing.T) {
 	onCPUOnly(t)
 	eachMethod(t, "", func(t *testing.T, name string) {
 		run := func(threads int, opts ...optim.Option) []float64 {
-			g := network(3000, 30, f64)
+			g := network(size(t, name, 3000, 800), size(t, name, 30, 1), f64)
 			steps(t, solver(t, name, g, append(opts, batch(g), optim.WithDevice(cpu.New(threads)))...), g.Params, 4)
 			return graphtest.Weights(g.Params...)
 		}
 		want := run(1)
 		expect(t, "three threads", run(3), want, 0)
 		expect(t, "chunks", run(1, optim.WithChunk(700)), want, 1e-7)
-		if random := slices.Contains([]string{"rshtr", "tr", "arc"}, name); random && slices.Equal(run(1, optim.WithSeed(1)), want) {
+		if random := slices.Contains([]string{"rshtr", "tr", "arc", "scr", "rsrn", "rsgd", "psgd"}, name); random && slices.Equal(run(1, optim.WithSeed(1)), want) {
 			t.Error("the seed has no effect")
 		}
 	})
@@ -141,7 +145,7 @@ func TestSeedAloneDecidesTheResult(t *testing.T) {
 
 func TestSetRowsIsAGraphOfThoseRows(t *testing.T) {
 	eachMethod(t, "", func(t *testing.T, name string) {
-		small, g := network(5, 3, f64), network(9, 3, f64)
+		small, g := network(5, size(t, name, 3, 1), f64), network(9, size(t, name, 3, 1), f64)
 		for i, p := range small.Params {
 			check(t, G.Let(p, graphtest.Value(f64, p.Shape(), graphtest.Weights(g.Params[i])...)))
 		}
@@ -149,7 +153,7 @@ func TestSetRowsIsAGraphOfThoseRows(t *testing.T) {
 		s.SetRows([]int{4, 0, 2, 1, 3})
 		steps(t, s, g.Params, 3)
 		steps(t, solver(t, name, small), small.Params, 3)
-		expect(t, "weights", graphtest.Weights(g.Params...), graphtest.Weights(small.Params...), 1e-9)
+		expect(t, "weights", graphtest.Weights(g.Params...), graphtest.Weights(small.Params...), 1/float64(size(t, name, 1e9, 1e6)))
 		s.SetRows([]int{9})
 		expectError(t, s.Step(G.NodesToValueGrads(g.Params)), "row 9")
 	})
@@ -161,7 +165,15 @@ func TestSteadyStepsAllocateNothingOfSizeN(t *testing.T) {
 		const hidden = 20_000
 		g := network(40, hidden, f32)
 		check(t, G.Let(g.Nodes["y"], graphtest.Value(f32, []int{40}, slices.Repeat([]float64{1, -1}, 20)...)))
-		s := solver(t, name, g)
+		var opts []optim.Option
+		if name == "rsrn" {
+			opts = append(opts, optim.WithDimension(10)) // or a step is 100 products
+		}
+		s := solver(t, name, g, opts...)
+		if limit := describe(name).MaxParameters(); limit > 0 {
+			expectError(t, s.Step(G.NodesToValueGrads(g.Params)), name, fmt.Sprint("120000 parameters are over its limit of ", limit))
+			return
+		}
 		steps(t, s, g.Params, 3)
 		var before, after runtime.MemStats
 		runtime.ReadMemStats(&before)
@@ -169,6 +181,90 @@ func TestSteadyStepsAllocateNothingOfSizeN(t *testing.T) {
 		runtime.ReadMemStats(&after)
 		if used, vector := after.TotalAlloc-before.TotalAlloc, uint64(4*6*hidden); used >= vector/2 {
 			t.Errorf("three steps allocated %d bytes; a vector has %d", used, vector)
+		}
+	})
+}
+
+// The cost is Σ k·w²/2 + w⁴/4, where only the first k is negative.
+func saddle(n int, others float64, dtype tensor.Dtype) *graphtest.Graph {
+	k, w := floats.Span(make([]float64, n), 1, 4), slices.Repeat([]float64{others}, n)
+	k[0], w[0] = -1, 0
+	return graphtest.Parse("s = square w; a = matmul s k; q = matmul s s; h = const 0.5; b = mul q h; c = add a b; cost = mul c h",
+		vector("w", w...), vector("k", k...)).Build(dtype)
+}
+
+func TestLeavesASaddleIfItPromisesTo(t *testing.T) {
+	onCPUOnly(t)
+	eachMethod(t, "", func(t *testing.T, name string) {
+		for _, dtype := range []tensor.Dtype{f32, f64} {
+			if !describe(name).LeavesSaddles() {
+				if r := minimize(t, name, graph(saddle(2, 0, dtype)), optim.WithMaxSteps(20)); r.Loss > 0 {
+					t.Errorf("%v: %+v", dtype, r)
+				}
+				continue
+			}
+			for _, n := range []int{2, size(t, name, 300, 12)} {
+				for _, others := range []float64{0, 1} { // on it, or on its stable manifold
+					r := minimize(t, name, graph(saddle(n, others, dtype)), optim.WithMaxSteps(1500))
+					if r.Loss > -0.2499 || r.Stop != optim.StopConverged && name != "psgd" {
+						t.Errorf("%v, n = %d, from %v: %+v", dtype, n, others, r)
+					}
+				}
+			}
+		}
+	})
+}
+
+func TestConvergesAndStays(t *testing.T) {
+	onCPUOnly(t)
+	eachMethod(t, "", func(t *testing.T, name string) {
+		if slices.Contains([]string{"adam", "sgd", "psgd"}, name) {
+			return // they have no test for it
+		}
+		for _, dtype := range []tensor.Dtype{f32, f64} {
+			n := size(t, name, 150, 4)
+			g := bowl(n, dtype)
+			g.Add("one = const 1")
+			g.Add("cost = add cost one")
+			s := solver(t, name, g)
+			for _, target := range []float64{0.5, -2} {
+				c := slices.Repeat([]float64{target}, n)
+				check(t, G.Let(g.Nodes["c"], graphtest.Value(dtype, []int{n}, c...)))
+				for taken := 0; steps(t, s, g.Params, 1)[0].Outcome != optim.Converged; taken++ {
+					if taken == 3000 {
+						t.Fatalf("%v: %+v", dtype, s.Stats())
+					}
+				}
+				steps(t, s, g.Params, 3)
+				expect(t, dtype.String(), graphtest.Weights(g.Params...), c, closeEnough(dtype))
+			}
+		}
+	})
+}
+
+// The cost is defined only for w > 0, and the first steps are long enough to leave that.
+func TestStaysInTheDomain(t *testing.T) {
+	onCPUOnly(t)
+	eachMethod(t, "", func(t *testing.T, name string) {
+		if name == "adam" || name == "sgd" {
+			return // they do not look
+		}
+		g := graphtest.Parse("k = const 20; a = mul k w; l = log a; d = sub a l; cost = sum d", vector("w", 0.9, 0.3)).Build(f64)
+		if r := minimize(t, name, graph(g), optim.WithTargetLoss(2.001)); r.Stop != optim.StopTargetLoss {
+			t.Errorf("%+v", r)
+		}
+	})
+}
+
+func TestAnUnboundedCostIsNoError(t *testing.T) {
+	onCPUOnly(t)
+	eachMethod(t, "", func(t *testing.T, name string) {
+		for _, lines := range []string{"cost = sum w", "s = square w; t = sum s; cost = neg t"} {
+			g := graphtest.Parse(lines, vector("w", 1.3, 2.7)).Build(f64)
+			start := steps(t, solver(t, name, g), g.Params, 1)[0].Loss
+			if r := minimize(t, name, graph(g), optim.WithMaxSteps(300)); !(r.Loss < start) || math.IsInf(r.Loss, 0) {
+				t.Errorf("%s: %+v", lines, r)
+			}
 		}
 	})
 }

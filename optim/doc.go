@@ -9,6 +9,6 @@
 // [Minimize] runs the loop itself, on a graph or on plain Go functions.
 //
 // The methods are [NewGuided], [NewRSHTR], [NewTR] and [NewARC], which need no
-// learning rate, and the baselines [NewAdam] and [NewSGD]. [New] finds one
-// by name.
+// learning rate, the baselines [NewAdam] and [NewSGD], and the peers that their
+// papers compare with. [Methods] lists them all, and [New] finds one by name.
 package optim

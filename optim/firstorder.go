@@ -2,6 +2,7 @@ package optim
 
 import (
 	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -16,19 +17,17 @@ type firstOrder struct {
 	g, d   kernels.Vec
 	// direction updates the method's state from g, and sets d.
 	direction func()
+	// own visits that state.
+	own func(state.Visitor)
 }
 
 // newFirstOrder also allocates the method's state, as zeros.
-func newFirstOrder(p *problem, c *config, rate float64, state ...*kernels.Vec) (*firstOrder, error) {
+func newFirstOrder(p *problem, c *config, rate float64, own ...*kernels.Vec) (*firstOrder, error) {
 	m := &firstOrder{p: p, config: c, rate: rate}
-	if err := p.alloc(p.N, append(state, &m.g, &m.d)...); err != nil {
-		return nil, err
-	}
-	for _, v := range state {
-		p.Device.Fill(*v, 0)
-	}
-	return m, nil
+	return m, p.zeros(append(own, &m.g, &m.d)...)
 }
+
+func (m *firstOrder) visit(v state.Visitor) { m.own(v) }
 
 func (m *firstOrder) step(x kernels.Vec, stats *Stats) (err error) {
 	d := m.p.Device

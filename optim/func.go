@@ -18,8 +18,9 @@ import (
 // Func is a problem given by plain Go functions, which must not keep their
 // arguments. Value may return NaN or an infinity outside its domain.
 type Func struct {
-	Start    []float64 // is not changed
-	Value    func(x []float64) float64
+	Start []float64 // is not changed
+	Value func(x []float64) float64
+	// Gradient may be nil for the methods that use only values.
 	Gradient func(g, x []float64)
 	// HessianProduct sets dst to the Hessian at x times v. If it is nil, the
 	// product is a central difference of gradients, good to about ten digits.
@@ -32,7 +33,7 @@ func (f Func) objective(c *config) (objective, error) {
 			return nil, fmt.Errorf("%s needs a Graph, not a Func", option)
 		}
 	}
-	if len(f.Start) == 0 || f.Value == nil || f.Gradient == nil {
+	if len(f.Start) == 0 || f.Value == nil || f.Gradient == nil && !c.valuesOnly {
 		return nil, errors.New("a Func needs Start, Value and Gradient")
 	}
 	if i := slices.IndexFunc(f.Start, func(v float64) bool { return !numeric.Finite(v) }); i >= 0 {
@@ -173,6 +174,9 @@ func (o *funcObjective) difference() {
 	}
 }
 
-func (o *funcObjective) Explain(kernels.Vec, []int) error {
+func (o *funcObjective) Explain(x kernels.Vec, _ []int) error {
+	if f := o.f.Value(o.download(o.x, x)); !numeric.Finite(f) {
+		return fmt.Errorf("the cost is %w: Value returned %v", hvp.ErrNotFinite, f)
+	}
 	return fmt.Errorf("a Hessian product is %w at the current point", hvp.ErrNotFinite)
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/curvopt/curvopt/hvp"
 	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/internal/precondition"
+	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -24,10 +25,11 @@ import (
 func NewGuided(cost *G.Node, opts ...Option) (*Solver, error) { return New("guided", cost, opts...) }
 
 var guidedEntry = entry{
-	name:    "guided",
-	summary: "trust region along a preconditioned gradient; best for networks",
-	options: []string{"WithTolerance", "WithMemory", "WithDecay"},
-	start:   newGuided,
+	name:        "guided",
+	summary:     "trust region along a preconditioned gradient; best for networks",
+	secondOrder: true,
+	options:     []string{"WithTolerance", "WithMemory", "WithDecay"},
+	start:       newGuided,
 }
 
 const (
@@ -64,13 +66,32 @@ func newGuided(p *problem, c *config) (_ method, err error) {
 		return nil, err
 	}
 	p.own(m.pre.Close)
-	if err := p.alloc(p.N, &m.g, &m.momentum, &m.trial); err != nil {
+	if err := p.zeros(&m.g, &m.momentum, &m.trial); err != nil {
 		return nil, err
 	}
-	p.Device.Fill(m.momentum, 0)
 	m.averaged = averaged{p: p, config: c}
 	m.plane, err = newPlane(p, c)
 	return m, err
+}
+
+func (m *guided) visit(v state.Visitor) {
+	m.pre.Visit(v.In("preconditioner"))
+	m.plane.visit(v.In("plane"))
+	m.averaged.visit(v.In("averaged"))
+	v.Vec("momentum", m.p.Device, m.momentum)
+	v.Float("expected", &m.expected)
+	v.Float("usual_rows", &m.usualRows)
+	v.Bool("noisy", &m.noisy)
+	v.Bool("escaping", &m.escaping)
+	hessian, escaped := m.matrix == hvp.Hessian, m.escape != nil
+	if v.Bool("hessian", &hessian); hessian {
+		m.matrix = hvp.Hessian
+	}
+	if v.Bool("escaped", &escaped); escaped {
+		if v.Fail(m.makeEscape()); v.Err() == nil {
+			m.escape.visit(v.In("escape"))
+		}
+	}
 }
 
 func (m *guided) step(x kernels.Vec, stats *Stats) (err error) {
@@ -115,7 +136,7 @@ func (m *guided) compare(loss float64) {
 	if math.IsNaN(m.expected) {
 		return
 	}
-	noisy := math.Abs(loss-m.expected) > math.Pow(m.p.DType.Epsilon(), 0.75)*math.Abs(loss)
+	noisy := m.p.changed(loss, m.expected)
 	if noisy && !m.noisy {
 		m.averaged.restart()
 		m.plane.restart()
@@ -151,17 +172,8 @@ func (m *guided) descend(x kernels.Vec, stats *Stats) error {
 // takeEscape takes a step of TR on the Hessian of all the rows, which also has the
 // test for a solution.
 func (m *guided) takeEscape(x kernels.Vec, stats *Stats) error {
-	if m.escape == nil {
-		c := *m.config
-		if m.p.N > denseLimit {
-			c.iterations = escapeIterations
-		}
-		escape, err := newNewton(m.p, &c, radius{}, 0, Lanczos)
-		if err != nil {
-			return err
-		}
-		m.escape = escape
-		m.escape.sampler.grow(math.Inf(1))
+	if err := m.makeEscape(); err != nil {
+		return err
 	}
 	m.p.curvature = hvp.Hessian
 	seen := &m.escape.stopping.largestSize
@@ -169,5 +181,21 @@ func (m *guided) takeEscape(x kernels.Vec, stats *Stats) error {
 	err := m.escape.step(x, stats)
 	m.escaping = !m.noisy && stats.Outcome != Accepted
 	m.plane.restart()
+	return err
+}
+
+func (m *guided) makeEscape() error {
+	if m.escape != nil {
+		return nil
+	}
+	c := *m.config
+	if m.p.N > denseLimit {
+		c.iterations = escapeIterations
+	}
+	escape, err := newNewton(m.p, &c, radius{}, 0, Lanczos)
+	if err == nil {
+		m.escape = escape
+		m.escape.sampler.grow(math.Inf(1))
+	}
 	return err
 }

@@ -115,3 +115,25 @@ func eachMethod(t *testing.T, option string, test func(t *testing.T, name string
 		}
 	}
 }
+
+func describe(name string) optim.Method {
+	all := optim.Methods()
+	return all[slices.IndexFunc(all, func(m optim.Method) bool { return m.Name == name })]
+}
+
+// size returns the first number, or the second for a method that has only values of
+// the cost, and so needs n or n² of them for a step. The simulator is too slow for those.
+func size(t *testing.T, name string, usual, small int) int {
+	if describe(name).MaxParameters() == 0 {
+		return usual
+	}
+	onCPUOnly(t)
+	return small
+}
+
+// eachNewton runs a test on the methods that converge superlinearly to a second-order point.
+func eachNewton(t *testing.T, test func(t *testing.T, name string)) {
+	for _, name := range []string{"guided", "rshtr", "tr", "arc", "hsodm", "scr"} {
+		t.Run(name, func(t *testing.T) { test(t, name) })
+	}
+}

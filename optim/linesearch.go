@@ -61,3 +61,24 @@ func (l line) backtrack(eta float64, stats *Stats) error {
 	}
 	return nil
 }
+
+// first returns an η to start from where nothing is known: a tenth of x's length.
+func (l line) first() float64 { return max(1, l.size) / 10 / l.norm }
+
+// extend doubles an accepted step while the cost falls almost as fast as at its start.
+// As Wolfe's second condition does, that ends it where the slope has risen.
+func (l line) extend(stats *Stats) error {
+	for range maxHalvings {
+		if stats.Ratio < 0.95 {
+			break
+		}
+		f, err := l.p.try(l.trial, l.x, stats.Control, l.direction)
+		if err != nil || !(f < stats.NewLoss) {
+			return err
+		}
+		l.p.Device.Copy(l.x, l.trial)
+		stats.Control, stats.StepNorm, stats.NewLoss = 2*stats.Control, 2*stats.StepNorm, f
+		stats.Ratio = (stats.Loss - f) / l.promised(stats.Control)
+	}
+	return nil
+}

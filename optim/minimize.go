@@ -12,7 +12,7 @@ import (
 	"github.com/curvopt/curvopt/kernels"
 )
 
-// Problem is what [Minimize] works on: a [Graph] or a [Func].
+// Problem is what [Minimize] works on: a [Graph], a [Func] or a [Gonum].
 type Problem interface {
 	objective(c *config) (objective, error)
 }
@@ -48,7 +48,7 @@ var ErrStop = errors.New("optim: stop requested")
 // Result is where [Minimize] ended.
 type Result struct {
 	Stop Stop
-	// X is the last point of a [Func]. A graph's is in its parameters.
+	// X is the last point of a [Func] or a [Gonum]. A graph's is in its parameters.
 	X []float64
 	// Loss is the cost at the last point, or NaN if it could not be computed.
 	Loss         float64
@@ -81,13 +81,16 @@ func Minimize(ctx context.Context, method string, problem Problem, opts ...Optio
 		return result, err
 	}
 	defer r.close()
+	r.context = ctx
 
 	start := time.Now()
 	var last Stats
 	for result.Stop = ""; result.Stop == ""; {
 		if err = ctx.Err(); err != nil {
 			result.Stop = StopCanceled
-		} else if last, err = r.step(last, nil); err != nil {
+		} else if last, err = r.step(last, nil); err != nil && errors.Is(err, ctx.Err()) {
+			result.Stop = StopCanceled
+		} else if err != nil {
 			result.Stop = StopError
 		} else {
 			result.Stop, err = r.verdict(c, last, time.Since(start))

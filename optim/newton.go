@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 
+	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/subspace"
 )
@@ -32,12 +33,15 @@ type control interface {
 	shorter(value float64, s subspace.Solution, fraction float64) float64
 }
 
-// newton is the loop that inexact TR and inexact ARC share.
+// newton is the loop that TR, ARC and SCR share.
 type newton struct {
 	p       *problem
 	config  *config
 	control control
 	value   float64 // of the control; 0 if it is yet to be chosen
+	fixed   float64 // the value, if it is never to change
+	// verdict accepts or rejects a step whose trial point has the cost f.
+	verdict func(x kernels.Vec, s subspace.Solution, f float64, stats *Stats)
 
 	sampler  sampler
 	solver   subsolver
@@ -52,11 +56,21 @@ func newNewton(p *problem, c *config, rule control, first float64, large Subprob
 		p: p, config: c, control: rule, value: first,
 		sampler: sampler{p: p, config: c, growth: 1}, stopping: stopping{p: p, config: c},
 	}
+	m.verdict = m.judgeByRatio
 	var err error
 	if m.solver, err = newSubsolver(p, c, large); err != nil {
 		return nil, err
 	}
 	return m, p.alloc(p.N, &m.g, &m.s, &m.trial)
+}
+
+func (m *newton) visit(v state.Visitor) {
+	m.stopping.visit(v)
+	m.solver.visit(v)
+	v.Float("control", &m.value)
+	v.Float("sample_growth", &m.sampler.growth)
+	v.Require(m.sampler.growth >= 1, "sample_growth")
+	v.Int("failures", &m.failures)
 }
 
 func (m *newton) step(x kernels.Vec, stats *Stats) error {
@@ -95,7 +109,7 @@ func (m *newton) propose(x kernels.Vec, stats *Stats) (s subspace.Solution, err 
 	}
 	stats.GradNorm = m.p.Device.Norm(m.g)
 	m.stopping.observe(x, stats, m.solver.norm)
-	if m.value == 0 {
+	if m.value = cmp.Or(m.fixed, m.value); m.value == 0 {
 		if m.value, err = m.firstValue(stats); err != nil {
 			return s, err
 		}
@@ -132,13 +146,18 @@ func (m *newton) nearSolution() bool {
 	return err == nil && m.stopping.nearly(s.Decrease, s.NewtonNorm)
 }
 
-// judge tries the step on the whole batch, and adapts the control.
+// judge tries the step on the whole batch.
 func (m *newton) judge(x kernels.Vec, s subspace.Solution, stats *Stats) error {
 	f, err := m.p.try(m.trial, x, 1, m.s)
 	if err != nil {
 		return err
 	}
 	stats.StepNorm, stats.Ratio = m.p.Device.Norm(m.s), (stats.Loss-f)/s.Decrease
+	m.verdict(x, s, f, stats)
+	return nil
+}
+
+func (m *newton) judgeByRatio(x kernels.Vec, s subspace.Solution, f float64, stats *Stats) {
 	gamma := m.config.gamma
 	switch {
 	case m.stopping.negligible(s.Decrease, s.Norm):
@@ -146,8 +165,7 @@ func (m *newton) judge(x kernels.Vec, s subspace.Solution, stats *Stats) error {
 		stats.Outcome, stats.NewLoss = Rejected, stats.Loss
 		m.value = m.control.longer(m.value, 100)
 	case stats.Ratio >= m.config.eta:
-		m.p.Device.Copy(x, m.trial)
-		stats.Outcome, stats.NewLoss, m.failures = Accepted, f, 0
+		m.accept(x, f, stats)
 		if stats.Ratio < verySuccessful {
 			gamma = math.Pow(gamma, 0.25)
 		}
@@ -155,16 +173,21 @@ func (m *newton) judge(x kernels.Vec, s subspace.Solution, stats *Stats) error {
 			m.value = m.control.longer(m.value, gamma)
 		}
 	default:
-		stats.Outcome, stats.NewLoss = Rejected, stats.Loss
-		if math.IsNaN(f) {
-			stats.Outcome = Invalid
-		}
+		m.reject(f, stats)
 		m.value = m.control.shorter(m.value, s, shrinkage(s, stats.Loss-f, 1/gamma))
-		if m.failures++; m.failures%patience == 0 {
-			m.sampler.grow(2)
-		}
 	}
-	return nil
+}
+
+func (m *newton) accept(x kernels.Vec, f float64, stats *Stats) {
+	m.p.Device.Copy(x, m.trial)
+	stats.Outcome, stats.NewLoss, m.failures = Accepted, f, 0
+}
+
+func (m *newton) reject(f float64, stats *Stats) {
+	stats.refuse(f)
+	if m.failures++; m.failures%patience == 0 {
+		m.sampler.grow(2)
+	}
 }
 
 // shrinkage returns the fraction of a failed step to try next, up to most: the

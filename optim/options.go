@@ -1,8 +1,6 @@
 package optim
 
 import (
-	"errors"
-	"fmt"
 	"math"
 	"slices"
 	"time"
@@ -12,100 +10,6 @@ import (
 	"github.com/curvopt/curvopt/hvp"
 	"github.com/curvopt/curvopt/kernels"
 )
-
-// Option configures a solver or [Minimize]. A value out of range, or an option
-// that the method does not have, is an error at construction.
-type Option struct {
-	name  string
-	valid bool
-	need  string // completes "the option needs …"
-	apply func(*config)
-}
-
-// config is every option's value. Zero leaves the choice to the method.
-type config struct {
-	seed   uint64
-	device kernels.Device
-	engine []hvp.Option
-
-	curvature            hvp.Curvature
-	gradientTol, curvTol float64
-	innerTol             float64
-	iterations           int
-	memory               int64
-
-	radius, sigma             float64
-	eta, gamma                float64
-	gradientRows, hessianRows float64
-	subproblem                Subproblem
-
-	dimension   int
-	delta, nu   float64
-	fixedRadius bool
-
-	rate, momentum float64
-	decay          int
-
-	maxSteps   int
-	targetLoss float64
-	timeLimit  time.Duration
-	callback   func(Stats) error
-
-	given []string
-}
-
-func (c *config) has(option string) bool { return slices.Contains(c.given, option) }
-
-// decayed returns the factor that WithDecay puts on a step, counted from 1.
-func (c *config) decayed(step int) float64 {
-	if c.decay == 0 {
-		return 1
-	}
-	return max(0, 1-float64(step-1)/float64(c.decay))
-}
-
-// configure applies opts, which must all be among those allowed.
-func configure(method string, allowed []string, opts []Option) (*config, error) {
-	c := &config{
-		curvature: hvp.Hessian, innerTol: 0.5, memory: 256 << 20,
-		eta: 0.01, gamma: 2,
-		dimension: 100, delta: 1e-3, nu: 0.1,
-		maxSteps: 10_000, targetLoss: math.Inf(-1),
-	}
-	for _, opt := range opts {
-		switch {
-		case opt.apply == nil:
-			return nil, errors.New("an option is the zero Option")
-		case !slices.Contains(allowed, opt.name) && slices.Contains(minimizeOptions, opt.name):
-			return nil, fmt.Errorf("%s is for Minimize: a solver's loop is its caller's", opt.name)
-		case !slices.Contains(allowed, opt.name):
-			return nil, fmt.Errorf("%s does not apply to %s", opt.name, method)
-		case !opt.valid:
-			return nil, fmt.Errorf("%s needs %s", opt.name, opt.need)
-		}
-		opt.apply(c)
-		c.given = append(c.given, opt.name)
-	}
-	return c, nil
-}
-
-func option(name string, valid bool, need string, got any, apply func(*config)) Option {
-	return Option{name, valid, fmt.Sprintf("%s, not %v", need, got), apply}
-}
-
-func always(name string, apply func(*config)) Option {
-	return Option{name: name, valid: true, apply: apply}
-}
-
-func positive(name string, v float64, apply func(*config)) Option {
-	return option(name, v > 0 && v <= math.MaxFloat64, "a positive, finite number", v, apply)
-}
-
-func count(name string, n int, apply func(*config)) Option {
-	return option(name, n > 0, "a positive number", n, apply)
-}
-
-func notNegative(v float64) bool { return v >= 0 && v <= math.MaxFloat64 }
 
 // WithSeed sets the seed of sketches, samples and dropout masks. The default is
 // 0. With one seed, runs on one kind of device repeat bit for bit.
@@ -154,7 +58,8 @@ func WithTolerance(gradient, curvature float64) Option {
 }
 
 // WithInnerIterations limits the Hessian products of one subproblem. The default
-// is 250 for [Steihaug] and 100 for [Lanczos] and RSHTR.
+// is 250 for [Steihaug] and 100 for [Lanczos] and RSHTR. It is also the iterations
+// of a [Finder], and the steps that PGD and PAGD give a perturbation: 100 by default.
 func WithInnerIterations(n int) Option {
 	return count("WithInnerIterations", n, func(c *config) { c.iterations = n })
 }
@@ -178,11 +83,16 @@ func WithMemory(bytes int64) Option {
 // WithRadius sets Δ. For TR it is the first radius, which by default comes from
 // the problem. For RSHTR it is the length at which local mode starts, and that
 // of every step under [WithFixedRadius]; the default is 0.001.
+//
+// For the methods that use only values of the cost it is the first radius too; see
+// compare.Options. For those that escape saddles it is the radius r of a probe or a
+// perturbation, which by default is a little above rounding error.
 func WithRadius(radius float64) Option {
 	return positive("WithRadius", radius, func(c *config) { c.radius = radius })
 }
 
-// WithSigma sets ARC's first cubic weight, which by default comes from the problem.
+// WithSigma sets ARC's first cubic weight, or SCR's fixed one. By default they come
+// from the problem.
 func WithSigma(sigma float64) Option {
 	return positive("WithSigma", sigma, func(c *config) { c.sigma = sigma })
 }
@@ -197,7 +107,7 @@ func WithAcceptance(eta, gamma float64) Option {
 // WithSampling sets the fractions of the batch's rows that TR and ARC start by
 // using for the gradient and the Hessian. It needs [WithBatch]. The defaults are
 // 0.1 and 0.01, but at least 1,024 and 256 rows. Samples grow when steps keep
-// failing.
+// failing. SCR does the same, and the [StochasticFinder] uses the second fraction.
 func WithSampling(gradient, hessian float64) Option {
 	return option("WithSampling", gradient > 0 && gradient <= 1 && hessian > 0 && hessian <= 1, "fractions in (0, 1]",
 		[]float64{gradient, hessian}, func(c *config) { c.gradientRows, c.hessianRows = gradient, hessian })
@@ -211,7 +121,7 @@ func WithSubproblem(s Subproblem) Option {
 		func(c *config) { c.subproblem = s })
 }
 
-// WithDimension sets the dimension s of RSHTR's subspace. The default is 100.
+// WithDimension sets the dimension s of a random subspace. The default is 100.
 // With no more parameters than that, the subspace is the whole space.
 func WithDimension(s int) Option {
 	return count("WithDimension", s, func(c *config) { c.dimension = s })
@@ -229,7 +139,8 @@ func WithNu(nu float64) Option {
 }
 
 // WithFixedRadius gives RSHTR's steps the length Δ, as in its analysis, in place
-// of a backtracking line search.
+// of a backtracking line search. The methods that use only values of the cost keep
+// the radius that [WithRadius] gives.
 func WithFixedRadius() Option {
 	return always("WithFixedRadius", func(c *config) { c.fixedRadius = true })
 }
@@ -241,6 +152,7 @@ func WithLearningRate(rate float64) Option {
 }
 
 // WithMomentum sets Adam's β₁, which is 0.9 by default, or SGD's momentum, which is 0.
+// For ANCGD and PAGD it is 1 - θ, and 0.9 by default.
 func WithMomentum(beta float64) Option {
 	return option("WithMomentum", beta >= 0 && beta < 1, "0 ≤ β < 1", beta, func(c *config) { c.momentum = beta })
 }
@@ -249,6 +161,25 @@ func WithMomentum(beta float64) Option {
 // On mini-batches that quiets the noise at the end of a run.
 func WithDecay(steps int) Option {
 	return count("WithDecay", steps, func(c *config) { c.decay = steps })
+}
+
+// WithHistory sets how many pairs L-BFGS keeps. The default is 10.
+func WithHistory(pairs int) Option {
+	return option("WithHistory", pairs > 0 && pairs <= 1000, "a number from 1 to 1000", pairs, func(c *config) { c.history = pairs })
+}
+
+// WithLipschitz gives the Lipschitz constants ℓ of the gradient and ρ of the Hessian.
+// One that is 0 is estimated, as both are by default. Gradient steps are then g/ℓ, with
+// no test, and ρ sets the length of a step along negative curvature, or SCR's σ.
+func WithLipschitz(gradient, hessian float64) Option {
+	return option("WithLipschitz", notNegative(gradient) && notNegative(hessian), "finite numbers from 0 up",
+		[]float64{gradient, hessian}, func(c *config) { c.gradientLipschitz, c.hessianLipschitz = gradient, hessian })
+}
+
+// WithFinder chooses how NCGD, ANCGD and SNCGD look for negative curvature.
+func WithFinder(f Finder) Option {
+	return option("WithFinder", slices.Contains([]Finder{PowerFinder, AcceleratedFinder, StochasticFinder, NEONPlus}, f),
+		"PowerFinder, AcceleratedFinder, StochasticFinder or NEONPlus", f, func(c *config) { c.finder = f })
 }
 
 // WithMaxSteps stops [Minimize] after n steps. The default is 10,000.

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/kernels/cpu"
 	"github.com/curvopt/curvopt/subspace"
@@ -51,7 +52,17 @@ func newPlane(p *problem, c *config) (*plane, error) {
 	host := cpu.New(1)
 	solver, err := subspace.NewLanczos(kernels.Space{Device: host, DType: kernels.Float64, N: 2}, 2)
 	m := &plane{p: p, stopping: stopping{p: p, config: c}, host: host, solver: solver}
-	return m, cmp.Or(err, p.alloc(2*p.N, &m.basis), p.alloc(p.N, &m.last))
+	return m, cmp.Or(err, p.alloc(2*p.N, &m.basis), p.zeros(&m.last))
+}
+
+func (m *plane) visit(v state.Visitor) {
+	m.stopping.visit(v)
+	v.Float("radius", &m.radius)
+	v.Float("mark", &m.mark)
+	v.Int("idle", &m.idle)
+	if v.List("recent", &m.recent); len(m.recent) > 0 {
+		v.Vec("last", m.p.Device, m.last)
+	}
 }
 
 // restart forgets the steps so far.

@@ -1,6 +1,7 @@
 package optim
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"math"
@@ -37,13 +38,14 @@ type problem struct {
 	kernels.Space
 	objective objective
 	curvature hvp.Curvature
-	batch     []int // the rows of this step; nil for all
+	batch     []int           // the rows of this step; nil for all
+	context   context.Context // for the methods whose steps are long
 
-	stream       kernels.Stream // the next one
-	propagations int64
-	products     int
-	productRows  []int
-	closers      []func()
+	stream           kernels.Stream // the next one
+	propagations     int64
+	products, values int
+	productRows      []int
+	closers          []func()
 }
 
 // work returns the propagations in one pass over rows.
@@ -57,6 +59,7 @@ func (p *problem) work(rows []int) int {
 // value returns the cost on the whole batch. It may be NaN or infinite.
 func (p *problem) value(x kernels.Vec) (float64, error) {
 	p.propagations += int64(p.work(p.batch))
+	p.values++
 	return p.objective.Value(x, p.batch)
 }
 
@@ -72,7 +75,12 @@ func (p *problem) current(x kernels.Vec) (float64, error) {
 // try sets trial to x + t·step and returns the cost there, or NaN if the cost
 // or the point is not finite.
 func (p *problem) try(trial, x kernels.Vec, t float64, step kernels.Vec) (float64, error) {
-	if p.Device.Axpby(trial, t, step, 1, x); !numeric.Finite(p.Device.Norm(trial)) {
+	p.Device.Axpby(trial, t, step, 1, x)
+	return p.tryAt(trial)
+}
+
+func (p *problem) tryAt(trial kernels.Vec) (float64, error) {
+	if !numeric.Finite(p.Device.Norm(trial)) {
 		return math.NaN(), nil
 	}
 	f, err := p.value(trial)
@@ -85,6 +93,22 @@ func (p *problem) try(trial, x kernels.Vec, t float64, step kernels.Vec) (float6
 func (p *problem) gradient(g, x kernels.Vec, rows []int) (float64, error) {
 	p.propagations += int64(p.work(rows))
 	return p.objective.Gradient(g, x, rows)
+}
+
+// tryGradient is gradient at a point that may lie outside the cost's domain.
+func (p *problem) tryGradient(g, x kernels.Vec, rows []int) (f float64, ok bool, err error) {
+	if f, err = p.gradient(g, x, rows); errors.Is(err, hvp.ErrNotFinite) {
+		return f, false, nil
+	}
+	return f, err == nil, err
+}
+
+// roundoff returns a change in the cost that rounding error may explain.
+func (p *problem) roundoff(loss float64) float64 { return 4 * p.DType.Epsilon() * math.Abs(loss) }
+
+// changed reports whether the cost at one point differs between two steps.
+func (p *problem) changed(loss, before float64) bool {
+	return math.Abs(loss-before) > math.Pow(p.DType.Epsilon(), 0.75)*math.Abs(loss)
 }
 
 // linearize prepares Product, and sets g unless it is empty.
@@ -144,6 +168,21 @@ func (p *problem) draw() kernels.Stream {
 	s := p.stream
 	p.stream.Step += 1 << 48
 	return s
+}
+
+// direction sets v to a vector of the given length, in a new random direction.
+func (p *problem) direction(v kernels.Vec, length float64) {
+	p.Device.Gaussian(v, p.N, p.draw(), 0, 0)
+	p.Device.Axpby(v, length/max(p.Device.Norm(v), 1e-30), v, 0, v)
+}
+
+// zeros makes zero vectors that live as long as p.
+func (p *problem) zeros(vecs ...*kernels.Vec) error {
+	err := p.alloc(p.N, vecs...)
+	for i := 0; i < len(vecs) && err == nil; i++ {
+		p.Device.Fill(*vecs[i], 0)
+	}
+	return err
 }
 
 // alloc makes vectors of length n that live as long as p.

@@ -7,6 +7,7 @@ import (
 
 	G "gorgonia.org/gorgonia"
 
+	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/subspace"
 )
@@ -19,14 +20,26 @@ import (
 func NewRSHTR(cost *G.Node, opts ...Option) (*Solver, error) { return New("rshtr", cost, opts...) }
 
 var rshtrEntry = entry{
-	name:    "rshtr",
-	summary: "random subspace homogenized trust region",
-	options: slices.Concat(curvatureOptions, []string{"WithDimension", "WithDelta", "WithNu", "WithRadius", "WithFixedRadius"}),
-	start:   newRSHTR,
+	name:        "rshtr",
+	summary:     "random subspace homogenized trust region",
+	secondOrder: true,
+	options:     slices.Concat(curvatureOptions, []string{"WithDimension"}, homogenizedOptions),
+	start:       func(p *problem, c *config) (method, error) { return newRSHTR(p, c, c.dimension) },
 }
 
-// stallAfter is how many subspaces in a row must fail to make a stall.
-const stallAfter = 5
+// NewHSODM returns the method of "A Homogeneous Second-Order Descent Method for
+// Nonconvex Optimization", which is [NewRSHTR] in the whole space.
+func NewHSODM(cost *G.Node, opts ...Option) (*Solver, error) { return New("hsodm", cost, opts...) }
+
+var hsodmEntry = entry{
+	name:        "hsodm",
+	summary:     "homogeneous second-order descent",
+	secondOrder: true,
+	options:     slices.Concat(curvatureOptions, homogenizedOptions),
+	start:       func(p *problem, c *config) (method, error) { return newRSHTR(p, c, p.N) },
+}
+
+var homogenizedOptions = []string{"WithDelta", "WithNu", "WithRadius", "WithFixedRadius"}
 
 type rshtr struct {
 	p        *problem
@@ -34,7 +47,7 @@ type rshtr struct {
 	radius   float64
 	stopping stopping
 	lanczos  *subspace.Lanczos
-	sketch   *subspace.Sketch // nil if the subspace is the whole space
+	random   *randomSubspace
 
 	local     bool
 	localNorm float64 // of the last step in local mode
@@ -44,16 +57,12 @@ type rshtr struct {
 	smallG, smallD kernels.Vec
 }
 
-func newRSHTR(p *problem, c *config) (method, error) {
+func newRSHTR(p *problem, c *config, dimension int) (_ method, err error) {
 	m := &rshtr{p: p, config: c, radius: cmp.Or(c.radius, 1e-3), stopping: stopping{p: p, config: c}}
-	s := min(c.dimension, p.N)
-	var err error
-	if s < p.N {
-		if m.sketch, err = subspace.NewSketch(p.Space, s, c.memory); err != nil {
-			return nil, err
-		}
-		p.own(m.sketch.Close)
+	if m.random, err = newRandomSubspace(p, c, dimension); err != nil {
+		return nil, err
 	}
+	s := m.random.n
 	if m.lanczos, err = p.lanczos(s, cmp.Or(c.iterations, 100), c.memory); err != nil {
 		return nil, err
 	}
@@ -61,6 +70,13 @@ func newRSHTR(p *problem, c *config) (method, error) {
 		return nil, err
 	}
 	return m, p.alloc(p.N, &m.g, &m.d, &m.trial)
+}
+
+func (m *rshtr) visit(v state.Visitor) {
+	m.stopping.visit(v)
+	v.Bool("local", &m.local)
+	v.Float("local_norm", &m.localNorm)
+	v.Int("failures", &m.failures)
 }
 
 func (m *rshtr) step(x kernels.Vec, stats *Stats) (err error) {
@@ -104,20 +120,20 @@ func (m *rshtr) direction(tolerance float64) (s subspace.Solution, err error) {
 	if m.local {
 		model.Delta = 0
 	}
-	if m.sketch == nil {
+	if m.random.sketch == nil {
 		// With no random subspace to prevent it, the hard case can occur.
 		start := m.p.draw()
 		settings.Probe = &start
 		return m.lanczos.Solve(m.d, m.p, m.g, model, settings)
 	}
-	m.sketch.Draw(m.p.draw())
-	if err := m.sketch.Project(m.smallG, m.g); err != nil {
+	m.random.draw()
+	if err := m.random.project(m.smallG, m.g); err != nil {
 		return s, err
 	}
-	if s, err = m.lanczos.Solve(m.smallD, m.sketch.Restrict(m.p), m.smallG, model, settings); err != nil {
+	if s, err = m.lanczos.Solve(m.smallD, m.random.hessian(), m.smallG, model, settings); err != nil {
 		return s, err
 	}
-	return s, m.sketch.Lift(m.d, m.smallD)
+	return s, m.random.lift(m.d, m.smallD)
 }
 
 // move takes the step. The paper enters local mode for good once a direction is

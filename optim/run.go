@@ -1,6 +1,7 @@
 package optim
 
 import (
+	"context"
 	"math"
 
 	"github.com/curvopt/curvopt/kernels"
@@ -16,7 +17,11 @@ type run struct {
 // newRun takes over o, and closes it after an error.
 func newRun(o objective, e *entry, c *config) (*run, error) {
 	r := &run{problem: &problem{Space: o.Space(), objective: o, curvature: c.curvature, stream: kernels.Stream{Seed: c.seed}}}
-	err := r.alloc(r.N, &r.x)
+	r.context = context.Background()
+	err := e.checkSize(r.N)
+	if err == nil {
+		err = r.alloc(r.N, &r.x)
+	}
 	if err == nil {
 		r.method, err = e.start(r.problem, c)
 	}
@@ -32,7 +37,7 @@ func newRun(o objective, e *entry, c *config) (*run, error) {
 func (r *run) step(last Stats, rows []int) (Stats, error) {
 	nan := math.NaN()
 	stats := Stats{Step: last.Step + 1, NewLoss: nan, Ratio: nan, Control: nan}
-	r.batch, r.propagations, r.products = rows, last.Propagations, 0
+	r.batch, r.propagations, r.products, r.values = rows, last.Propagations, 0, 0
 	r.stream.Step = uint64(stats.Step)
 	if err := r.objective.Load(r.x); err != nil {
 		return last, err
@@ -45,12 +50,12 @@ func (r *run) step(last Stats, rows []int) (Stats, error) {
 	if err := r.method.step(r.x, &stats); err != nil {
 		return last, r.blame(r.x, err)
 	}
-	if stats.Outcome == Accepted || stats.Outcome == Converged {
+	if stats.Outcome == Accepted || stats.Outcome == Converged || stats.Outcome == Stalled && stats.NewLoss < stats.Loss {
 		if err := r.objective.Store(r.x); err != nil {
 			return last, err
 		}
 	}
-	stats.Products, stats.Propagations = r.products, r.propagations
+	stats.Products, stats.Propagations, stats.Values = r.products, r.propagations, r.values
 	if err := r.Device.Err(); err != nil {
 		return last, err
 	}

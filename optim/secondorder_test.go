@@ -18,7 +18,7 @@ import (
 // eachSecondOrder runs a test on both sides of the size at which the methods
 // change from dense to iterative, and RSHTR from the whole space to a subspace.
 func eachSecondOrder(t *testing.T, test func(t *testing.T, name string, n int, dtype tensor.Dtype)) {
-	eachMethod(t, "WithTolerance", func(t *testing.T, name string) {
+	eachNewton(t, func(t *testing.T, name string) {
 		large := 300
 		if testdevice.GPU {
 			large = 110 // the simulator is slow
@@ -63,15 +63,10 @@ func TestStaysAtAMinimumAndFollowsWhenItMoves(t *testing.T) {
 	})
 }
 
-// The cost is Σ k·w²/2 + w⁴/4, where only the first k is negative.
 func TestLeavesAnExactSaddle(t *testing.T) {
 	eachSecondOrder(t, func(t *testing.T, name string, n int, dtype tensor.Dtype) {
-		for _, others := range []float64{0, 1} { // on it, or on its stable manifold
-			k, w := floats.Span(make([]float64, n), 1, 4), slices.Repeat([]float64{others}, n)
-			k[0], w[0] = -1, 0
-			g := graphtest.Parse("s = square w; a = matmul s k; q = matmul s s; h = const 0.5; b = mul q h; c = add a b; cost = mul c h",
-				vector("w", w...), vector("k", k...)).Build(dtype)
-			expect(t, "loss", []float64{converge(t, name, g).Loss}, []float64{-0.25}, closeEnough(dtype)/100)
+		for _, others := range []float64{0, 1} {
+			expect(t, "loss", []float64{converge(t, name, saddle(n, others, dtype)).Loss}, []float64{-0.25}, closeEnough(dtype)/100)
 		}
 	})
 }
@@ -96,7 +91,7 @@ func TestSingularHessianWithATinyGradient(t *testing.T) {
 }
 
 func TestDegenerateMinimumAtTheOrigin(t *testing.T) {
-	eachMethod(t, "WithTolerance", func(t *testing.T, name string) {
+	eachNewton(t, func(t *testing.T, name string) {
 		g := graphtest.Parse("s = square w; cost = matmul s s", vector("w", 1, -2)).Build(f64)
 		converge(t, name, g)
 		expect(t, "weights", graphtest.Weights(g.Params...), []float64{0, 0}, 1e-9)
@@ -119,7 +114,7 @@ func TestNaNTrialIsRejected(t *testing.T) {
 }
 
 func TestHopelessCostsEnd(t *testing.T) {
-	eachMethod(t, "WithTolerance", func(t *testing.T, name string) {
+	eachNewton(t, func(t *testing.T, name string) {
 		for lines, want := range map[string][]optim.Stop{
 			"cost = sum w":                           {optim.StopSteps},
 			"s = square w; t = sum s; cost = neg t":  {optim.StopSteps, optim.StopStalled},
@@ -137,7 +132,7 @@ func TestHopelessCostsEnd(t *testing.T) {
 }
 
 func TestTolerancesStopEarlyButNotOnASaddle(t *testing.T) {
-	eachMethod(t, "WithTolerance", func(t *testing.T, name string) {
+	eachNewton(t, func(t *testing.T, name string) {
 		for curvature, want := range map[float64]float64{0.1: -1, 2: 1} {
 			g := graphtest.Parse("cost = cos w", scalar("w", 0)).Build(f64)
 			r := converge(t, name, g, optim.WithTolerance(1e-2, curvature))

@@ -4,6 +4,8 @@ import (
 	"cmp"
 
 	G "gorgonia.org/gorgonia"
+
+	"github.com/curvopt/curvopt/internal/state"
 )
 
 // NewSGD returns stochastic gradient descent with optional heavy-ball momentum,
@@ -19,7 +21,7 @@ var sgdEntry = entry{
 		if err != nil {
 			return nil, err
 		}
-		p.Device.Fill(m.d, 0)
+		m.own = func(v state.Visitor) { v.Vec("velocity", p.Device, m.d) }
 		m.direction = func() { p.Device.Axpby(m.d, 1, m.g, c.momentum, m.d) }
 		return m, nil
 	},

@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"github.com/curvopt/curvopt/hvp"
+	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/subspace"
 )
@@ -24,6 +25,11 @@ type stopping struct {
 
 	lanczos *subspace.Lanczos // made when first needed
 	vector  kernels.Vec
+}
+
+func (t *stopping) visit(v state.Visitor) {
+	v.Float("largest_gradient", &t.largestGradient)
+	v.Float("largest_size", &t.largestSize)
 }
 
 // observe takes in the current point. norm is the one that steps are measured in.
@@ -66,6 +72,23 @@ func (t *stopping) within(tolerance, decrease, norm float64) bool {
 // tolerated reports whether the gradient is within the user's tolerance.
 func (t *stopping) tolerated(gradNorm float64) bool {
 	return t.config.gradientTol > 0 && gradNorm <= t.config.gradientTol
+}
+
+// rest ends a step that can get no further, without a look at curvature.
+func (t *stopping) rest(stats *Stats) {
+	if stats.Outcome != Accepted {
+		stats.NewLoss = stats.Loss
+	}
+	if stats.Outcome = Stalled; t.solved(stats.GradNorm) {
+		stats.Outcome = Converged
+	}
+}
+
+// solved tells a solution from a stall once steps have failed: the gradient is small
+// beside the cost, or beside what it has been.
+func (t *stopping) solved(g float64) bool {
+	root := math.Sqrt(t.p.DType.Epsilon())
+	return t.tolerated(g) || g*max(1, t.size) <= math.Sqrt(root)*t.loss || g <= 4*root*t.largestGradient
 }
 
 // settle ends a step at a point where the gradient is negligible. If there is

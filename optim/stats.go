@@ -1,5 +1,7 @@
 package optim
 
+import "math"
+
 // Outcome is what became of a step. None of them is an error.
 type Outcome string
 
@@ -11,8 +13,9 @@ const (
 	Rejected Outcome = "rejected"
 	// Invalid steps met a NaN or an infinity at the trial point, and moved nothing.
 	Invalid Outcome = "invalid"
-	// Converged means that the gradient is negligible and that no direction of
-	// negative curvature was found. A last small step may have been taken.
+	// Converged means that the gradient is negligible and, for a method that leaves
+	// saddles, that no direction of negative curvature was found. A last small step
+	// may have been taken.
 	Converged Outcome = "converged"
 	// Stalled means that steps have shrunk to nothing away from such a point, as
 	// they do at a kink or at the edge of the cost's domain.
@@ -29,8 +32,8 @@ type Stats struct {
 	GradNorm float64 // before the step
 	StepNorm float64 // of the step that was tried
 	Ratio    float64 // ρ: the actual decrease over the predicted one
-	// Control is what set the step's length: the radius for TR, σ for ARC, the
-	// fraction η of the direction for RSHTR, and otherwise the learning rate. For
+	// Control is what set the step's length: the radius for TR, σ for ARC and SCR,
+	// the multiple η of the direction after a line search, or the learning rate. For
 	// guided it is the radius, or on mini-batches the rate that it chose.
 	Control float64
 
@@ -38,4 +41,12 @@ type Stats struct {
 	// Propagations is the work of all steps so far: one for each value, gradient
 	// or product, times the number of rows it was on if [WithBatch] is given.
 	Propagations int64
+	Values       int // of the cost alone, on the whole batch, in this step
+}
+
+// refuse records a step that was not taken, whose trial point had the cost f.
+func (s *Stats) refuse(f float64) {
+	if s.Outcome, s.NewLoss = Rejected, s.Loss; math.IsNaN(f) {
+		s.Outcome = Invalid
+	}
 }

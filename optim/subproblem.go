@@ -3,6 +3,7 @@ package optim
 import (
 	"cmp"
 
+	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/subspace"
 )
@@ -29,12 +30,13 @@ type subsolver struct {
 	form  func(g kernels.Vec) error // once for each linearisation
 	solve func(step, g kernels.Vec, m subspace.Model, tolerance float64) (subspace.Solution, error)
 	norm  func(kernels.Vec) float64
+	visit func(state.Visitor)
 	exact bool // it finds negative curvature by itself, in a scaled norm
 }
 
 // newSubsolver uses large beyond denseLimit, unless the options say otherwise.
 func newSubsolver(p *problem, c *config, large Subproblem) (subsolver, error) {
-	s := subsolver{form: func(kernels.Vec) error { return nil }, norm: p.Device.Norm}
+	s := subsolver{form: func(kernels.Vec) error { return nil }, norm: p.Device.Norm, visit: func(state.Visitor) {}}
 	if p.N <= denseLimit && c.iterations == 0 {
 		large = Dense
 	}
@@ -46,6 +48,7 @@ func newSubsolver(p *problem, c *config, large Subproblem) (subsolver, error) {
 		}
 		p.own(dense.Close)
 		s.norm, s.exact = dense.Norm, true
+		s.visit = func(v state.Visitor) { v.Floats("scales", dense.Scales()) }
 		s.form = func(g kernels.Vec) error { return dense.Form(p, g) }
 		s.solve = func(step, _ kernels.Vec, m subspace.Model, _ float64) (subspace.Solution, error) {
 			return dense.Solve(step, m)

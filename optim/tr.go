@@ -16,10 +16,11 @@ import (
 func NewTR(cost *G.Node, opts ...Option) (*Solver, error) { return New("tr", cost, opts...) }
 
 var trEntry = entry{
-	name:    "tr",
-	summary: "inexact trust region, with sampled gradient and Hessian",
-	options: slices.Concat(curvatureOptions, newtonOptions, []string{"WithRadius"}),
-	check:   checkSampling,
+	name:        "tr",
+	summary:     "inexact trust region, with sampled gradient and Hessian",
+	secondOrder: true,
+	options:     slices.Concat(curvatureOptions, newtonOptions, []string{"WithRadius"}),
+	check:       checkSampling,
 	start: func(p *problem, c *config) (method, error) {
 		return newNewton(p, c, radius{}, c.radius, Steihaug)
 	},

@@ -51,6 +51,10 @@ func NewDense(space kernels.Space) (*Dense, error) {
 // Close frees the device memory.
 func (d *Dense) Close() { d.space.Free(&d.unit, &d.image) }
 
+// Scales returns all that one call of [Dense.Form] leaves for the next, from which D
+// follows. Writing to it restores an earlier state.
+func (d *Dense) Scales() []float64 { return d.own }
+
 // Form takes in a problem, with n products, and updates D for it.
 func (d *Dense) Form(h Operator, g kernels.Vec) error {
 	if err := checkVecs(d.space, g); err != nil {

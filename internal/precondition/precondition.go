@@ -12,6 +12,7 @@ import (
 
 	"github.com/curvopt/curvopt/internal/formula"
 	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -127,12 +128,27 @@ func (p *Preconditioner) Reset() {
 	d := p.space.Device
 	p.steps = 0
 	d.Fill(p.squares, 0)
+	d.Fill(p.floors, 0)
 	for i, a := range p.arrays {
 		for _, s := range a.sides() {
 			d.Gaussian(s.image, s.rank, kernels.Stream{Step: uint64(i)}, 0, 0)
 			d.Fill(s.basis, 0)
 			p.refresh(s)
 			d.Fill(s.image, 0)
+		}
+	}
+}
+
+// Visit saves or restores what has been learnt.
+func (p *Preconditioner) Visit(v state.Visitor) {
+	d := p.space.Device
+	v.Int("steps", &p.steps)
+	v.Vec("squares", d, p.squares)
+	v.Vec("floors", d, p.floors)
+	for i, a := range p.arrays {
+		for j, s := range a.sides() {
+			v.In(i).In(j).Vec("basis", d, s.basis)
+			v.In(i).In(j).Vec("image", d, s.image)
 		}
 	}
 }

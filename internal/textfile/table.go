@@ -174,7 +174,9 @@ func (t *Table) Find(names ...string) (columns []int) {
 }
 
 // SameName compares names as a person would.
-func SameName(a, b string) bool { return strings.EqualFold(norm.NFKC.String(trim(a)), norm.NFKC.String(trim(b))) }
+func SameName(a, b string) bool {
+	return strings.EqualFold(norm.NFKC.String(trim(a)), norm.NFKC.String(trim(b)))
+}
 
 // Column describes a column for a message.
 func (t *Table) Column(column int) string {

@@ -89,7 +89,7 @@ func (m *ellipsoid) step(o *Oracle, x []float64, _ int) (bool, error) {
 			m.axis(i)[i] = m.value
 		}
 	}
-	normal, slack, err := m.separate(o)
+	normal, slack, err := m.separate(o, x)
 	if err != nil {
 		return false, err
 	}
@@ -106,7 +106,7 @@ func (m *ellipsoid) step(o *Oracle, x []float64, _ int) (bool, error) {
 }
 
 // separate returns the unit normal of a cut, in u, and a bound on its error.
-func (m *ellipsoid) separate(o *Oracle) (normal []float64, slack float64, err error) {
+func (m *ellipsoid) separate(o *Oracle, best []float64) (normal []float64, slack float64, err error) {
 	n := len(m.centre)
 	if outward := moved(m.iterate, -1, m.centre); floats.Norm(outward, 2) > m.value {
 		for i := range n {
@@ -117,11 +117,37 @@ func (m *ellipsoid) separate(o *Oracle) (normal []float64, slack float64, err er
 	}
 	slack, v := 1/float64(8*n), make([]float64, n)
 	h := max(0.01, o.options.Resolution)
+	at, err := o.uphill(best, m.iterate, h)
+	if err != nil {
+		return nil, 0, err
+	}
 	normal, err = direction(n, slack, func(i int, a float64, j int, b float64) (bool, error) {
 		floats.AddScaled(floats.ScaleTo(v, a, m.axis(i)), b, m.axis(j))
-		return o.along(m.iterate, v, -h, h)
+		return o.along(at, v, -h, h)
 	})
 	return normal, slack, err
+}
+
+// uphill returns the farthest point that it finds, from best to iterate, at which the
+// function rises along that line. On a convex function that is the iterate, unless it
+// lies outside the domain, where all points tie. Such a point's gradient makes a valid
+// cut at the iterate too.
+func (o *Oracle) uphill(best, iterate []float64, h float64) ([]float64, error) {
+	v, near, far := moved(iterate, -1, best), 0.0, 1.0
+	for t := 1.0; far-near > 1e-6 && !floats.Equal(best, iterate); t = (near + far) / 2 {
+		if rises, err := o.along(best, v, t*(1-h), t*(1+h)); rises || err != nil {
+			return moved(best, t, v), err
+		}
+		switch falls, err := o.along(best, v, t*(1+h), t*(1-h)); {
+		case err != nil:
+			return nil, err
+		case falls:
+			near = t
+		default:
+			far = t
+		}
+	}
+	return iterate, nil
 }
 
 // cut keeps the least ellipsoid that holds the part with normal·u ≤ slack. It returns

@@ -1,0 +1,138 @@
+package optim
+
+import (
+	"cmp"
+	"math"
+
+	"gonum.org/v1/gonum/blas"
+	"gonum.org/v1/gonum/blas/blas64"
+	"gonum.org/v1/gonum/floats"
+	G "gorgonia.org/gorgonia"
+
+	"github.com/curvopt/curvopt/internal/hostmodel"
+	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/internal/state"
+	"github.com/curvopt/curvopt/kernels"
+)
+
+// NewLazyTR returns the lazy trust region of "Finding Stationary Points by Comparisons",
+// which uses only values of the cost. A step takes 2n of them for the gradient, and
+// every n-th step takes n(n+1) for the Hessian. It is for up to 500 parameters.
+func NewLazyTR(cost *G.Node, opts ...Option) (*Solver, error) { return New("lazy-tr", cost, opts...) }
+
+var lazyEntry = entry{
+	name: "lazy-tr", summary: "trust region on values of the cost, with a reused Hessian",
+	secondOrder: true, limit: 500,
+	options: []string{"WithTolerance", "WithRadius", "WithFixedRadius"}, check: checkFixedRadius,
+	start: func(p *problem, c *config) (method, error) {
+		m := &lazy{config: c, stopping: stopping{p: p, config: c}, g: make([]float64, p.N), hessian: make([]float64, p.N*p.N)}
+		return m, m.init(p)
+	},
+}
+
+type lazy struct {
+	hostCost
+	config   *config
+	stopping stopping
+
+	radius     float64 // 0 if it is yet to be chosen
+	uses       int     // that are left of the Hessian
+	g, hessian []float64
+}
+
+func (m *lazy) visit(v state.Visitor) {
+	m.stopping.visit(v)
+	v.Float("radius", &m.radius)
+	v.Int("uses", &m.uses)
+	v.Floats("hessian", m.hessian)
+}
+
+func (m *lazy) step(x kernels.Vec, stats *Stats) error {
+	if err := m.begin(x, stats); err != nil {
+		return err
+	}
+	fresh, t := m.uses == 0, &m.stopping
+	if err := m.differentiate(stats.Loss, fresh); err != nil {
+		return err
+	}
+	if stats.GradNorm = floats.Norm(m.g, 2); !numeric.Finite(stats.GradNorm + floats.Norm(m.hessian, 2)) {
+		stats.Outcome, m.uses = Stalled, 0 // at the edge of the cost's domain
+		return nil
+	}
+	t.observe(x, stats, m.p.Device.Norm)
+	m.radius = cmp.Or(m.radius, m.config.radius, max(1, t.size)/4)
+	step, s, err := hostmodel.TrustRegion(m.g, blas64.Symmetric{N: len(m.g), Stride: len(m.g), Uplo: blas.Upper, Data: m.hessian}, m.radius)
+	if err != nil {
+		return err
+	}
+	stats.Control, stats.StepNorm = m.radius, s.Norm
+	if t.negligible(s.Decrease, s.Norm) || t.tolerated(stats.GradNorm) && s.Curvature >= -m.config.curvTol*s.Norm*s.Norm {
+		if m.radius, m.uses, stats.Outcome = 0, 0, Rejected; fresh {
+			t.rest(stats)
+		}
+		return nil
+	}
+
+	floats.Add(step, m.point)
+	f, err := m.at(step)
+	if stats.Ratio = (stats.Loss - f) / s.Decrease; stats.Ratio >= m.config.eta {
+		m.p.Device.Copy(x, m.trial)
+		stats.Outcome, stats.NewLoss = Accepted, f
+		if m.uses--; stats.Ratio >= verySuccessful && !m.config.fixedRadius {
+			m.radius = min(max(m.radius, 2*s.Norm), 1e150)
+		}
+		return err
+	}
+	stats.refuse(f)
+	switch {
+	case m.config.fixedRadius && fresh:
+		t.rest(stats)
+	case m.config.fixedRadius:
+		m.uses = 0
+	default:
+		m.radius, m.uses = s.Norm*shrinkage(s, stats.Loss-f, 0.5), m.uses/2
+		if t.nearly(s.Decrease, s.Norm) && fresh {
+			m.radius = 0
+			t.rest(stats)
+		}
+	}
+	return err
+}
+
+// differentiate sets the gradient by central differences and, if asked, the Hessian.
+func (m *lazy) differentiate(loss float64, hessian bool) (err error) {
+	// Steps are relative to each variable. pair returns the costs either side.
+	pair := func(power float64, i, j int) (ahead, behind, hi, hj float64) {
+		xi, xj, root := m.point[i], m.point[j], math.Exp2(math.Round(power*math.Log2(m.p.DType.Epsilon())))
+		hi, hj = root*max(1, math.Abs(xi)), root*max(1, math.Abs(xj))
+		var costs [2]float64
+		for k, sign := range []float64{1, -1} {
+			if m.point[i], m.point[j] = xi+sign*hi, xj+sign*hj; err == nil {
+				costs[k], err = m.at(m.point)
+			}
+		}
+		m.point[i], m.point[j] = xi, xj
+		return costs[0], costs[1], hi, hj
+	}
+	n := len(m.g)
+	for i := range n {
+		ahead, behind, h, _ := pair(1.0/3, i, i)
+		m.g[i] = (ahead - behind) / (2 * h)
+	}
+	if !hessian {
+		return err
+	}
+	for j := 0; j < n && err == nil; j++ {
+		for i := j; i >= 0; i-- {
+			ahead, behind, hi, hj := pair(0.25, i, j)
+			bend := ahead - loss + (behind - loss)
+			if i != j {
+				bend = (bend - hi*hi*m.hessian[i*n+i] - hj*hj*m.hessian[j*n+j]) / 2
+			}
+			m.hessian[i*n+j] = bend / hi / hj
+		}
+		err = cmp.Or(err, m.p.context.Err())
+	}
+	m.uses = n
+	return err
+}

@@ -1,0 +1,109 @@
+package optim
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+
+	"gonum.org/v1/gonum/blas"
+	"gonum.org/v1/gonum/blas/blas64"
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/lapack"
+	"gonum.org/v1/gonum/lapack/lapack64"
+	G "gorgonia.org/gorgonia"
+
+	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/kernels"
+	"github.com/curvopt/curvopt/subspace"
+)
+
+// NewRSRN returns the method of "Randomized subspace regularized Newton method for
+// unconstrained non-convex optimization". Each step forms the Hessian in a Gaussian
+// subspace, from s products, and shifts it by 2·max(0, -λ) + √‖g‖, where λ is its
+// lowest eigenvalue. It can stop at a saddle.
+func NewRSRN(cost *G.Node, opts ...Option) (*Solver, error) { return New("rsrn", cost, opts...) }
+
+// rsrnLimit is the largest subspace, whose matrix is decomposed at each step.
+const rsrnLimit = 2000
+
+var rsrnEntry = entry{
+	name:    "rsrn",
+	summary: "random subspace regularized Newton",
+	options: []string{"WithTolerance", "WithDimension", "WithMemory", "WithGaussNewton"},
+	start:   newRSRN,
+}
+
+type rsrn struct {
+	searcher
+	random       *randomSubspace
+	small, image kernels.Vec
+
+	matrix, values, work []float64
+	vector, rotated      []float64
+}
+
+func newRSRN(p *problem, c *config) (_ method, err error) {
+	m, s := &rsrn{}, min(c.dimension, p.N)
+	if s > rsrnLimit {
+		return nil, fmt.Errorf("rsrn forms its subspace's matrix, so the dimension %d is over the limit of %d", s, rsrnLimit)
+	}
+	if m.random, err = newRandomSubspace(p, c, s); err != nil {
+		return nil, err
+	}
+	m.matrix, m.work = make([]float64, s*s), make([]float64, 40*s)
+	m.values, m.vector, m.rotated = make([]float64, s), make([]float64, s), make([]float64, s)
+	return m, cmp.Or(m.init(p, c, m.random.attempts()), p.alloc(s, &m.small, &m.image))
+}
+
+func (m *rsrn) step(x kernels.Vec, stats *Stats) (err error) {
+	p, d := m.p, m.p.Device
+	if stats.Loss, err = p.linearize(m.g, x, p.batch); err != nil {
+		return err
+	}
+	if m.look(x, stats) {
+		return nil
+	}
+	m.random.draw()
+	if err := cmp.Or(m.decompose(), m.random.project(m.small, m.g)); err != nil {
+		return err
+	}
+	d.Copy(kernels.Host(m.vector), m.small)
+	slope := m.solve(2*max(0, -m.values[0]) + math.Sqrt(stats.GradNorm))
+	d.Copy(m.small, kernels.Host(m.vector))
+	if err := m.random.lift(m.d, m.small); err != nil {
+		return err
+	}
+	return m.search(m.line(x, subspace.Solution{Slope: slope}), 1, stats)
+}
+
+// decompose leaves the subspace Hessian's eigenvalues, and its eigenvectors as columns.
+func (m *rsrn) decompose() error {
+	d, s, h := m.p.Device, m.random.n, m.random.hessian()
+	for i := range s {
+		d.Fill(m.small, 0)
+		d.Fill(m.small.Slice(i, i+1), 1)
+		if err := h.Product(m.image, m.small); err != nil {
+			return err
+		}
+		d.Copy(kernels.Host(m.matrix[i*s:][:s]), m.image)
+	}
+	a := blas64.Symmetric{N: s, Stride: s, Uplo: blas.Upper, Data: m.matrix}
+	if !numeric.Finite(floats.Norm(m.matrix, 2)) || !lapack64.Syev(lapack.EVCompute, a, m.values, m.work, len(m.work)) {
+		return subspace.ErrNotFinite
+	}
+	return nil
+}
+
+// solve replaces the gradient in m.vector by the shifted Newton step, and returns its slope.
+func (m *rsrn) solve(shift float64) (slope float64) {
+	s := m.random.n
+	q := blas64.General{Rows: s, Cols: s, Stride: s, Data: m.matrix}
+	vector, rotated := blas64.Vector{N: s, Inc: 1, Data: m.vector}, blas64.Vector{N: s, Inc: 1, Data: m.rotated}
+	blas64.Gemv(blas.Trans, 1, q, vector, 0, rotated)
+	for i, g := range m.rotated {
+		m.rotated[i] = -g / (m.values[i] + shift)
+		slope += g * m.rotated[i]
+	}
+	blas64.Gemv(blas.NoTrans, 1, q, rotated, 0, vector)
+	return slope
+}

@@ -1,0 +1,206 @@
+package optim
+
+import (
+	"cmp"
+	"math"
+
+	"github.com/curvopt/curvopt/internal/linemin"
+	"github.com/curvopt/curvopt/internal/state"
+	"github.com/curvopt/curvopt/kernels"
+)
+
+// smooth is gradient descent with steps of 1/ℓ and optional momentum, which watches
+// for a small gradient. It is what the saddle-escaping methods share.
+type smooth struct {
+	p        *problem
+	config   *config
+	stopping stopping
+	momentum float64
+
+	bound     float64 // ℓ; 0 if it is yet to be estimated
+	threshold float64 // under which a gradient is small
+	moving    bool    // velocity is not 0
+	restLoss  float64 // at which the last step found nowhere to go, or NaN
+
+	lossAhead                 float64
+	g, ahead, velocity, trial kernels.Vec
+}
+
+func (m *smooth) init(p *problem, c *config, momentum float64) error {
+	if m.p, m.config, m.stopping, m.restLoss = p, c, (stopping{p: p, config: c}), math.NaN(); c.has("WithMomentum") {
+		momentum = c.momentum
+	}
+	m.momentum = momentum
+	return p.zeros(&m.g, &m.ahead, &m.velocity, &m.trial)
+}
+
+func (m *smooth) visit(v state.Visitor) {
+	m.stopping.visit(v)
+	v.Float("bound", &m.bound)
+	v.Float("threshold", &m.threshold)
+	v.Float("rest_loss", &m.restLoss)
+	if v.Bool("moving", &m.moving); m.moving {
+		v.Vec("velocity", m.p.Device, m.velocity)
+	}
+}
+
+// radius returns r: the user's, or a power of the rounding error, relative to x.
+func (m *smooth) radius(power float64) float64 {
+	return cmp.Or(m.config.radius, math.Pow(m.p.DType.Epsilon(), power)*max(1, m.stopping.size))
+}
+
+// examine sets m.g at the point that momentum leads to. If watching, it reports whether
+// the gradient is small, in which case that point is x, and whether it is so small that
+// descent is over. It ends the step if x is where the last one came to rest.
+//
+// The paper has one threshold ε. Without [WithTolerance], it is a thousandth of the
+// gradient's recent peak, and a hundred times lower after each search.
+func (m *smooth) examine(x kernels.Vec, stats *Stats, watching bool) (small, last bool, err error) {
+	if err := m.evaluate(x, stats); err != nil || !watching {
+		return false, false, err
+	}
+	g, t := stats.GradNorm, &m.stopping
+	last = t.tolerated(g) || t.negligible(g/m.bound*g/2, g/m.bound)
+	if small = last || m.config.gradientTol == 0 && g <= m.threshold; small && m.moving {
+		m.moving = false
+		return m.examine(x, stats, true)
+	}
+	if m.threshold = max(m.threshold, g/1000); small {
+		m.threshold = g / 100
+	}
+	if last && stats.Loss == m.restLoss {
+		m.finish(stats)
+	}
+	return small, last, nil
+}
+
+func (m *smooth) evaluate(x kernels.Vec, stats *Stats) (err error) {
+	p, d := m.p, m.p.Device
+	if m.moving {
+		if stats.Loss, err = p.current(x); err != nil {
+			return err
+		}
+		d.Axpby(m.ahead, m.momentum, m.velocity, 1, x)
+		if m.lossAhead, m.moving, err = p.tryGradient(m.g, m.ahead, p.batch); err != nil {
+			return err
+		}
+	}
+	if !m.moving {
+		if stats.Loss, err = p.gradient(m.g, x, p.batch); err != nil {
+			return err
+		}
+		d.Copy(m.ahead, x)
+		m.lossAhead = stats.Loss
+	}
+	stats.GradNorm = d.Norm(m.g)
+	m.stopping.observe(x, stats, d.Norm)
+	if m.bound = cmp.Or(m.config.gradientLipschitz, m.bound); m.bound == 0 {
+		return m.estimate(stats.GradNorm)
+	}
+	return nil
+}
+
+// estimate takes ℓ from one difference of gradients, but no lower than would give a
+// step as long as x.
+func (m *smooth) estimate(gradNorm float64) error {
+	p, d, size := m.p, m.p.Device, max(1, m.stopping.size)
+	r := math.Cbrt(p.DType.Epsilon()) * size
+	p.direction(m.trial, r)
+	d.Axpby(m.trial, 1, m.ahead, 1, m.trial)
+	_, ok, err := p.tryGradient(m.velocity, m.trial, p.batch)
+	if m.moving = false; ok {
+		d.Axpby(m.velocity, -1, m.g, 1, m.velocity)
+		m.bound = d.Norm(m.velocity) / r
+	}
+	m.bound = cmp.Or(max(m.bound, gradNorm/size), 1)
+	return err
+}
+
+// finish ends a step that has nowhere to go. The inputs may change before the next.
+func (m *smooth) finish(stats *Stats) {
+	m.stopping.rest(stats)
+	m.bound, m.moving, m.restLoss = 0, false, stats.NewLoss
+}
+
+// descend takes the gradient step.
+func (m *smooth) descend(x kernels.Vec, stats *Stats) error {
+	d := m.p.Device
+	f, err := m.tryStep(stats)
+	switch stats.NewLoss = stats.Loss; {
+	case err != nil:
+		return err
+	case math.IsNaN(f):
+		stats.Outcome, m.moving = Invalid, false
+		return nil
+	case m.moving && f > stats.Loss+m.p.roundoff(f):
+		stats.Outcome, m.moving = Rejected, false // the momentum has overshot
+		return nil
+	}
+	concave := m.moving && m.concave(stats.Loss)
+	d.Axpby(m.velocity, 1, m.trial, -1, x)
+	d.Copy(x, m.trial)
+	stats.Outcome, stats.NewLoss, stats.StepNorm = Accepted, f, d.Norm(m.velocity)
+	if m.moving = m.momentum > 0 && !concave; !concave || stats.StepNorm == 0 {
+		return nil
+	}
+	// Negative curvature exploitation. A step of s = γ/4ρ or more has done enough.
+	if s := m.gamma() / 4 / m.config.hessianLipschitz; stats.StepNorm < s {
+		d.Axpby(m.velocity, 1/stats.StepNorm, m.velocity, 0, m.velocity)
+		further := Stats{Loss: f}
+		if err := m.exploit(x, m.velocity, s, &further); err != nil || further.Outcome != Accepted {
+			return err
+		}
+		stats.NewLoss, stats.StepNorm = further.NewLoss, stats.StepNorm+further.StepNorm
+	}
+	return nil
+}
+
+// tryStep sets m.trial to the step's end. Unless ℓ is given, it doubles that until the
+// cost falls as ℓ promises, and then lowers it a little for the next step.
+func (m *smooth) tryStep(stats *Stats) (f float64, err error) {
+	for range maxHalvings {
+		stats.Control, stats.StepNorm = 1/m.bound, stats.GradNorm/m.bound
+		if f, err = m.p.try(m.trial, m.ahead, -1/m.bound, m.g); err != nil || m.config.gradientLipschitz > 0 {
+			break
+		}
+		if f <= m.lossAhead-stats.StepNorm*stats.GradNorm/2+m.p.roundoff(m.lossAhead) {
+			if f < m.lossAhead {
+				m.bound = max(0.9*m.bound, 1e-150)
+			}
+			break
+		}
+		m.bound = min(2*m.bound, 1e300)
+	}
+	return f, err
+}
+
+// gamma returns the least negative curvature that momentum does not cope with.
+func (m *smooth) gamma() float64 { return (1 - m.momentum) * (1 - m.momentum) * m.bound }
+
+// concave reports whether the cost bends down by more than γ between x and m.ahead.
+func (m *smooth) concave(loss float64) bool {
+	d := m.p.Device
+	apart := m.momentum * d.Norm(m.velocity)
+	return loss < m.lossAhead-m.momentum*d.Dot(m.g, m.velocity)-m.gamma()*apart*apart/2-m.p.roundoff(loss)
+}
+
+// exploit moves either way along a unit vector, if that lowers the cost. The length
+// is infinite when ρ is not given, and then comes from a search.
+func (m *smooth) exploit(x, v kernels.Vec, length float64, stats *Stats) error {
+	costs := map[float64]float64{0: stats.Loss - m.p.roundoff(stats.Loss)}
+	size := max(1, m.stopping.size)
+	s := linemin.Search{First: length, Least: length, Most: length, BothWays: true}
+	if math.IsInf(length, 0) {
+		s.First, s.Least, s.Most, s.Refinements = size/4, m.radius(1.0/3)/4, 1000*size, 6
+	}
+	s.Better = func(a, b float64) (_ bool, err error) {
+		costs[a], err = m.p.try(m.trial, x, a, v)
+		return costs[a] < costs[b], err
+	}
+	t, err := s.Run()
+	if err == nil && t != 0 {
+		m.p.Device.Axpby(x, t, v, 1, x)
+		stats.Outcome, stats.NewLoss, stats.StepNorm = Accepted, costs[t], math.Abs(t)
+	}
+	return err
+}

@@ -25,8 +25,12 @@ func (s *Set) Augmented(a Augmentation) *Set {
 	out.pixels = make([]byte, len(s.pixels))
 	height, width := s.shape[1], s.shape[2]
 	rng, shift := rand.New(rand.NewPCG(a.Seed, 0)), max(0, min(a.Shift, height, width))
-	for i := range s.Len() {
+	// A slice of a set gets the changes that its images get in the whole.
+	for i := -s.Row(0); i < s.Len(); i++ {
 		dy, dx, flip := rng.IntN(2*shift+1)-shift, rng.IntN(2*shift+1)-shift, rng.IntN(2) == 1 && a.Flip
+		if i < 0 {
+			continue
+		}
 		for line := i * s.shape[0] * height; line < (i+1)*s.shape[0]*height; line++ {
 			if y := line%height + dy; y < 0 || y >= height {
 				continue

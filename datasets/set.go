@@ -1,7 +1,10 @@
 package datasets
 
 import (
+	"encoding/binary"
 	"fmt"
+	"hash/crc32"
+	"math"
 	"slices"
 
 	"gorgonia.org/tensor"
@@ -65,14 +68,38 @@ func (s *Set) Head(n int) (*Set, error) {
 	if n < 1 || n > s.Len() {
 		return nil, fmt.Errorf("datasets: cannot take %d of %d examples", n, s.Len())
 	}
-	return s.Slice(0, n)
+	return s.view(0, n), nil
 }
 
-// Slice returns examples from to to-1, which share the set's memory.
+// Slice returns a copy of the examples from to to-1.
 func (s *Set) Slice(from, to int) (*Set, error) {
 	if from < 0 || to <= from || to > s.Len() {
 		return nil, fmt.Errorf("datasets: cannot take examples %d to %d of %d", from, to-1, s.Len())
 	}
+	part := s.view(from, to)
+	part.pixels, part.labels, part.numbers = slices.Clone(part.pixels), slices.Clone(part.labels), slices.Clone(part.numbers)
+	if r := part.features; r != nil {
+		r.columns, r.values = slices.Clone(r.columns), slices.Clone(r.values)
+	}
+	return part, nil
+}
+
+// Checksum tells one set from another, whatever the form of the files that they came from.
+func (s *Set) Checksum() uint32 {
+	table := crc32.MakeTable(crc32.Castagnoli)
+	sum := crc32.Update(crc32.Checksum(s.labels, table), table, s.pixels)
+	row := fmt.Append(nil, s.shape, s.classes)
+	for i, number := range s.numbers {
+		row = binary.LittleEndian.AppendUint32(row, uint32(number))
+		for k := s.features.starts[i]; k < s.features.starts[i+1]; k++ {
+			row = binary.LittleEndian.AppendUint64(row, uint64(s.features.columns[k])<<32|uint64(math.Float32bits(float32(s.features.values[k]))))
+		}
+		sum, row = crc32.Update(sum, table, row), row[:0]
+	}
+	return crc32.Update(sum, table, row)
+}
+
+func (s *Set) view(from, to int) *Set {
 	part := *s
 	if s.features != nil {
 		part.features, part.numbers = s.features.slice(from, to), s.numbers[from:to]
@@ -85,7 +112,7 @@ func (s *Set) Slice(from, to int) (*Set, error) {
 			part.origins[i] = s.Row(from + i)
 		}
 	}
-	return &part, nil
+	return &part
 }
 
 // Tensors returns new matrices of float32 or float64 with a row for each example:

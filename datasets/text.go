@@ -151,7 +151,8 @@ func (s *Set) measureColumns() {
 			c.Mean, largest = c.Mean+values[k]/n, max(largest, math.Abs(values[k]))
 		}
 		for k := j; k < len(values) && largest > 0; k += width {
-			squares += (values[k]/largest - c.Mean/largest) * (values[k]/largest - c.Mean/largest)
+			d := values[k]/largest - c.Mean/largest
+			squares += float64(d * d) // unfused, so that every machine gives the same checksum
 		}
 		if c.Deviation = largest * math.Sqrt(squares/n); c.Deviation <= 1e-12*largest {
 			c.Deviation = max(1, largest) // it is constant, but for rounding

@@ -35,8 +35,9 @@ type engine struct {
 	inputs  []input             // one for each leaf; parameters leave theirs empty
 	plans   []*compiled         // most recently used last
 	stream  kernels.Stream
-	dtype   kernels.DType // of a point
-	packed  []float64     // the rows of a sparse input, on their way to a plan
+	share   struct{ first, total int } // of a larger batch, if total is not 0
+	dtype   kernels.DType              // of a point
+	packed  []float64                  // the rows of a sparse input, on their way to a plan
 
 	// These follow from the ops' modes.
 	modes  front.Modes
@@ -114,6 +115,8 @@ func (e *engine) checkRows() error {
 		return fmt.Errorf("%w: leave out WithBatch", e.rowUse.Subset)
 	case e.rowUse.Chunks != nil && e.chunk > 0:
 		return fmt.Errorf("%w: leave out WithChunk", e.rowUse.Chunks)
+	case e.rowUse.Chunks != nil && e.share.total > 0:
+		return fmt.Errorf("%w, or shared between processes", e.rowUse.Chunks)
 	}
 	return nil
 }

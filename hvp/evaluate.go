@@ -79,7 +79,7 @@ func (p *Program) prepare(x kernels.Vec, rows []int) (selection, error) {
 
 // start returns a plan that is ready to run at x on one chunk.
 func (p *Program) start(t task, x kernels.Vec, chunk selection) (*compiled, error) {
-	t.Batch = front.Batch{Rows: chunk.count, Total: max(1, p.Rows()), Modes: p.engine.modes}
+	t.Batch = front.Batch{Rows: chunk.count, Total: max(1, p.Rows(), p.engine.share.total), Modes: p.engine.modes}
 	c, err := p.engine.planFor(t, p.describe)
 	if err == nil {
 		err = p.engine.reserve(&p.value, kernels.Float64, 1)

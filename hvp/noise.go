@@ -32,10 +32,10 @@ func (e *engine) bindNoise(c *compiled, rows selection) error {
 		case !noise.PerRow:
 			e.device.Gaussian(c.gathered[i], noise.Width, stream, 0, 0)
 		case consecutive:
-			e.device.Gaussian(c.gathered[i], noise.Width, stream, first, 0)
+			e.device.Gaussian(c.gathered[i], noise.Width, stream, e.share.first+first, 0)
 		default:
 			for j, row := range rows.list {
-				e.device.Gaussian(c.gathered[i].Slice(j*noise.Width, (j+1)*noise.Width), noise.Width, stream, row, 0)
+				e.device.Gaussian(c.gathered[i].Slice(j*noise.Width, (j+1)*noise.Width), noise.Width, stream, e.share.first+row, 0)
 			}
 		}
 	}

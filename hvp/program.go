@@ -135,6 +135,19 @@ func (p *Program) Params() G.Nodes {
 // Rows returns the length of the batch, or 0 without [WithBatch].
 func (p *Program) Rows() int { return p.engine.graph.Rows }
 
+// Share makes the program's rows those from first on of a larger batch, which has total
+// rows. Results then estimate that batch's cost, as they do for a sample, and dropout
+// masks are those of the rows' places in it. Rows are still counted from 0.
+func (p *Program) Share(first, total int) (err error) {
+	defer wrap(&err)
+	if p.Rows() == 0 || first < 0 || first+p.Rows() > total {
+		return fmt.Errorf("%d rows from row %d on are not a share of %d", p.Rows(), first, total)
+	}
+	p.at.forget()
+	p.engine.share.first, p.engine.share.total = first, total
+	return p.engine.checkRows()
+}
+
 // Load reads the graph: it takes the inputs' current values, and sets x to the
 // parameters'. Call it first, and again after any input changes. Inputs are
 // used in place where the device can, so leave them alone in between.

@@ -24,6 +24,7 @@ type Option struct {
 type config struct {
 	seed   uint64
 	device kernels.Device
+	ranks  Ranks
 	engine []hvp.Option
 
 	curvature            hvp.Curvature
@@ -53,6 +54,7 @@ type config struct {
 	timeLimit  time.Duration
 	callback   func(Stats) error
 
+	method     string
 	given      []string
 	valuesOnly bool // the method needs no gradient
 }
@@ -70,7 +72,7 @@ func (c *config) decayed(step int) float64 {
 // configure applies opts, which must all be among those allowed.
 func configure(method string, allowed []string, opts []Option) (*config, error) {
 	c := &config{
-		curvature: hvp.Hessian, innerTol: 0.5, memory: 256 << 20,
+		method: method, curvature: hvp.Hessian, innerTol: 0.5, memory: 256 << 20,
 		eta: 0.01, gamma: 2,
 		dimension: 100, delta: 1e-3, nu: 0.1,
 		maxSteps: 10_000, targetLoss: math.Inf(-1),

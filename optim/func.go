@@ -28,7 +28,7 @@ type Func struct {
 }
 
 func (f Func) objective(c *config) (objective, error) {
-	for _, option := range []string{"WithBatch", "WithChunk", "WithGaussNewton"} {
+	for _, option := range []string{"WithBatch", "WithChunk", "WithGaussNewton", "WithRanks"} {
 		if c.has(option) {
 			return nil, fmt.Errorf("%s needs a Graph, not a Func", option)
 		}

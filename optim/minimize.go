@@ -24,7 +24,11 @@ type Graph struct {
 }
 
 func (g Graph) objective(c *config) (objective, error) {
-	return hvp.Compile(g.Cost, canonical(g.Params), c.engine...)
+	program, err := hvp.Compile(g.Cost, canonical(g.Params), c.engine...)
+	if c.ranks != nil {
+		return newShared(program, err, c)
+	}
+	return program, err
 }
 
 // Stop is why [Minimize] returned.
@@ -76,24 +80,26 @@ func Minimize(ctx context.Context, method string, problem Problem, opts ...Optio
 	if err != nil {
 		return result, err
 	}
-	r, err := newRun(o, e, c)
+	r, err := newRun(ctx, o, e, c)
 	if err != nil {
 		return result, err
 	}
 	defer r.close()
-	r.context = ctx
 
 	start := time.Now()
 	var last Stats
 	for result.Stop = ""; result.Stop == ""; {
 		if err = ctx.Err(); err != nil {
 			result.Stop = StopCanceled
+		}
+		if result.Stop, err = r.agree(result.Stop, err); result.Stop != "" {
+			break
 		} else if last, err = r.step(last, nil); err != nil && errors.Is(err, ctx.Err()) {
 			result.Stop = StopCanceled
 		} else if err != nil {
 			result.Stop = StopError
 		} else {
-			result.Stop, err = r.verdict(c, last, time.Since(start))
+			result.Stop, err = r.agree(r.verdict(c, last, time.Since(start)))
 		}
 	}
 	result.Steps, result.Propagations, result.Elapsed = last.Step, last.Propagations, time.Since(start)
@@ -107,6 +113,8 @@ func Minimize(ctx context.Context, method string, problem Problem, opts ...Optio
 
 // verdict returns the reason to stop after a step, or "".
 func (r *run) verdict(c *config, stats Stats, elapsed time.Duration) (Stop, error) {
+	// Ranks measure the cost together, so none may return before this.
+	reached := stats.NewLoss <= c.targetLoss || stats.Loss <= c.targetLoss && r.loss() <= c.targetLoss
 	if c.callback != nil {
 		if err := c.callback(stats); errors.Is(err, ErrStop) {
 			return StopCallback, nil
@@ -115,7 +123,7 @@ func (r *run) verdict(c *config, stats Stats, elapsed time.Duration) (Stop, erro
 		}
 	}
 	switch {
-	case stats.NewLoss <= c.targetLoss, stats.Loss <= c.targetLoss && r.loss() <= c.targetLoss:
+	case reached:
 		return StopTargetLoss, nil
 	case stats.Outcome == Converged:
 		return StopConverged, nil

@@ -48,6 +48,13 @@ type problem struct {
 	closers          []func()
 }
 
+func newProblem(ctx context.Context, o objective, c *config) *problem {
+	if c.ranks != nil {
+		ctx = context.Background() // ranks stop only between steps, where they can agree
+	}
+	return &problem{Space: o.Space(), objective: o, curvature: c.curvature, context: ctx, stream: kernels.Stream{Seed: c.seed}}
+}
+
 // work returns the propagations in one pass over rows.
 func (p *problem) work(rows []int) int {
 	if rows == nil {

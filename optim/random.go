@@ -54,10 +54,17 @@ func (s *randomSubspace) lift(dst, v kernels.Vec) error {
 	return nil
 }
 
-// hessian returns the matrix of the last linearisation, in the subspace.
+// hessian returns the matrix of the last linearisation, in the subspace. Ranks sum its
+// products after the projection.
 func (s *randomSubspace) hessian() subspace.Operator {
-	if s.sketch != nil {
-		return s.sketch.Restrict(s.p)
+	if s.sketch == nil {
+		return s.p
 	}
-	return s.p
+	restricted := s.sketch.Restrict(s.p)
+	return subspace.OperatorFunc(func(dst, v kernels.Vec) error {
+		if err := s.p.inParts(func() error { return restricted.Product(dst, v) }); err != nil {
+			return err
+		}
+		return s.p.sum(dst)
+	})
 }

@@ -29,7 +29,7 @@ type entry struct {
 }
 
 var (
-	commonOptions    = []string{"WithSeed", "WithDevice", "WithBatch", "WithChunk", "WithWarnings"}
+	commonOptions    = []string{"WithSeed", "WithDevice", "WithBatch", "WithChunk", "WithWarnings", "WithRanks"}
 	minimizeOptions  = []string{"WithMaxSteps", "WithTargetLoss", "WithTimeLimit", "WithCallback"}
 	curvatureOptions = []string{"WithGaussNewton", "WithTolerance", "WithInnerIterations", "WithInnerTolerance", "WithMemory"}
 )
@@ -57,7 +57,7 @@ func (e *entry) checkSize(n int) error {
 type Method struct {
 	Name, Summary string
 	// Options names the With functions that it takes besides [WithSeed],
-	// [WithDevice], [WithBatch], [WithChunk] and [WithWarnings], such as "WithRadius".
+	// [WithDevice], [WithBatch], [WithChunk], [WithWarnings] and [WithRanks], such as "WithRadius".
 	Options []string
 }
 

@@ -52,6 +52,7 @@ type rshtr struct {
 	local     bool
 	localNorm float64 // of the last step in local mode
 	failures  int     // steps in a row
+	seen      float64 // ‖Pg‖, in this step
 
 	g, d, trial    kernels.Vec
 	smallG, smallD kernels.Vec
@@ -81,12 +82,7 @@ func (m *rshtr) visit(v state.Visitor) {
 
 func (m *rshtr) step(x kernels.Vec, stats *Stats) (err error) {
 	p, t := m.p, &m.stopping
-	if stats.Loss, err = p.linearize(m.g, x, p.batch); err != nil {
-		return err
-	}
-	stats.GradNorm = p.Device.Norm(m.g)
-	t.observe(x, stats, p.Device.Norm)
-	s, err := m.direction(t.forcing(stats.GradNorm))
+	s, err := m.direction(x, stats)
 	if err != nil {
 		return err
 	}
@@ -96,7 +92,14 @@ func (m *rshtr) step(x kernels.Vec, stats *Stats) (err error) {
 	share := float64(m.smallG.Len()) / float64(p.N)
 	decrease, distance := s.NewtonDecrease/share, s.NewtonNorm/share
 	stuck := m.failures >= stallAfter
-	if t.tolerated(stats.GradNorm) || t.negligible(decrease, distance) || stuck && t.nearly(decrease, distance) {
+	flat := t.negligible(decrease, distance) || stuck && t.nearly(decrease, distance)
+	if flat || stuck || t.tolerated(m.seen/2) {
+		if err := m.completeGradient(stats); err != nil {
+			return err
+		}
+		flat = flat || t.tolerated(stats.GradNorm)
+	}
+	if flat {
 		m.failures = 0
 		return t.settle(x, m.g, m.d, m.trial, stats)
 	}
@@ -114,26 +117,46 @@ func (m *rshtr) step(x kernels.Vec, stats *Stats) (err error) {
 	return nil
 }
 
-// direction draws a subspace and sets m.d to the homogenized step in it.
-func (m *rshtr) direction(tolerance float64) (s subspace.Solution, err error) {
-	model, settings := subspace.Homogenized{Delta: m.config.delta, Nu: m.config.nu}, subspace.Settings{Tolerance: tolerance}
+// direction draws a subspace and sets m.d to the homogenized step in it. Only projected
+// vectors are summed over ranks, so it decides nothing by ‖g‖, which ‖Pg‖ estimates.
+func (m *rshtr) direction(x kernels.Vec, stats *Stats) (s subspace.Solution, err error) {
+	p, random := m.p, m.random
+	if err := p.inParts(func() error {
+		stats.Loss, err = p.linearize(m.g, x, p.batch)
+		return err
+	}); err != nil {
+		return s, err
+	}
+	random.draw()
+	if err := cmp.Or(random.project(m.smallG, m.g), p.sum(m.smallG)); err != nil {
+		return s, err
+	}
+	m.seen = p.Device.Norm(m.smallG)
+	stats.GradNorm = m.seen
+	if m.stopping.observe(x, stats, p.Device.Norm); m.config.ranks == nil {
+		stats.GradNorm = p.Device.Norm(m.g)
+	}
+
+	model, settings := subspace.Homogenized{Delta: m.config.delta, Nu: m.config.nu}, subspace.Settings{Tolerance: m.stopping.forcing(m.seen)}
 	if m.local {
 		model.Delta = 0
 	}
-	if m.random.sketch == nil {
+	if random.sketch == nil {
 		// With no random subspace to prevent it, the hard case can occur.
-		start := m.p.draw()
+		start := p.draw()
 		settings.Probe = &start
-		return m.lanczos.Solve(m.d, m.p, m.g, model, settings)
 	}
-	m.random.draw()
-	if err := m.random.project(m.smallG, m.g); err != nil {
+	if s, err = m.lanczos.Solve(m.smallD, random.hessian(), m.smallG, model, settings); err != nil {
 		return s, err
 	}
-	if s, err = m.lanczos.Solve(m.smallD, m.random.hessian(), m.smallG, model, settings); err != nil {
-		return s, err
-	}
-	return s, m.random.lift(m.d, m.smallD)
+	return s, random.lift(m.d, m.smallD)
+}
+
+// completeGradient sums m.g over the ranks, for the tests that end a run.
+func (m *rshtr) completeGradient(stats *Stats) error {
+	err := m.p.sum(m.g)
+	stats.GradNorm = m.p.Device.Norm(m.g)
+	return err
 }
 
 // move takes the step. The paper enters local mode for good once a direction is

@@ -7,12 +7,10 @@ import (
 
 	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/gonum/blas/blas64"
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/lapack"
 	"gonum.org/v1/gonum/lapack/lapack64"
 	G "gorgonia.org/gorgonia"
 
-	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/subspace"
 )
@@ -78,17 +76,12 @@ func (m *rsrn) step(x kernels.Vec, stats *Stats) (err error) {
 
 // decompose leaves the subspace Hessian's eigenvalues, and its eigenvectors as columns.
 func (m *rsrn) decompose() error {
-	d, s, h := m.p.Device, m.random.n, m.random.hessian()
-	for i := range s {
-		d.Fill(m.small, 0)
-		d.Fill(m.small.Slice(i, i+1), 1)
-		if err := h.Product(m.image, m.small); err != nil {
-			return err
-		}
-		d.Copy(kernels.Host(m.matrix[i*s:][:s]), m.image)
+	s := m.random.n
+	if err := columns(m.p.Device, m.matrix, m.random.hessian(), m.small, m.image); err != nil {
+		return err
 	}
 	a := blas64.Symmetric{N: s, Stride: s, Uplo: blas.Upper, Data: m.matrix}
-	if !numeric.Finite(floats.Norm(m.matrix, 2)) || !lapack64.Syev(lapack.EVCompute, a, m.values, m.work, len(m.work)) {
+	if !lapack64.Syev(lapack.EVCompute, a, m.values, m.work, len(m.work)) {
 		return subspace.ErrNotFinite
 	}
 	return nil

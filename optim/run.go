@@ -15,9 +15,8 @@ type run struct {
 }
 
 // newRun takes over o, and closes it after an error.
-func newRun(o objective, e *entry, c *config) (*run, error) {
-	r := &run{problem: &problem{Space: o.Space(), objective: o, curvature: c.curvature, stream: kernels.Stream{Seed: c.seed}}}
-	r.context = context.Background()
+func newRun(ctx context.Context, o objective, e *entry, c *config) (*run, error) {
+	r := &run{problem: newProblem(ctx, o, c)}
 	err := e.checkSize(r.N)
 	if err == nil {
 		err = r.alloc(r.N, &r.x)

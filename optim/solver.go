@@ -2,6 +2,7 @@ package optim
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -94,11 +95,11 @@ func (s *Solver) runFor(params G.Nodes) (*run, error) {
 		s.groups[0].close()
 		s.groups = slices.Delete(s.groups, 0, 1)
 	}
-	program, err := hvp.Compile(s.cost, params, s.config.engine...)
+	program, err := Graph{s.cost, params}.objective(s.config)
 	if err != nil {
 		return nil, err
 	}
-	r, err := newRun(program, s.entry, s.config)
+	r, err := newRun(context.Background(), program, s.entry, s.config)
 	if err != nil {
 		return nil, err
 	}

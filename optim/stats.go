@@ -29,7 +29,7 @@ type Stats struct {
 
 	Loss     float64 // before the step
 	NewLoss  float64 // after it, on the same rows
-	GradNorm float64 // before the step
+	GradNorm float64 // before the step; RSHTR on several ranks estimates it by ‖Pg‖
 	StepNorm float64 // of the step that was tried
 	Ratio    float64 // ρ: the actual decrease over the predicted one
 	// Control is what set the step's length: the radius for TR, σ for ARC and SCR,

@@ -25,6 +25,9 @@ func unexported[T any](f fields, name string) T {
 // but searches the whole graph for each node.
 func children(n *G.Node) G.Nodes { return unexported[G.Nodes](fieldsOf(n), "children") }
 
+// IsNamed reports whether n was given a name, and does not just describe itself.
+func IsNamed(n *G.Node) bool { return unexported[string](fieldsOf(n), "name") != "" }
+
 // kind returns the name of one of gorgonia's own op types, or "".
 func (f fields) kind() string {
 	if !f.IsValid() || f.Type().PkgPath() != gorgoniaPath {

@@ -63,6 +63,42 @@ func (b BatchNorm) running() [2]*tensor.Dense {
 	return [2]*tensor.Dense{mean.(*tensor.Dense), variance.(*tensor.Dense)}
 }
 
+// RunningStatistics returns those of each BatchNorm whose scale is one of the nodes.
+// They are named after that node.
+func RunningStatistics(nodes G.Nodes) map[string]*tensor.Dense {
+	named, seen := map[string]*tensor.Dense{}, map[*G.BatchNormOp]bool{}
+	var all G.Nodes
+	for i, n := range nodes {
+		if i == 0 || n.Graph() != nodes[i-1].Graph() {
+			all = append(all, n.Graph().AllNodes()...)
+		}
+	}
+	slices.SortStableFunc(all, func(a, b *G.Node) int { return int(a.ID() - b.ID()) })
+	// source looks through the reshaping and repeating that broadcast a node.
+	source := func(n *G.Node) *G.Node {
+		for kind := fieldsOf(n.Op()).kind(); kind == "reshapeOp" || kind == "repeatOp"; kind = fieldsOf(n.Op()).kind() {
+			n = children(n)[0]
+		}
+		return n
+	}
+	for _, n := range all {
+		args := children(n)
+		if len(args) != 2 {
+			continue
+		}
+		op, _ := source(args[1]).Op().(*G.BatchNormOp)
+		if scale := source(args[0]); op != nil && !seen[op] && slices.Contains(nodes, scale) {
+			name := scale.Name()
+			for named[name+".running_mean"] != nil { // the scale is shared
+				name += "'"
+			}
+			running := BatchNorm{op}.running()
+			named[name+".running_mean"], named[name+".running_var"], seen[op] = running[0], running[1], true
+		}
+	}
+	return named
+}
+
 func isZero(tensors ...*tensor.Dense) bool {
 	for _, t := range tensors {
 		for i := range t.Size() {

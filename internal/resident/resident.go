@@ -8,6 +8,8 @@ import "github.com/curvopt/curvopt/kernels"
 type Engine interface {
 	// Vec returns the n elements at an address. An error completes "the value …".
 	Vec(address uintptr, dtype kernels.DType, n int) (kernels.Vec, error)
+	// Device returns the one that holds the tensors.
+	Device() kernels.Device
 }
 
 // The float64 elements at the start of a Lanczos state. Three arrays of equal

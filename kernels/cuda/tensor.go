@@ -73,6 +73,8 @@ type engine struct{ d *device }
 
 var errNotLive = errors.New("is not in the device's memory: it may have been released, or the device closed")
 
+func (e engine) Device() kernels.Device { return e.d }
+
 func (e engine) Vec(address uintptr, dtype kernels.DType, n int) (kernels.Vec, error) {
 	e.d.mu.Lock()
 	defer e.d.mu.Unlock()

@@ -1,0 +1,212 @@
+package optim
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	G "gorgonia.org/gorgonia"
+
+	"github.com/curvopt/curvopt/internal/checkpoint"
+	"github.com/curvopt/curvopt/internal/state"
+)
+
+// The notes of a checkpoint.
+const solverNote, dataNote = "solver", "data"
+
+// savedSolver is the part of a solver's state that is not numbers.
+type savedSolver struct {
+	Method  string       `json:"method"`
+	Seed    uint64       `json:"seed,string"`
+	Outcome Outcome      `json:"outcome"`
+	Groups  []savedGroup `json:"groups"`
+}
+
+type savedGroup struct {
+	Given []string `json:"given"` // to Step
+	Used  []string `json:"used"`  // by the cost, in the order of a point
+}
+
+func names(nodes G.Nodes) (list []string) {
+	for _, n := range nodes {
+		list = append(list, n.Name())
+	}
+	return list
+}
+
+func about(doing, path string, err *error) {
+	if *err != nil {
+		*err = fmt.Errorf("optim: cannot %s %s: %w", doing, path, *err)
+	}
+}
+
+// SaveWeights writes the nodes' values, by their names, to a safetensors file. It adds
+// the running statistics of any BatchNorm whose scale is among them. The file is
+// replaced whole or not at all.
+func SaveWeights(path string, nodes G.Nodes) (err error) {
+	defer about("save", path, &err)
+	m, err := checkpoint.NewModel(nodes)
+	if err != nil {
+		return err
+	}
+	var f checkpoint.File
+	if f.Weights, err = m.Weights(); err != nil {
+		return err
+	}
+	return f.Write(path)
+}
+
+// LoadWeights sets the nodes' values, in place, from a file of [SaveWeights], of
+// [Solver.Save] or of another program. The file must have exactly those names, shapes
+// and element types. After an error the nodes are as they were.
+func LoadWeights(path string, nodes G.Nodes) (err error) {
+	defer about("load", path, &err)
+	f, m, err := open(path, nodes)
+	if err != nil {
+		return err
+	}
+	return m.Set(f.Weights)
+}
+
+func open(path string, nodes G.Nodes) (f checkpoint.File, m *checkpoint.Model, err error) {
+	if m, err = checkpoint.NewModel(nodes); err != nil {
+		return f, nil, err
+	}
+	if f, err = checkpoint.Read(path); err != nil {
+		return f, nil, err
+	}
+	return f, m, m.Check(f.Weights)
+}
+
+// Save is [SaveWeights] with the solver's state and random streams. The nodes must
+// include those that it trains. data is whatever else the run needs, such as its
+// position in the data set. It is stored as JSON, for [LoadData], and may be nil.
+func (s *Solver) Save(path string, nodes G.Nodes, data any) (err error) {
+	defer about("save", path, &err)
+	m, err := checkpoint.NewModel(nodes)
+	if err != nil {
+		return err
+	}
+	f := checkpoint.File{State: state.Arrays{}, Notes: map[string]string{}}
+	saved := savedSolver{Method: s.entry.name, Seed: s.config.seed, Outcome: s.stats.Outcome}
+	for _, g := range s.groups {
+		for _, n := range g.params {
+			if m.Node(n.Name()) != n {
+				return fmt.Errorf("the solver trains node %q, which is not among the nodes", n.Name())
+			}
+		}
+		saved.Groups = append(saved.Groups, savedGroup{names(g.params), names(g.objective.Params())})
+	}
+	for key, v := range map[string]any{solverNote: saved, dataNote: data} {
+		text, err := json.Marshal(v)
+		if err != nil {
+			return err
+		}
+		f.Notes[key] = string(text)
+	}
+	if err := s.visit(state.Saving(f.State)); err != nil {
+		return err
+	}
+	if f.Weights, err = m.Weights(); err != nil {
+		return err
+	}
+	return f.Write(path)
+}
+
+// Load restores what [Solver.Save] wrote, to a solver of the same method. With the same
+// options, on the same kind of device, it then goes on bit for bit as the saved one
+// would have. The seed is the file's. After an error the solver and the nodes are as
+// they were.
+func (s *Solver) Load(path string, nodes G.Nodes) (err error) {
+	defer about("load", path, &err)
+	f, m, err := open(path, nodes)
+	if err != nil {
+		return err
+	}
+	var saved savedSolver
+	switch err := decodeNote(f, solverNote, &saved); {
+	case err != nil:
+		return err
+	case saved.Method != s.entry.name:
+		return fmt.Errorf("it has the state of %.40s, not of %s", saved.Method, s.entry.name)
+	}
+	c := *s.config
+	c.seed = saved.Seed
+	restored := Solver{cost: s.cost, entry: s.entry, config: &c, stats: Stats{Outcome: saved.Outcome}}
+	defer restored.Close() // after the swap, it has the old state
+	for _, g := range saved.Groups {
+		if err := restored.addGroup(m, g); err != nil {
+			return err
+		}
+	}
+	if err := restored.visit(state.Loading(f.State)); err != nil {
+		return fmt.Errorf("it does not suit the solver's options: %w", err)
+	}
+	if err := m.Set(f.Weights); err != nil {
+		return err
+	}
+	*s, restored = restored, *s
+	return nil
+}
+
+// LoadData decodes the data that were given to [Solver.Save].
+func LoadData(path string, data any) (err error) {
+	defer about("load", path, &err)
+	f, err := checkpoint.Read(path)
+	if err != nil {
+		return err
+	}
+	return decodeNote(f, dataNote, data)
+}
+
+func decodeNote(f checkpoint.File, key string, v any) error {
+	note, found := f.Notes[key]
+	if !found {
+		return errors.New("it has weights alone, and no solver's state")
+	}
+	return json.Unmarshal([]byte(note), v)
+}
+
+func (s *Solver) addGroup(m *checkpoint.Model, g savedGroup) error {
+	params := make(G.Nodes, len(g.Given))
+	for i, name := range g.Given {
+		if params[i] = m.Node(name); params[i] == nil {
+			return fmt.Errorf("its solver trains %.80q, which is not among the nodes", name)
+		}
+	}
+	r, err := s.runFor(params)
+	if err == nil && !slices.Equal(names(r.objective.Params()), g.Used) {
+		return fmt.Errorf("its cost used the parameters %.200q, in that order, but this one uses %q", g.Used, names(r.objective.Params()))
+	}
+	return err
+}
+
+func (s *Solver) visit(v state.Visitor) error {
+	stats := v.In("stats")
+	stats.Int("step", &s.stats.Step)
+	stats.Int("products", &s.stats.Products)
+	stats.Int("values", &s.stats.Values)
+	state.Count(stats, "propagations", &s.stats.Propagations, math.MaxInt64)
+	for name, x := range map[string]*float64{
+		"loss": &s.stats.Loss, "new_loss": &s.stats.NewLoss, "grad_norm": &s.stats.GradNorm,
+		"step_norm": &s.stats.StepNorm, "ratio": &s.stats.Ratio, "control": &s.stats.Control,
+	} {
+		stats.Float(name, x)
+	}
+	rows := make([]float64, len(s.rows))
+	for i, row := range s.rows {
+		rows[i] = float64(row)
+	}
+	if v.List("rows", &rows); v.Loading() {
+		for _, row := range rows {
+			s.rows = append(s.rows, int(row))
+		}
+	}
+	for i, g := range s.groups {
+		g.method.visit(v.In(i))
+		v.Fail(g.Device.Err())
+	}
+	return v.Err()
+}

@@ -1,0 +1,158 @@
+package optim_test
+
+import (
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"testing"
+
+	G "gorgonia.org/gorgonia"
+	"gorgonia.org/tensor"
+
+	"github.com/curvopt/curvopt/internal/graphtest"
+	"github.com/curvopt/curvopt/optim"
+)
+
+func scratch(t testing.TB) string { return filepath.Join(t.TempDir(), "a.safetensors") }
+
+// Each step is taken by a new solver on a new graph, with another seed until it loads.
+func TestResumingAtEveryStepChangesNothing(t *testing.T) {
+	eachMethod(t, "", func(t *testing.T, name string) {
+		for _, c := range []struct {
+			build   func() *graphtest.Graph
+			batches bool
+			steps   int
+		}{
+			{func() *graphtest.Graph { return network(30, size(t, name, 25, 1), f32) }, true, size(t, name, 30, 8)},
+			{func() *graphtest.Graph { return network(30, size(t, name, 4, 1), f64) }, false, 30},
+			{func() *graphtest.Graph { return saddle(3, 0.5, f32) }, false, 150}, // through to the end
+		} {
+			if c.steps > 30 {
+				onCPUOnly(t)
+			}
+			start := func(seed uint64) (*graphtest.Graph, *optim.Solver) {
+				g, opts := c.build(), []optim.Option{optim.WithSeed(seed)}
+				if c.batches {
+					opts = append(opts, batch(g))
+				}
+				return g, solver(t, name, g, opts...)
+			}
+			path := scratch(t)
+			unbroken, s := start(math.MaxUint64)
+			check(t, s.Save(path, unbroken.Params, nil))
+			for step := range c.steps {
+				g, resumed := start(7)
+				check(t, resumed.Load(path, g.Params))
+				if c.batches && step%5 != 4 {
+					rows := []int{step, (step + 9) % 30, step * step % 30, 3, 4}[:3+step%3]
+					s.SetRows(rows)
+					resumed.SetRows(rows)
+				}
+				want, got := steps(t, s, unbroken.Params, 1), steps(t, resumed, g.Params, 1)
+				if fmt.Sprint(got) != fmt.Sprint(want) || !slices.Equal(graphtest.Weights(g.Params...), graphtest.Weights(unbroken.Params...)) {
+					t.Fatalf("the runs part:\n%+v\n%+v", got, want)
+				}
+				check(t, resumed.Save(path, g.Params, nil))
+				resumed.Close()
+			}
+		}
+	})
+}
+
+func TestAlternatingGroupsResume(t *testing.T) {
+	path, unbroken, g := scratch(t), network(9, 3, f64), network(9, 3, f64)
+	round := func(s *optim.Solver, g *graphtest.Graph) {
+		steps(t, s, g.Params[:1], 2)
+		steps(t, s, g.Params[1:], 2)
+	}
+	s, resumed := solver(t, "adam", unbroken), solver(t, "adam", g)
+	round(s, unbroken)
+	expectError(t, s.Save(path, unbroken.Params[:1], nil), `trains node "wb"`)
+	check(t, s.Save(path, unbroken.Params, map[string]int{"epoch": 3}))
+	var data struct{ Epoch int }
+	check(t, optim.LoadData(path, &data))
+	check(t, resumed.Load(path, G.Nodes{g.Params[2], g.Params[0], g.Params[1]}))
+	round(s, unbroken)
+	round(resumed, g)
+	expect(t, "weights and data", append(graphtest.Weights(g.Params...), float64(data.Epoch)), append(graphtest.Weights(unbroken.Params...), 3), 0)
+}
+
+func TestWeightsOfEveryKindOfNode(t *testing.T) {
+	build := func(trained bool) (G.Nodes, *G.BatchNormOp) {
+		row := func(name string, a, b float64) graphtest.Leaf {
+			return graphtest.Leaf{Name: name, Shape: []int{1, 2}, Values: []float64{a, b}}
+		}
+		g := graphtest.Parse("out = batchnorm x w1 w2; s = square out; m = mean s; cost = mul m w3", scalar("w3", 2),
+			graphtest.Leaf{Name: "x", Shape: []int{3, 2}, Values: []float64{1, 10, 2, 20, 3, 30}}, row("w1", 1, 2), row("w2", 3, 4)).Build(f32)
+		turned := G.NewMatrix(g.Cost.Graph(), f64, G.WithName("turned"), G.WithShape(3, 2))
+		if trained {
+			steps(t, solver(t, "sgd", g), g.Params, 2)
+			value := tensor.New(tensor.WithShape(2, 3), tensor.WithBacking([]float64{1, 2, 3, 4, 5, 6}))
+			check(t, value.T())
+			check(t, G.Let(turned, value))
+		}
+		return append(g.Params, turned), g.BatchNorm
+	}
+	path := scratch(t)
+	saved, savedNorm := build(true)
+	loaded, loadedNorm := build(false)
+	check(t, optim.SaveWeights(path, saved))
+	check(t, optim.LoadWeights(path, loaded))
+	expect(t, "weights", graphtest.Weights(loaded...), append(graphtest.Weights(saved[:3]...), 1, 4, 2, 5, 3, 6), 0)
+	mean, variance := loadedNorm.Stats()
+	savedMean, savedVariance := savedNorm.Stats()
+	expect(t, "statistics", graphtest.Floats(mean, variance), graphtest.Floats(savedMean, savedVariance), 0)
+
+	unnamed := G.NewVector(saved[0].Graph(), f32, G.WithShape(2), G.WithInit(G.Ones()))
+	twin := G.NewVector(saved[0].Graph(), f32, G.WithShape(7), G.WithName("w1"), G.WithInit(G.Ones()))
+	expectError(t, optim.SaveWeights(path, G.Nodes{unnamed}), "WithName")
+	expectError(t, optim.SaveWeights(path, append(saved, twin)), `two nodes are named "w1"`)
+	expectError(t, optim.SaveWeights(path, G.Nodes{nil}), "nil")
+	check(t, optim.LoadWeights(path, loaded)) // the file has survived those
+}
+
+func TestABadCheckpointIsRefusedAndChangesNothing(t *testing.T) {
+	path, source := scratch(t), network(9, 2, f64)
+	saver := solver(t, "lbfgs", source)
+	steps(t, saver, source.Params, 5)
+	check(t, saver.Save(path, source.Params, nil))
+	good, err := os.ReadFile(path)
+	check(t, err)
+
+	refused := func(g *graphtest.Graph, nodes int, name, want string, opts ...optim.Option) {
+		t.Helper()
+		s := solver(t, name, g, opts...)
+		last := steps(t, s, g.Params, 1)[0]
+		before := graphtest.Weights(g.Params...)
+		expectError(t, s.Load(path, g.Params[:nodes]), path, want)
+		expect(t, "weights", graphtest.Weights(g.Params...), before, 0)
+		if next := steps(t, s, g.Params, 1)[0]; next.Step != 2 || next.Loss != last.NewLoss {
+			t.Errorf("after %q: %+v", want, next)
+		}
+	}
+	refused(network(9, 3, f64), 3, "lbfgs", `"w1" is [4 2] of float64, but the node is [4 3]`)
+	refused(network(9, 2, f32), 3, "lbfgs", "of float32")
+	refused(network(9, 2, f64), 2, "lbfgs", `"w2" belongs to none`)
+	refused(bowl(2, f64), 1, "lbfgs", `no tensor for node "w"`)
+	refused(network(9, 2, f64), 3, "tr", "state of lbfgs, not of tr")
+	refused(network(9, 2, f64), 3, "lbfgs", "does not suit", optim.WithHistory(1))
+
+	g := network(9, 2, f64)
+	before := graphtest.Weights(g.Params...)
+	for i := 0; i < len(good); i += 7 {
+		flipped := slices.Clone(good)
+		flipped[i] ^= 1 << (i % 5)
+		for _, bad := range [][]byte{flipped, good[:i], append(slices.Clip(good), 0)} {
+			check(t, os.WriteFile(path, bad, 0o600))
+			if err := optim.LoadWeights(path, g.Params); err == nil {
+				t.Fatalf("damage at byte %d of %d went unnoticed: %q", i, len(good), bad[max(0, i-9):min(i+9, len(bad))])
+			}
+		}
+	}
+	expect(t, "weights", graphtest.Weights(g.Params...), before, 0)
+
+	check(t, optim.SaveWeights(path, source.Params))
+	refused(network(9, 2, f64), 3, "lbfgs", "weights alone")
+}

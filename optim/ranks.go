@@ -1,0 +1,137 @@
+package optim
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/curvopt/curvopt/hvp"
+	"github.com/curvopt/curvopt/internal/front"
+	"github.com/curvopt/curvopt/kernels"
+)
+
+// Ranks is the processes that train one model together. Package mpi provides them.
+type Ranks interface {
+	// Rank returns this process's number, from 0, and Size how many there are.
+	Rank() int
+	Size() int
+	// Sum32 and Sum64 replace each element by its sum over the ranks, with the same bits
+	// on each. Every rank makes the same calls in the same order.
+	Sum32(values []float32) error
+	Sum64(values []float64) error
+}
+
+// WithRanks trains on the rows of all the ranks. Each builds the same graph for its own
+// share, marks that with [WithBatch], and makes the same calls with the same options.
+// The shares, in the order of the ranks, are the batch that [Solver.SetRows] indexes.
+// The cost is that of the whole batch, whether it is a mean or a sum.
+//
+// If the ranks' parameters differ at a step, all take those of rank 0. An error in the
+// cost or its inputs on one rank is returned on all.
+func WithRanks(r Ranks) Option {
+	return option("WithRanks", r != nil, "ranks", r, func(c *config) { c.ranks = r })
+}
+
+// collective sums over ranks, and spreads any rank's error to all of them.
+type collective struct {
+	Ranks
+	device  kernels.Device
+	staging kernels.Vec // on the host, with room for a flag
+}
+
+// sum adds up values, unless some rank has an error.
+func (c *collective) sum(values []float64, own error) error {
+	flagged := append(slices.Clip(values), 0)
+	failed, err := sumFlagged(c.Sum64, flagged, own)
+	copy(values, flagged)
+	return c.outcome(failed, own, err)
+}
+
+func (c *collective) outcome(failed bool, own, err error) error {
+	switch {
+	case err != nil:
+		return errors.Join(own, err)
+	case failed:
+		return c.spread(own)
+	}
+	return nil
+}
+
+// sumVec is sum for a vector on the device.
+func (c *collective) sumVec(v kernels.Vec, own error) error {
+	if c.staging.Len() <= v.Len() {
+		_, c.staging = front.NewValue(v.DType(), []int{v.Len() + 1})
+	}
+	if c.device.Copy(c.staging.Slice(0, v.Len()), v); own == nil {
+		own = c.device.Err()
+	}
+	var failed bool
+	var err error
+	switch memory, _ := c.staging.Memory(); host := memory.(type) {
+	case []float32:
+		failed, err = sumFlagged(c.Sum32, host[:v.Len()+1], own)
+	case []float64:
+		failed, err = sumFlagged(c.Sum64, host[:v.Len()+1], own)
+	}
+	c.device.Copy(v, c.staging.Slice(0, v.Len()))
+	return c.outcome(failed, own, err)
+}
+
+// sumFlagged uses the last element to learn whether any rank has an error.
+func sumFlagged[T kernels.Float](sum func([]T) error, values []T, own error) (failed bool, err error) {
+	flag := &values[len(values)-1]
+	if *flag = 0; own != nil {
+		*flag = 1
+	}
+	err = sum(values)
+	return *flag > 0, err
+}
+
+// gather returns every rank's values, end to end.
+func (c *collective) gather(own error, values ...float64) ([]float64, error) {
+	all := make([]float64, len(values)*c.Size())
+	copy(all[len(values)*c.Rank():], values)
+	return all, c.sum(all, own)
+}
+
+// causes is the errors that methods act on, so every rank must see them alike.
+var causes = []error{hvp.ErrNotFinite, hvp.ErrNoLoss}
+
+// rankError is some rank's error, as every rank sees it.
+type rankError struct {
+	text  string
+	cause error
+}
+
+func (e *rankError) Error() string { return e.text }
+func (e *rankError) Unwrap() error { return e.cause }
+
+// spread returns the error of the first rank that has one.
+func (c *collective) spread(own error) error {
+	kinds := make([]float64, c.Size())
+	if own != nil {
+		kinds[c.Rank()] = float64(2 + slices.IndexFunc(causes, func(cause error) bool { return errors.Is(own, cause) }))
+	}
+	if err := c.Sum64(kinds); err != nil {
+		return errors.Join(own, err)
+	}
+	first, text := slices.IndexFunc(kinds, func(kind float64) bool { return kind > 0 }), make([]float32, 1000)
+	for i := 0; first == c.Rank() && i < min(len(text), len(own.Error())); i++ {
+		text[i] = float32(own.Error()[i])
+	}
+	if err := c.Sum32(text); err != nil {
+		return errors.Join(own, err)
+	}
+	var message strings.Builder
+	for i := 0; i < len(text) && text[i] > 0; i++ {
+		message.WriteByte(byte(text[i]))
+	}
+	e := &rankError{text: fmt.Sprintf("on rank %d: %s", first, &message)}
+	if kind := int(kinds[first]); kind > 1 {
+		e.cause = causes[kind-2]
+	} else if first == c.Rank() {
+		e.cause = own
+	}
+	return e
+}

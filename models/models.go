@@ -23,6 +23,8 @@ type Config struct {
 	DType   tensor.Dtype // Float32 or Float64
 	Seed    uint64       // of the initial weights
 
+	// Users is how many a [Factorisation] has, if they are not just its rows.
+	Users int
 	// Hidden is the widths of mlp's hidden layers, if not 256 and 128.
 	Hidden []int
 	// Activation is one of [Activations], for a network. The default is relu.
@@ -50,7 +52,7 @@ const (
 	// Classifier takes features in X, and one-hot labels in Y.
 	Classifier Kind = iota + 1
 	// Factorisation takes users' ratings of every item in X, with 0 for none, and the
-	// users' numbers in Y, a vector of ints. Rows is the number of users.
+	// users' numbers in Y, a vector of ints.
 	Factorisation
 	// Function has no data, so X and Y are nil.
 	Function
@@ -167,7 +169,7 @@ func (e entry) check(c Config) error {
 		if len(c.Shape) > 1 || len(c.Shape) == 1 && c.Shape[0] < 2 {
 			return fmt.Errorf("%s needs a number of variables from 2 up, not %v", e.name, c.Shape)
 		}
-	case c.Rows < 1 || e.kind == Classifier && c.Classes < 2 || len(c.Shape) == 0 || slices.Min(c.Shape) < 1:
+	case c.Rows < 1 || c.Users < 0 || e.kind == Classifier && c.Classes < 2 || len(c.Shape) == 0 || slices.Min(c.Shape) < 1:
 		return fmt.Errorf("cannot build for %d rows of shape %v in %d classes", c.Rows, c.Shape, c.Classes)
 	}
 	return nil

@@ -1,6 +1,10 @@
 package models
 
-import G "gorgonia.org/gorgonia"
+import (
+	"cmp"
+
+	G "gorgonia.org/gorgonia"
+)
 
 func (b *builder) softmax() { b.crossEntropy(b.dense(b.X, b.config.Classes, 0)) }
 
@@ -26,7 +30,7 @@ func (b *builder) wrongness() *G.Node {
 const factors = 50
 
 func (b *builder) factorisation(masked bool) {
-	u, v := b.param("u", 0.1, b.config.Rows, factors), b.param("v", 0.1, factors, b.X.Shape()[1])
+	u, v := b.param("u", 0.1, cmp.Or(b.config.Users, b.config.Rows), factors), b.param("v", 0.1, factors, b.X.Shape()[1])
 	b.Outputs = G.Must(G.Mul(G.Must(G.ByIndices(u, b.Y, 0)), v))
 	errors := G.Must(G.Sub(b.Outputs, b.X))
 	if masked {

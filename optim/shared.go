@@ -7,6 +7,7 @@ import (
 	"hash/crc32"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/curvopt/curvopt/hvp"
 	"github.com/curvopt/curvopt/kernels"
@@ -31,7 +32,7 @@ func newShared(program *hvp.Program, failure error, c *config) (objective, error
 	if failure == nil {
 		space := program.Space()
 		s.device, rows = space.Device, program.Rows()
-		fingerprint = crc32.ChecksumIEEE(fmt.Append(nil, c.method, " ", space.N, space.DType, " ", c.seed, " ", c.decay, " ", c.rate))
+		fingerprint = crc32.ChecksumIEEE(fmt.Append(nil, c.method, " ", space.N, space.DType, " ", c.seed, " ", c.decay, " ", c.rate, " ", kindOf(s.device)))
 		if rows == 0 {
 			failure = errors.New("WithRanks needs WithBatch, to know which inputs have rows")
 		}
@@ -42,7 +43,7 @@ func newShared(program *hvp.Program, failure error, c *config) (objective, error
 			s.first = s.total
 		}
 		if s.total += int(all[2*rank+1]); all[2*rank] != all[0] {
-			err = fmt.Errorf("ranks 0 and %d differ in their method, seed, rate, decay or parameters", rank)
+			err = fmt.Errorf("ranks 0 and %d differ in their method, seed, rate, decay, parameters or kind of device", rank)
 		}
 	}
 	if err == nil {
@@ -52,6 +53,14 @@ func newShared(program *hvp.Program, failure error, c *config) (objective, error
 		program.Close()
 	}
 	return s, err
+}
+
+// kindOf returns a device's instruction set or model. Others round differently, so their
+// ranks could come to different decisions.
+func kindOf(d kernels.Device) string {
+	_, kind, _ := strings.Cut(d.Name(), "(")
+	kind, _, _ = strings.Cut(kind, ",")
+	return kind
 }
 
 func (s *shared) Rows() int { return s.total }

@@ -17,9 +17,9 @@ type augmenter struct {
 	epoch          int
 }
 
-func newAugmenter(t *task, device kernels.Device, seed uint64) (a *augmenter, err error) {
-	a = &augmenter{device: device, seed: seed, host: tensor.New(tensor.Of(t.X.Dtype()), tensor.WithShape(t.X.Shape()...))}
-	if a.onDevice, err = resident(device, a.host); err != nil {
+func newAugmenter(t *task, seed uint64) (a *augmenter, err error) {
+	a = &augmenter{device: t.device, seed: seed, host: tensor.New(tensor.Of(t.X.Dtype()), tensor.WithShape(t.X.Shape()...))}
+	if a.onDevice, err = resident(t.device, a.host); err != nil {
 		return nil, err
 	}
 	return a, G.Let(t.X, a.onDevice)

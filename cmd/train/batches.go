@@ -35,3 +35,6 @@ func (b *batches) at(step int) []int {
 	from := (step - 1) % b.perEpoch() * b.size
 	return b.order[from:min(from+b.size, b.rows)]
 }
+
+// count returns the number of a step's rows.
+func (b *batches) count(step int) int { return min(b.size, b.rows-(step-1)%b.perEpoch()*b.size) }

@@ -15,11 +15,11 @@ import (
 var deviceNames = []string{"cpu", "cuda", "auto"}
 
 // openDevice falls back to the CPU only for auto, and says so.
-func openDevice(name string, threads int, log io.Writer) (kernels.Device, error) {
+func openDevice(name string, ordinal, threads int, log io.Writer) (kernels.Device, error) {
 	if name == "cpu" {
 		return cpu.New(threads), nil
 	}
-	gpu, err := cuda.Open(0)
+	gpu, err := cuda.Open(ordinal)
 	switch {
 	case name == "auto" && errors.Is(err, cuda.ErrUnavailable):
 		say(log, "--device auto chose the CPU (%v)", err)
@@ -50,7 +50,11 @@ func resident(d kernels.Device, t *tensor.Dense) (*tensor.Dense, error) {
 // makeResident moves the nodes' values to the device.
 func makeResident(d kernels.Device, nodes ...*G.Node) error {
 	for _, n := range nodes {
-		t, err := resident(d, n.Value().(*tensor.Dense))
+		host, dense := n.Value().(*tensor.Dense)
+		if !dense || n.Dtype() == tensor.Int {
+			continue // the engine moves what it needs of these
+		}
+		t, err := resident(d, host)
 		if err == nil {
 			err = G.Let(n, t)
 		}

@@ -27,14 +27,22 @@ func main() {
 }
 
 // action is a command line, ready to run.
-type action func(ctx context.Context, stdout io.Writer) error
+type action func(ctx context.Context, stdout, stderr io.Writer) error
+
+// failing is the action of a command line that is sound, but cannot be carried out.
+func failing(err error) action {
+	return func(context.Context, io.Writer, io.Writer) error { return err }
+}
+
+var commands = map[string]func(args []string) (action, error){
+	"compare": parseCompare, "eval": parseEval, "spectrum": parseSpectrum, "selftest": parseSelftest,
+}
 
 func parse(args []string) (action, error) {
-	if len(args) > 0 && args[0] == "selftest" {
-		return parseSelftest(args[1:])
+	if len(args) > 0 && commands[args[0]] != nil {
+		return commands[args[0]](args[1:])
 	}
-	o, err := parseFlags(args)
-	return func(ctx context.Context, stdout io.Writer) error { return train(ctx, o, stdout) }, err
+	return parseTrain(args)
 }
 
 func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
@@ -47,7 +55,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 		say(stderr, "train: %v\nRun train --help for the flags.", err)
 		return exitUsage
 	}
-	if err := act(ctx, stdout); err != nil {
+	if err := act(ctx, stdout, stderr); err != nil && !errors.Is(err, context.Canceled) {
 		say(stderr, "train: %v", err)
 		return exitFailure
 	}

@@ -39,7 +39,7 @@ func (p *progress) show(r record) {
 	if p.bar != nil {
 		interval = barInterval
 	}
-	if p.last = r; r.Step == 1 || r.elapsed-p.shown.elapsed >= interval {
+	if p.last = r; p.shown.Step == 0 || r.elapsed-p.shown.elapsed >= interval {
 		p.draw()
 	}
 }

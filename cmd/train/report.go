@@ -1,86 +1,120 @@
 package main
 
 import (
-	"encoding/csv"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"os"
 	"path/filepath"
 	"strconv"
 
 	"github.com/curvopt/curvopt/internal/atomicfile"
-	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/internal/dirlock"
 )
 
-const summaryFile, metricsFile = "summary.json", "metrics.csv"
+const summaryFile, metricsFile, scoresFile, curvesFile = "summary.json", "metrics.csv", "scores.csv", "curves.png"
 
-var metricsHeader = []string{
-	"step", "epoch", "rows", "seconds", "propagations", "loss", "new_loss",
-	"grad_norm", "step_norm", "ratio", "control", "products", "outcome",
-}
+var (
+	metricsHeader = []string{
+		"step", "epoch", "rows", "seconds", "propagations", "loss", "new_loss",
+		"grad_norm", "step_norm", "ratio", "control", "products", "outcome",
+	}
+	scoresHeader = []string{"step", "seconds", "propagations", "train_loss", "test_accuracy"}
+)
 
 // report writes a run's files. A nil report writes nothing.
 type report struct {
-	dir     string
-	file    *os.File
-	metrics *csv.Writer
+	dir             string
+	lock            io.Closer
+	metrics, scores *stepLog
 }
 
 // checkOut refuses a folder that holds another run.
 func checkOut(dir string) error {
-	for _, name := range []string{summaryFile, metricsFile} {
+	for _, name := range []string{summaryFile, metricsFile, checkpointFile, scoresFile, curvesFile, tableFile} {
 		if _, err := os.Stat(filepath.Join(dir, name)); dir != "" && err == nil {
-			return fmt.Errorf("%s already holds a run's %s: choose another --out, or remove it", dir, name)
+			return fmt.Errorf("%s already holds a run's %s: choose another --out, or go on with --resume", dir, name)
 		}
 	}
 	return nil
 }
 
-func createReport(dir string) (*report, error) {
-	if dir == "" {
-		return nil, nil
-	}
+// openReport takes over a folder, for a run that has taken some steps. In a new one the
+// checkpoint comes first, so that whatever a killed run leaves can be resumed.
+func openReport(dir string, saved *savedRun, step int, save func(dir string) error) (r *report, err error) {
 	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return nil, fmt.Errorf("--out: %w", err)
 	}
-	file, err := os.OpenFile(filepath.Join(dir, metricsFile), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
+	lock, err := dirlock.Lock(dir)
 	if err != nil {
-		return nil, fmt.Errorf("--out: %w", err)
+		return nil, err
 	}
-	r := &report{dir, file, csv.NewWriter(file)}
-	return r, r.metrics.Write(metricsHeader)
+	r = &report{dir: dir, lock: lock}
+	if !saved.isIn(dir) {
+		if err = checkOut(dir); err == nil {
+			err = save(dir)
+		}
+	}
+	atomicfile.Sweep(filepath.Join(dir, checkpointFile))
+	from := dir
+	if saved != nil {
+		from = saved.folder()
+	}
+	if err == nil {
+		r.metrics, err = openStepLog(dir, from, metricsFile, metricsHeader, step)
+	}
+	if err == nil {
+		r.scores, err = openStepLog(dir, from, scoresFile, scoresHeader, step)
+	}
+	if err != nil {
+		return nil, errors.Join(err, r.metrics.close(), lock.Close())
+	}
+	return r, nil
 }
 
-// add writes a step's row at once, so that a killed run keeps its history.
 func (r *report) add(s record) error {
 	if r == nil {
 		return nil
 	}
-	row := []string{strconv.Itoa(s.Step), strconv.Itoa(s.epoch), strconv.Itoa(s.rows), cell(s.elapsed.Seconds()), strconv.FormatInt(s.Propagations, 10)}
+	row := []string{strconv.Itoa(s.epoch), strconv.Itoa(s.rows), cell(s.elapsed.Seconds()), strconv.FormatInt(s.Propagations, 10)}
 	for _, v := range []float64{s.Loss, s.NewLoss, s.GradNorm, s.StepNorm, s.Ratio, s.Control} {
 		row = append(row, cell(v))
 	}
-	return r.metrics.WriteAll([][]string{append(row, strconv.Itoa(s.Products), string(s.Outcome))})
+	return r.metrics.add(s.Step, append(row, strconv.Itoa(s.Products), string(s.Outcome))...)
 }
 
-// cell is empty for a figure that the step does not have.
-func cell(v float64) string {
-	if !numeric.Finite(v) {
-		return ""
+func (r *report) addScore(step int, seconds float64, propagations int64, loss, accuracy *float64) error {
+	if r == nil || step <= r.scores.last {
+		return nil
 	}
-	return strconv.FormatFloat(v, 'g', -1, 64)
+	return r.scores.add(step, cell(seconds), strconv.FormatInt(propagations, 10), cell(orNaN(loss)), cell(orNaN(accuracy)))
+}
+
+func orNaN(v *float64) float64 {
+	if v == nil {
+		return math.NaN()
+	}
+	return *v
 }
 
 func (r *report) finish(s summary) error {
 	if r == nil {
 		return nil
 	}
-	r.metrics.Flush()
-	return errors.Join(r.metrics.Error(), r.file.Close(), atomicfile.Write(filepath.Join(r.dir, summaryFile), func(w io.Writer) error {
+	err := errors.Join(r.addScore(s.Steps, s.Seconds, s.Propagations, s.TrainLoss, s.TestAccuracy), r.metrics.close(), r.scores.close(),
+		writeJSON(filepath.Join(r.dir, summaryFile), s))
+	if err == nil {
+		err = drawCurves(filepath.Join(r.dir, curvesFile), []contender{{name: s.Optimizer, folders: []string{r.dir}}})
+	}
+	return errors.Join(err, r.lock.Close())
+}
+
+func writeJSON(path string, v any) error {
+	return atomicfile.Write(path, func(w io.Writer) error {
 		e := json.NewEncoder(w)
 		e.SetIndent("", "  ")
-		return e.Encode(s)
-	}))
+		return e.Encode(v)
+	})
 }

@@ -23,11 +23,11 @@ func parseSelftest(args []string) (action, error) {
 	if *name != "cuda" {
 		return nil, errors.New("selftest compares a GPU with the CPU: use --device cuda")
 	}
-	return func(_ context.Context, stdout io.Writer) error { return runSelftest(*name, stdout) }, nil
+	return func(_ context.Context, stdout, _ io.Writer) error { return runSelftest(*name, stdout) }, nil
 }
 
 func runSelftest(name string, stdout io.Writer) error {
-	device, err := openDevice(name, 0, stdout)
+	device, err := openDevice(name, 0, 0, stdout)
 	if err != nil {
 		return err
 	}

@@ -5,7 +5,7 @@ import (
 	"io"
 
 	"github.com/curvopt/curvopt/internal/numeric"
-	"github.com/curvopt/curvopt/kernels"
+	"github.com/curvopt/curvopt/models"
 	"github.com/curvopt/curvopt/optim"
 )
 
@@ -19,33 +19,43 @@ type summary struct {
 	Seed      uint64 `json:"seed"`
 	TrainRows int    `json:"train_rows"`
 	Batch     int    `json:"batch"`
+	Ranks     int    `json:"ranks,omitempty"`
 
 	Parameters   int        `json:"parameters"`
 	Steps        int        `json:"steps"`
 	Seconds      float64    `json:"seconds"`
 	Propagations int64      `json:"propagations"`
-	TrainLoss    *float64   `json:"train_loss"` // null if it is not finite
+	Traffic      int64      `json:"traffic_bytes,omitempty"` // that one rank gave to be summed
+	TrainLoss    *float64   `json:"train_loss"`              // null if it is not finite
 	TestAccuracy *float64   `json:"test_accuracy,omitempty"`
 	Stop         optim.Stop `json:"stop"`
 	Error        string     `json:"error,omitempty"`
 }
 
-func (l *loop) summarize(o *options, device kernels.Device, stop optim.Stop, failure error) (summary, error) {
-	stats := l.solver.Stats()
+func (l *loop) summarize(stop optim.Stop, failure error) (summary, error) {
+	o, device, stats := l.options, l.task.device, l.solver.Stats()
 	s := summary{
 		Optimizer: o.optimizer, Model: o.model, Dataset: o.dataset, DType: o.dtype, Device: device.Name(),
 		Seed: o.seed, TrainRows: l.batches.rows, Batch: l.batches.size, Parameters: l.task.parameters(),
-		Steps: stats.Step, Seconds: l.elapsed.Seconds(), Propagations: stats.Propagations, Stop: stop,
+		Steps: stats.Step, Seconds: l.Elapsed.Seconds(), Propagations: stats.Propagations, Stop: stop,
 	}
-	loss, err := l.task.trainLoss()
+	if o.kind() == models.Function {
+		s.Dataset, s.TrainRows, s.Batch = "", 0, 0
+	}
+	if world := l.task.team.world; world != nil {
+		if s.Ranks, s.Traffic = world.Size(), world.Bytes(); failure != nil {
+			s.Error = failure.Error()
+			return s, nil // the other ranks may not be here to help score it
+		}
+	}
+	loss, err := l.task.loss(l.task.train)
 	switch {
 	case failure != nil && errors.Is(failure, device.Err()):
 		err = nil // it would only repeat the failure
 	case err != nil:
 	case numeric.Finite(loss):
-		loss += 0 // a perfect fit gives -0
 		s.TrainLoss = &loss
-		s.TestAccuracy, err = l.task.testAccuracy()
+		s.TestAccuracy, err = l.task.accuracy(l.task.test)
 	case failure == nil:
 		err = errors.New("training diverged: the loss at the final weights is not finite")
 	}

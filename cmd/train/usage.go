@@ -9,25 +9,51 @@ import (
 	"github.com/curvopt/curvopt/optim"
 )
 
+// wrapped lists names in the column of the flags' descriptions.
+func wrapped(names []string) string {
+	const indent, width = 20, 66
+	lines := []string{""}
+	for i, name := range names {
+		if last := len(lines) - 1; i > 0 && len(lines[last])+len(name) > width {
+			lines = append(lines[:last], lines[last]+",", name)
+		} else {
+			lines[last] = strings.TrimPrefix(lines[last]+", "+name, ", ")
+		}
+	}
+	return strings.Join(lines, "\n"+strings.Repeat(" ", indent))
+}
+
 func usage() string {
 	var methods strings.Builder
 	for _, m := range optim.Methods() {
-		fmt.Fprintf(&methods, "\n                      %-7s %s", m.Name, m.Summary)
+		fmt.Fprintf(&methods, "\n      %-18s %s", m.Name, m.Summary)
 	}
-	list := func(names []string) string { return strings.Join(names, ", ") }
-	return fmt.Sprintf(`Usage: train [flags]
+	with := func(option string) string { return wrapped(optimizersWith(option)) }
+	return fmt.Sprintf(`Usage: train [flags]              train a model; with no flags, on a built-in sample of MNIST
+       train --resume DIR         go on with a run
+       train compare [flags]      run several optimizers, and draw their curves
+       train eval DIR             score a run, and write its predictions
+       train spectrum DIR         look at the curvature where a run ended
        train selftest --device cuda    check every GPU kernel against the CPU
 
-Trains a network and reports its loss and test accuracy. With no flags it learns
-a built-in sample of MNIST in a few seconds.
+The model
+  --model NAME      %s
+                    (default mlp)
+  --hidden N,N      mlp's hidden layers (default 256,128)
+  --activation NAME %s (default relu)
+  --dim N           variables of rosenbrock and saddle-highdim
 
-What to train
-  --model NAME      %s (default mlp)
+The data
   --dataset NAME    %s
-                    (default mnist-sample; the others are downloaded once)
+                    (default mnist-sample; the other images are downloaded once)
   --data PATH       read the data set from this folder or file, and download nothing
   --train-size N    use only the first N training rows
   --augment         flip and shift the training images at random, each epoch
+  --test-data FILE  test rows for csv or libsvm; a9a.t is found beside a9a
+  --holdout F       or test on this fraction of the rows (default %g for csv)
+  --label COLUMN    the label of a CSV file, by name or by position from 1
+  --ignore C,C      columns that are not features
+  --header yes|no   whether the columns have names, if that is not clear
 
 How
   --optimizer NAME  (default %s)%s
@@ -36,10 +62,14 @@ How
   --lr RATE         learning rate, only for %s
   --decay           lower that rate linearly, to 0 at the last step; guided
                     always does, if --steps or --epochs says when that is
+  --lipschitz L     the gradient's Lipschitz constant, or for scr the Hessian's, in
+                    place of an estimate: %s
+  --sigma S         cubic weight, only for %s
   --gauss-newton    use the Gauss-Newton matrix in place of the Hessian
   --seed N          of the weights, batches and sketches (default 1)
 
-When to stop: at the first limit met. With none given, after %d epochs.
+When to stop: at the first limit met. With none given, after %d epochs, or %d
+steps for a model without data. With --resume they count from the run's start.
   --steps N
   --epochs N
   --time-limit T    training time, such as 90s or 5m
@@ -49,14 +79,25 @@ Where
   --dtype TYPE      float32 or float64 (default float32)
   --device NAME     %s (default cpu; cuda needs make train-gpu)
   --threads N       CPU threads (default all cores)
+  --distributed     share the rows among the ranks of mpirun (needs make train-mpi)
   --chunk N         save memory by working on at most N rows at a time
-  --out DIR         write DIR/summary.json, and DIR/metrics.csv with a row a step
+  --out DIR         write checkpoints, summary.json, metrics.csv and curves.png
+  --checkpoint-every T    (default: as often as takes 2%% of the time, up to once a second)
+
+compare takes the same flags, and its default limit is --time-limit %s.
+  --optimizers LIST such as adam:0.003 for a rate (default %s)
+  --seeds N         how many, or a list of them (default %d)
+
+eval and spectrum take --data for other rows than the run's, and --out. Without DIR,
+spectrum takes the flags of a model and its data, and examines the first weights.
 
 Examples
   train --optimizer arc --dataset mnist --epochs 2
   train --optimizer adam --lr 0.002 --batch 128 --out runs/adam
-  train --optimizer rshtr --model deep16 --train-size 1000 --batch 0 --steps 60`,
-		list(models.Names()), list(datasets.Names()), defaultOptimizer, &methods,
-		smallBatch, list(optimizersWith("WithDecay")), largeBatch,
-		list(optimizersWith("WithLearningRate")), defaultEpochs, list(deviceNames))
+  train --optimizer rshtr --model deep16 --train-size 1000 --batch 0 --steps 60
+  train --dataset csv --data flowers.csv --label species --hidden 32,16
+  train --model saddle-quartic --optimizer ncgd`,
+		wrapped(models.Names()), wrapped(models.Activations()), wrapped(datasets.Names()), defaultHoldOut, defaultOptimizer, &methods,
+		smallBatch, with("WithDecay"), largeBatch, with("WithLearningRate"), with("WithLipschitz"), with("WithSigma"),
+		defaultEpochs, defaultSteps, wrapped(deviceNames), defaultBudget, defaultContenders, defaultSeeds)
 }

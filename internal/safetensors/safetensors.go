@@ -35,8 +35,8 @@ type File struct {
 }
 
 type entry struct {
-	DType   string   `json:"dtype"`
-	Shape   []int    `json:"shape"`
+	DType   string  `json:"dtype"`
+	Shape   []int   `json:"shape"`
 	Offsets []int64 `json:"data_offsets"`
 }
 

@@ -11,7 +11,8 @@ var ErrUnavailable = errors.New("this program was built without the tag mpi")
 
 // World is all the processes of the job. It is not safe for concurrent use.
 type World struct {
-	rank, size, local int
+	rank, size        int
+	local, neighbours int
 	bytes             int64
 	closed            bool
 }
@@ -28,6 +29,9 @@ func (w *World) Size() int { return w.size }
 // LocalRank returns this process's number among those on its machine, which suits as
 // the number of its GPU.
 func (w *World) LocalRank() int { return w.local }
+
+// LocalSize returns the number of processes on this machine.
+func (w *World) LocalSize() int { return w.neighbours }
 
 // Bytes returns the size of all that this process has given to be summed.
 func (w *World) Bytes() int64 { return w.bytes }

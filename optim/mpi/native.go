@@ -7,7 +7,7 @@ package mpi
 #include <mpi.h>
 
 // Goroutines move between threads, so calls need the serialized level.
-static int join(int *level, int *rank, int *size, int *local) {
+static int join(int *level, int *rank, int *size, int *local, int *neighbours) {
 	MPI_Comm machine;
 	int status = MPI_Init_thread(NULL, NULL, MPI_THREAD_SERIALIZED, level);
 	if (!status) status = MPI_Comm_set_errhandler(MPI_COMM_WORLD, MPI_ERRORS_RETURN);
@@ -15,6 +15,7 @@ static int join(int *level, int *rank, int *size, int *local) {
 	if (!status) status = MPI_Comm_size(MPI_COMM_WORLD, size);
 	if (!status) status = MPI_Comm_split_type(MPI_COMM_WORLD, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine);
 	if (!status) status = MPI_Comm_rank(machine, local);
+	if (!status) status = MPI_Comm_size(machine, neighbours);
 	return status ? status : MPI_Comm_free(&machine);
 }
 
@@ -45,11 +46,11 @@ func open() (*World, error) {
 	if opened.Swap(true) {
 		return nil, errors.New("mpi: a process can join its job only once")
 	}
-	var level, rank, size, local C.int
+	var level, rank, size, local, neighbours C.int
 	joined := make(chan C.int)
 	go func() {
 		runtime.LockOSThread()
-		joined <- C.join(&level, &rank, &size, &local)
+		joined <- C.join(&level, &rank, &size, &local, &neighbours)
 		<-finish <- C.MPI_Finalize()
 	}()
 	if err := failure("starting", <-joined); err != nil {
@@ -58,7 +59,7 @@ func open() (*World, error) {
 	if level < C.MPI_THREAD_SERIALIZED {
 		return nil, errors.New("mpi: the library does not allow calls from more than one thread")
 	}
-	return &World{rank: int(rank), size: int(size), local: int(local)}, nil
+	return &World{rank: int(rank), size: int(size), local: int(local), neighbours: int(neighbours)}, nil
 }
 
 func allReduce[T float32 | float64](values []T) error {

@@ -1,0 +1,51 @@
+package main
+
+import (
+	"path/filepath"
+	"slices"
+
+	"github.com/curvopt/curvopt/internal/chart"
+	"github.com/curvopt/curvopt/internal/numeric"
+)
+
+// drawCurves plots each figure that the runs have, against time and against propagations.
+func drawCurves(path string, contenders []contender) error {
+	var rows [2][]chart.Panel
+	for _, figure := range []struct {
+		file, column, label string
+		log                 bool
+	}{
+		{scoresFile, "train_loss", "training loss", true},
+		{metricsFile, "grad_norm", "gradient norm of the batch", true},
+		{scoresFile, "test_accuracy", "test accuracy", false},
+	} {
+		panels := [2]chart.Panel{{X: "seconds"}, {X: "propagations"}}
+		var all []float64
+		for _, c := range contenders {
+			series := [2]chart.Series{{Name: c.name}, {Name: c.name}}
+			for _, folder := range c.folders {
+				columns, err := readColumns(filepath.Join(folder, figure.file))
+				if err != nil {
+					return err
+				}
+				all = append(all, columns[figure.column]...)
+				for i, panel := range panels {
+					var run chart.Run
+					for k, y := range columns[figure.column] {
+						run = append(run, chart.Point{X: columns[panel.X][k], Y: y})
+					}
+					series[i].Runs = append(series[i].Runs, run)
+				}
+			}
+			panels[0].Series, panels[1].Series = append(panels[0].Series, series[0]), append(panels[1].Series, series[1])
+		}
+		if all = slices.DeleteFunc(all, func(v float64) bool { return !numeric.Finite(v) }); len(all) == 0 && rows[0] != nil {
+			continue
+		}
+		for i, panel := range panels {
+			panel.Y, panel.LogX, panel.LogY = figure.label, true, figure.log && len(all) > 0 && slices.Min(all) >= 0 && slices.Max(all) > 0
+			rows[i] = append(rows[i], panel)
+		}
+	}
+	return chart.Save(path, rows[:]...)
+}

@@ -1,0 +1,161 @@
+// Package chart draws grids of line plots as PNG files.
+package chart
+
+import (
+	"cmp"
+	"image/color"
+	"io"
+	"math"
+	"strconv"
+
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/font"
+	"gonum.org/v1/plot/plotter"
+	"gonum.org/v1/plot/text"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+	"gonum.org/v1/plot/vg/vgimg"
+
+	"github.com/curvopt/curvopt/internal/atomicfile"
+)
+
+// Panel is one plot. The series of one name have one colour in all of a chart's panels.
+type Panel struct {
+	Title, X, Y string
+	LogX, LogY  bool
+	Series      []Series
+}
+
+// The palette is Okabe and Ito's, which survives colour blindness.
+var palette = []color.NRGBA{{0, 114, 178, 255}, {213, 94, 0, 255}, {0, 158, 115, 255}, {204, 121, 167, 255}, {230, 159, 0, 255}, {86, 180, 233, 255}, {0, 0, 0, 255}}
+
+const (
+	panelWidth, panelHeight = 4 * vg.Inch, 2.9 * vg.Inch
+	legendRow, margin       = 0.25 * vg.Inch, 0.12 * vg.Inch
+	legendWidth             = 1.7 * vg.Inch
+)
+
+// styles gives each name a line, in the order in which they are met.
+type styles struct {
+	names []string
+	lines map[string]draw.LineStyle
+}
+
+func (s *styles) of(name string) draw.LineStyle {
+	if _, known := s.lines[name]; !known {
+		i := len(s.names)
+		s.names = append(s.names, name)
+		s.lines[name] = draw.LineStyle{Color: palette[i%len(palette)], Width: 1.5, Dashes: [][]vg.Length{nil, {6, 3}, {2, 2}, {8, 2, 2, 2}}[i/len(palette)%4]}
+	}
+	return s.lines[name]
+}
+
+// Save draws rows of panels, all of one length, below a legend.
+func Save(path string, rows ...[]Panel) error {
+	s := &styles{lines: map[string]draw.LineStyle{}}
+	plots := make([][]*plot.Plot, len(rows))
+	for i, row := range rows {
+		for _, panel := range row {
+			plots[i] = append(plots[i], panel.plot(s))
+		}
+	}
+	width := max(1.6, vg.Length(len(rows[0]))) * panelWidth
+	across := int(width / legendWidth)
+	legend := legendRow * vg.Length((len(s.names)+across-1)/across)
+	image := vgimg.NewWith(vgimg.UseWH(width, vg.Length(len(rows))*panelHeight+legend), vgimg.UseDPI(100))
+	canvas := draw.New(image)
+	for i, name := range s.names {
+		x, y := 4*margin+vg.Length(i%across)*legendWidth, canvas.Max.Y-(vg.Length(i/across)+0.7)*legendRow
+		canvas.StrokeLine2(s.of(name), x, y, x+18, y)
+		canvas.FillText(text.Style{Color: color.Black, Font: sans(11), YAlign: text.YCenter, Handler: plot.DefaultTextHandler}, vg.Point{X: x + 22, Y: y}, name)
+	}
+	tiles := draw.Tiles{Rows: len(rows), Cols: len(rows[0]), PadX: 2 * margin, PadY: margin, PadTop: legend + margin, PadBottom: margin, PadLeft: margin, PadRight: 2 * margin}
+	for i, row := range plot.Align(plots, tiles, canvas) {
+		for j, tile := range row {
+			plots[i][j].Draw(tile)
+		}
+	}
+	return atomicfile.Write(path, func(w io.Writer) error {
+		_, err := vgimg.PngCanvas{Canvas: image}.WriteTo(w)
+		return err
+	})
+}
+
+func sans(size vg.Length) font.Font {
+	return font.Font{Typeface: plot.DefaultFont.Typeface, Variant: "Sans", Size: size}
+}
+
+func (p Panel) plot(s *styles) *plot.Plot {
+	out, grid := plot.New(), plotter.NewGrid()
+	grid.Horizontal.Color, grid.Vertical.Color = color.Gray{230}, color.Gray{230}
+	out.Add(grid)
+	out.Title.Text, out.Title.TextStyle.Font = p.Title, sans(11)
+	for _, series := range p.Series {
+		style, runs := s.of(series.Name), p.drawable(series.Runs)
+		if len(runs) == 0 {
+			continue
+		}
+		faint := style.Color.(color.NRGBA)
+		faint.A = 50
+		median, band := p.combine(runs)
+		if band != nil {
+			out.Add(&plotter.Polygon{XYs: []plotter.XYs{band}, Color: faint})
+		}
+		line := &plotter.Line{XYs: median, LineStyle: style}
+		if series.Filled {
+			line.FillColor = faint
+		}
+		if out.Add(line); median[0] == median[len(median)-1] {
+			out.Add(&plotter.Scatter{XYs: median[:1], GlyphStyle: draw.GlyphStyle{Color: style.Color, Radius: 2.5, Shape: draw.CircleGlyph{}}})
+		}
+	}
+	finish(&out.X, p.X, p.LogX)
+	finish(&out.Y, p.Y, p.LogY)
+	return out
+}
+
+// finish gives an axis its label, its scale, and a range even if it has no data.
+func finish(a *plot.Axis, label string, log bool) {
+	a.Label.Text, a.Label.TextStyle.Font, a.Tick.Label.Font = label, sans(10), sans(9)
+	if a.Min > a.Max {
+		a.Min, a.Max = 1, 1
+	}
+	if size := math.Abs(a.Max); a.Max-a.Min <= 1e-9*size {
+		a.Min, a.Max = a.Min-size/10, a.Max+cmp.Or(size/10, 1)
+	}
+	if a.Tick.Marker = plot.TickerFunc(plainTicks); log {
+		a.Scale, a.Tick.Marker = plot.LogScale{}, plot.TickerFunc(logTicks)
+	}
+}
+
+func tick(v float64) plot.Tick { return plot.Tick{Value: v, Label: strconv.FormatFloat(v, 'g', 5, 64)} }
+
+func plainTicks(from, to float64) []plot.Tick {
+	ticks := plot.DefaultTicks{}.Ticks(from, to)
+	for i, t := range ticks {
+		if t.Label != "" && math.Abs(t.Value) < 1e-9*(to-from) {
+			ticks[i].Label = "0"
+		} else if t.Label != "" {
+			ticks[i] = tick(t.Value)
+		}
+	}
+	return ticks
+}
+
+// logTicks labels up to about seven round values, however wide or narrow the range is.
+func logTicks(from, to float64) (ticks []plot.Tick) {
+	decades, factors := math.Log10(to/from), []float64{1}
+	if decades < 0.8 {
+		return plainTicks(from, to)
+	} else if decades < 2.5 {
+		factors = []float64{1, 2, 5}
+	}
+	for power := int(math.Floor(math.Log10(from))); math.Pow10(power) <= to; power++ {
+		for _, factor := range factors {
+			if v := factor * math.Pow10(power); v >= from && v <= to && power%(1+int(decades)/7) == 0 {
+				ticks = append(ticks, tick(v))
+			}
+		}
+	}
+	return ticks
+}

@@ -68,8 +68,7 @@ func (m *newton) visit(v state.Visitor) {
 	m.stopping.visit(v)
 	m.solver.visit(v)
 	v.Float("control", &m.value)
-	v.Float("sample_growth", &m.sampler.growth)
-	v.Require(m.sampler.growth >= 1, "sample_growth")
+	m.sampler.visit(v.In("sampler"))
 	v.Int("failures", &m.failures)
 }
 
@@ -153,7 +152,9 @@ func (m *newton) judge(x kernels.Vec, s subspace.Solution, stats *Stats) error {
 		return err
 	}
 	stats.StepNorm, stats.Ratio = m.p.Device.Norm(m.s), (stats.Loss-f)/s.Decrease
-	m.verdict(x, s, f, stats)
+	if m.verdict(x, s, f, stats); m.fixed == 0 {
+		m.sampler.observe(stats.Ratio)
+	}
 	return nil
 }
 

@@ -5,6 +5,7 @@ import (
 	"math"
 	"math/rand/v2"
 
+	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -22,6 +23,7 @@ type sampler struct {
 	growth float64 // of both samples, since the start
 	order  []int
 	whole  bool // the last samples were the whole batch
+	poor   int  // steps in a row whose sampled gradient promised too much
 }
 
 func checkSampling(c *config) error {
@@ -44,6 +46,23 @@ func (s *sampler) sizes(rows int) (gradient, hessian int) {
 
 // grow multiplies both samples' sizes.
 func (s *sampler) grow(factor float64) { s.growth = min(s.growth*factor, 1e30) }
+
+func (s *sampler) visit(v state.Visitor) {
+	v.Float("growth", &s.growth)
+	v.Require(s.growth >= 1, "growth")
+	v.Int("poor", &s.poor)
+}
+
+// observe takes in a step's ratio. A gradient that is mostly noise keeps that low however
+// short the step, yet above the level of a failure, so such steps must grow the samples too.
+func (s *sampler) observe(ratio float64) {
+	rows := s.p.work(s.p.batch)
+	if gradient, _ := s.sizes(rows); ratio >= 0.5 || gradient == rows {
+		s.poor = 0
+	} else if s.poor++; s.poor%patience == 0 {
+		s.grow(2)
+	}
+}
 
 // linearize sets g and prepares products, each on its own sample, and returns
 // the cost on the whole batch. The smaller sample is part of the larger.

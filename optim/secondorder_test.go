@@ -131,6 +131,19 @@ func TestHopelessCostsEnd(t *testing.T) {
 	})
 }
 
+// Far out on a sigmoid, the curvature is negative but too small to divide by.
+func TestSubnormalCurvatureIsNoError(t *testing.T) {
+	eachNewton(t, func(t *testing.T, name string) {
+		r := minimize(t, name, optim.Func{
+			Start: []float64{0}, Value: func([]float64) float64 { return 1 }, Gradient: func(_, _ []float64) {},
+			HessianProduct: func(dst, _, v []float64) { dst[0] = -1e-310 * v[0] },
+		}, optim.WithMaxSteps(200))
+		if r.Stop != optim.StopConverged || r.Loss != 1 {
+			t.Errorf("%+v", r)
+		}
+	})
+}
+
 func TestTolerancesStopEarlyButNotOnASaddle(t *testing.T) {
 	eachNewton(t, func(t *testing.T, name string) {
 		for curvature, want := range map[float64]float64{0.1: -1, 2: 1} {
@@ -180,4 +193,26 @@ func TestSamplingIsCheaperAndStillConverges(t *testing.T) {
 		converge(t, name, exact)
 		expect(t, name, graphtest.Weights(g.Nodes["wLinear"]), graphtest.Weights(exact.Nodes["wLinear"]), 1e-9)
 	}
+}
+
+// Half the steps on a noisy gradient succeed by chance, and gain next to nothing.
+func TestSamplesGrowWhileTheGradientIsMostlyNoise(t *testing.T) {
+	onCPUOnly(t)
+	const rows = 30_000
+	g := network(rows, 1, f64)
+	g.AddLeaf(vector("wLinear", 0, 0, 0, 0))
+	for _, line := range []string{"p = matmul x wLinear", "e = sub p y", "q = square e", "cost = mean q"} {
+		g.Add(line)
+	}
+	all, poor := steps(t, solver(t, "tr", g, batch(g), optim.WithSampling(0.05, 0.05)), g.Params, 40), 0
+	for i, s := range all {
+		if s.Values < 2 { // the gradient's pass gave the cost, so it was on every row
+			return
+		} else if s.Ratio >= 0.5 {
+			poor = 0
+		} else if poor++; poor > 2 && s.Propagations-all[i-1].Propagations <= all[i-2].Propagations-all[i-3].Propagations {
+			t.Errorf("step %d has the sample of step %d", s.Step, i-1)
+		}
+	}
+	t.Error("the sample never became the whole batch")
 }

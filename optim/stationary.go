@@ -157,7 +157,7 @@ func (t *stopping) eigenPoint(g kernels.Vec) (s subspace.Solution, found bool, e
 		return s, false, err
 	}
 	// The region is wide enough for the cost to show the decrease.
-	radius := max(1, math.Sqrt(t.loss/-lowest.Value))
+	radius := min(max(1, math.Sqrt(t.loss/-lowest.Value)), 1e150)
 	s, err = subspace.EigenPoint(p.Space, t.vector, t.vector, lowest.Value, g, subspace.TrustRegion{Radius: radius})
 	return s, err == nil, err
 }

@@ -32,7 +32,6 @@ var palette = []color.NRGBA{{0, 114, 178, 255}, {213, 94, 0, 255}, {0, 158, 115,
 const (
 	panelWidth, panelHeight = 4 * vg.Inch, 2.9 * vg.Inch
 	legendRow, margin       = 0.25 * vg.Inch, 0.12 * vg.Inch
-	legendWidth             = 1.7 * vg.Inch
 )
 
 // styles gives each name a line, in the order in which they are met.
@@ -60,14 +59,18 @@ func Save(path string, rows ...[]Panel) error {
 		}
 	}
 	width := max(1.6, vg.Length(len(rows[0]))) * panelWidth
-	across := int(width / legendWidth)
+	label, legendWidth := text.Style{Color: color.Black, Font: sans(11), YAlign: text.YCenter, Handler: plot.DefaultTextHandler}, vg.Inch
+	for _, name := range s.names {
+		legendWidth = max(legendWidth, label.Width(name)+40)
+	}
+	across := max(1, int((width-4*margin)/legendWidth))
 	legend := legendRow * vg.Length((len(s.names)+across-1)/across)
 	image := vgimg.NewWith(vgimg.UseWH(width, vg.Length(len(rows))*panelHeight+legend), vgimg.UseDPI(100))
 	canvas := draw.New(image)
 	for i, name := range s.names {
 		x, y := 4*margin+vg.Length(i%across)*legendWidth, canvas.Max.Y-(vg.Length(i/across)+0.7)*legendRow
 		canvas.StrokeLine2(s.of(name), x, y, x+18, y)
-		canvas.FillText(text.Style{Color: color.Black, Font: sans(11), YAlign: text.YCenter, Handler: plot.DefaultTextHandler}, vg.Point{X: x + 22, Y: y}, name)
+		canvas.FillText(label, vg.Point{X: x + 22, Y: y}, name)
 	}
 	tiles := draw.Tiles{Rows: len(rows), Cols: len(rows[0]), PadX: 2 * margin, PadY: margin, PadTop: legend + margin, PadBottom: margin, PadLeft: margin, PadRight: 2 * margin}
 	for i, row := range plot.Align(plots, tiles, canvas) {

@@ -64,12 +64,16 @@ func (v Visitor) find(name string, dtype kernels.DType, n int) (kernels.Vec, boo
 	return a, v.err == nil
 }
 
-// Vec visits a vector on a device.
+// Vec visits a vector on a device. One on the host is saved without a copy.
 func (v Visitor) Vec(name string, d kernels.Device, x kernels.Vec) {
 	if v.loading {
 		if a, ok := v.find(name, x.DType(), x.Len()); ok {
 			d.Copy(x, a)
 		}
+		return
+	}
+	if x.OnHost() {
+		v.arrays[v.prefix+name] = x
 		return
 	}
 	var host kernels.Vec

@@ -1,8 +1,9 @@
-# The GPU build and the benchmarks. The default build needs only the go command.
+# The GPU and MPI builds, and the benchmarks. The default build needs only the go command.
 SHELL := bash
 .SHELLFLAGS := -euo pipefail -c
-.PHONY: train-gpu test-gpu ptx check-ptx bench
+.PHONY: train-gpu test-gpu train-mpi test-mpi ptx check-ptx bench
 
+comma := ,
 gpu_env = settings=$$(kernels/cuda/toolchain/env.sh); eval "$$settings"
 
 # ./train, with --device cuda.
@@ -17,6 +18,15 @@ test-gpu:
 	else echo "testing on the simulated driver"; simulator=$$(internal/cudasim/build.sh); \
 		export LD_LIBRARY_PATH=$$simulator$${LD_LIBRARY_PATH:+:$$LD_LIBRARY_PATH}; fi; \
 	go test -tags gpu -count 1 $(TESTFLAGS) ./kernels/cuda ./internal/cudasim ./hvp ./subspace ./optim ./cmd/train
+
+# ./train, with --distributed. GPU=1 adds --device cuda.
+train-mpi:
+	@optim/mpi/install.sh
+	@$(if $(GPU),$(gpu_env);) go build -tags mpi$(if $(GPU),$(comma)gpu) -o train ./cmd/train
+
+test-mpi:
+	@optim/mpi/install.sh
+	go test -tags mpi -count 1 -run Rank $(TESTFLAGS) ./cmd/train
 
 ptx:
 	kernels/cuda/toolchain/ptx.sh

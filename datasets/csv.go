@@ -115,11 +115,9 @@ func chooseColumns(t *textfile.Table, opts Options) (*Schema, error) {
 		if skip[position] || position == label {
 			continue
 		}
-		for r, err := range t.Rows() {
-			if _, number := textfile.Number(r.Cells[min(position, len(r.Cells)-1)]); err == nil && !numeric && !number {
-				return nil, t.Errorf(r.Line, "%s has %.40q, not numbers: make it the label (--label), or leave it out (--ignore)", t.Column(position), r.Cells[position])
-			} else if err != nil || numeric {
-				break
+		if !numeric {
+			if err := findText(t, position); err != nil {
+				return nil, err
 			}
 		}
 		add(position)
@@ -129,6 +127,19 @@ func chooseColumns(t *textfile.Table, opts Options) (*Schema, error) {
 	}
 	add(label)
 	return schema, nil
+}
+
+// findText reports the first cell of a column that is not a number.
+func findText(t *textfile.Table, column int) error {
+	for r, err := range t.Rows() {
+		if err != nil {
+			return err
+		}
+		if _, number := textfile.Number(r.Cells[column]); !number {
+			return t.Errorf(r.Line, "%s has %.40q, not numbers: make it the label (--label), or leave it out (--ignore)", t.Column(column), r.Cells[column])
+		}
+	}
+	return nil
 }
 
 // idleColumns marks the columns that are empty, and the unnamed row numbers that
@@ -163,6 +174,9 @@ func labelColumn(t *textfile.Table, opts Options, skip []bool) (int, error) {
 		}
 	}
 	named := slices.DeleteFunc(t.Find("label", "labels", "class", "target"), func(column int) bool { return skip[column] })
+	if len(named) != 1 && len(text) > 1 {
+		return 0, t.Errorf(0, "%s and %s both have text: name the label (--label), and leave out the other (--ignore)", t.Column(text[0]), t.Column(text[1]))
+	}
 	for _, candidates := range [][]int{named, text, all[max(0, len(all)-1):]} {
 		if len(candidates) == 1 {
 			opts.log("%s: the label is %s", t.Path, t.Column(candidates[0]))

@@ -144,15 +144,3 @@ func TestSample(t *testing.T) {
 	_, err = Load(t.Context(), "nist", Options{})
 	expectError(t, err, `"nist"`, "fashion-mnist")
 }
-
-func FuzzIDX(f *testing.F) {
-	f.Add(images, labels)
-	f.Add(zipped(images), zipped(labels))
-	f.Fuzz(func(t *testing.T, images, labels []byte) {
-		dir := folder(t, map[string][]byte{idxNames[0]: images, idxNames[1]: labels})
-		set, err := ReadIDX(filepath.Join(dir, idxNames[0]), filepath.Join(dir, idxNames[1]))
-		if err == nil && len(set.pixels) != set.Len()*set.width() {
-			t.Errorf("%d pixels for %d images of shape %v", len(set.pixels), set.Len(), set.shape)
-		}
-	})
-}

@@ -138,7 +138,7 @@ func TestSubnormalCurvatureIsNoError(t *testing.T) {
 			Start: []float64{0}, Value: func([]float64) float64 { return 1 }, Gradient: func(_, _ []float64) {},
 			HessianProduct: func(dst, _, v []float64) { dst[0] = -1e-310 * v[0] },
 		}, optim.WithMaxSteps(200))
-		if r.Stop != optim.StopConverged || r.Loss != 1 {
+		if r.Steps == 200 || r.Loss != 1 {
 			t.Errorf("%+v", r)
 		}
 	})

@@ -38,7 +38,7 @@ func openTrained(s settings) (*trained, error) {
 	flags, t := maps.Clone(saved.Flags), &trained{savedRun: saved, otherData: s.has("data", "train-size")}
 	dropped := []string{"device", "augment", "checkpoint-every", "gauss-newton"}
 	if s.has("data") && saved.Schema != nil {
-		dropped = append(dropped, "holdout", "test-data", "train-size", "header")
+		flags["holdout"], dropped = "0", append(dropped, "test-data", "train-size", "header")
 	}
 	maps.DeleteFunc(flags, func(name, _ string) bool { return slices.Contains(dropped, name) })
 	maps.Copy(flags, s)

@@ -6,6 +6,7 @@ import (
 	"math"
 	"os"
 	"os/exec"
+	"slices"
 	"strings"
 	"testing"
 
@@ -13,8 +14,13 @@ import (
 )
 
 func TestGPUFollowsTheCPU(t *testing.T) {
-	for _, name := range optimizersWith("") {
-		args := "--model deep16 --dtype float64 --train-size 24 --batch 16 --steps 5 --optimizer " + name
+	for _, name := range withGradients() {
+		args := "--dtype float64 --train-size 24 --batch 16 --steps 5 --optimizer " + name
+		if slices.Contains([]string{"guided", "rshtr", "tr", "arc", "adam", "sgd"}, name) {
+			args += " --model deep16"
+		} else {
+			args += " --hidden 1 --activation tanh" // the simulator is slow
+		}
 		want, got := succeed(t, args), succeed(t, args+" --device auto")
 		if !strings.Contains(got.stdout, "auto chose cuda:0") || *got.TestAccuracy != *want.TestAccuracy {
 			t.Errorf("%s: printed %q, and on the CPU %q", name, got.stdout, want.stdout)
@@ -26,6 +32,16 @@ func TestGPUFollowsTheCPU(t *testing.T) {
 				}
 			}
 		}
+	}
+}
+
+func TestGPUTakesSparseDataAndResumes(t *testing.T) {
+	args := "--dataset libsvm --model softmax --dtype float64 --batch 25 --data " + sparseFile(t)
+	want := succeed(t, args+" --steps 6 --optimizer adam")
+	dir := succeed(t, args+" --steps 3 --optimizer adam --device cuda").dir
+	got := must(t, "--steps 6 --resume "+dir).in(t, dir)
+	if !strings.HasPrefix(got.Device, "cuda") || math.Abs(*got.TrainLoss-*want.TrainLoss) > 1e-12 {
+		t.Errorf("loss %v on %s, and %v on the CPU", *got.TrainLoss, got.Device, *want.TrainLoss)
 	}
 }
 

@@ -17,18 +17,53 @@ import (
 )
 
 type outcome struct {
-	code           int
-	stdout, stderr string
+	code                int
+	dir, stdout, stderr string
 	summary
 	metrics [][]string // without the header
 }
 
-func command(ctx context.Context, t *testing.T, args string) (o outcome) {
+// TestMain makes the test binary a train for the tests that need a process of their own.
+func TestMain(m *testing.M) {
+	if os.Getenv("AS_TRAIN") != "" {
+		main()
+	}
+	m.Run()
+}
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func command(ctx context.Context, t *testing.T, args string) outcome {
 	t.Helper()
 	dir := filepath.Join(t.TempDir(), "runs", "a")
+	return invoke(ctx, "--out "+dir+" "+args).in(t, dir)
+}
+
+func invoke(ctx context.Context, args string) outcome {
 	var stdout, stderr strings.Builder
-	o.code = run(ctx, append([]string{"--out", dir}, strings.Fields(args)...), &stdout, &stderr)
-	o.stdout, o.stderr = stdout.String(), stderr.String()
+	code := run(ctx, strings.Fields(args), &stdout, &stderr)
+	return outcome{code: code, stdout: stdout.String(), stderr: stderr.String()}
+}
+
+// must runs a command line as it is.
+func must(t *testing.T, args string) outcome {
+	t.Helper()
+	o := invoke(t.Context(), args)
+	if o.code != 0 {
+		t.Fatalf("train %s: exit %d: %s", args, o.code, o.stderr)
+	}
+	return o
+}
+
+// in adds the report that a folder holds, if any.
+func (o outcome) in(t *testing.T, dir string) outcome {
+	t.Helper()
+	o.dir = dir
 	text, err := os.ReadFile(filepath.Join(dir, summaryFile))
 	if err != nil {
 		return o
@@ -96,9 +131,20 @@ func TestRSHTROnThePapersNetwork(t *testing.T) {
 	}
 }
 
+// withGradients lists the optimizers that take a network.
+func withGradients() (names []string) {
+	for _, m := range optim.Methods() {
+		if m.MaxParameters() == 0 {
+			names = append(names, m.Name)
+		}
+	}
+	return names
+}
+
 func TestEveryOptimizerLowersTheLoss(t *testing.T) {
-	for _, name := range optimizersWith("") {
-		o := succeed(t, "--train-size 200 --batch 0 --steps 8 --dtype float64 --optimizer "+name)
+	onCPUOnly(t)
+	for _, name := range withGradients() {
+		o := succeed(t, "--hidden 16 --train-size 200 --batch 0 --steps 8 --dtype float64 --optimizer "+name)
 		if first := o.column("loss")[0]; o.Steps != 8 || !(*o.TrainLoss < first) {
 			t.Errorf("%s: from %v to %v in %d steps", name, first, *o.TrainLoss, o.Steps)
 		}
@@ -175,6 +221,16 @@ func TestBadCommandLinesNameTheCause(t *testing.T) {
 		"--steps 0":                      "--steps needs",
 		"--time-limit soon":              "such as 90",
 		"--train-size 5001":              "5001 of 5000",
+		"--optimizer cmp-tr":             "over cmp-tr's limit of 100",
+		"--optimizer gd --lipschitz 1":   "gd has no Lipschitz constant",
+		"--model logistic":               "needs two classes, not 10",
+		"--model mf":                     "goes with --model mf",
+		"--model rosenbrock --data x":    "--data needs a model that has data",
+		"--dataset csv":                  "needs --data",
+		"--label kind":                   "--label needs --dataset csv",
+		"--hidden 8,x":                   "positive widths",
+		"--activation swish":             "one of relu",
+		"--resume " + used + "/none":     "there is no checkpoint",
 		"--colour":                       "not defined",
 		"mnist":                          `unexpected argument "mnist"`,
 		"--dataset mnist --data " + used: "has no file train-images",
@@ -199,7 +255,7 @@ func TestHelpListsEveryFlagAndOptimizer(t *testing.T) {
 		}
 	}
 	for _, name := range names {
-		if len(names) < 20 || !strings.Contains(help, " "+name) {
+		if len(names) < 50 || !strings.Contains(help, " "+name) {
 			t.Errorf("--help does not list %s, one of %d names", name, len(names))
 		}
 	}

@@ -17,6 +17,8 @@ import (
 const summaryFile, metricsFile, scoresFile, curvesFile = "summary.json", "metrics.csv", "scores.csv", "curves.png"
 
 var (
+	runFiles = []string{summaryFile, metricsFile, checkpointFile, scoresFile, curvesFile, tableFile}
+
 	metricsHeader = []string{
 		"step", "epoch", "rows", "seconds", "propagations", "loss", "new_loss",
 		"grad_norm", "step_norm", "ratio", "control", "products", "outcome",
@@ -33,7 +35,7 @@ type report struct {
 
 // checkOut refuses a folder that holds another run.
 func checkOut(dir string) error {
-	for _, name := range []string{summaryFile, metricsFile, checkpointFile, scoresFile, curvesFile, tableFile} {
+	for _, name := range runFiles {
 		if _, err := os.Stat(filepath.Join(dir, name)); dir != "" && err == nil {
 			return fmt.Errorf("%s already holds a run's %s: choose another --out, or go on with --resume", dir, name)
 		}
@@ -57,7 +59,9 @@ func openReport(dir string, saved *savedRun, step int, save func(dir string) err
 			err = save(dir)
 		}
 	}
-	atomicfile.Sweep(filepath.Join(dir, checkpointFile))
+	for _, name := range runFiles {
+		atomicfile.Sweep(filepath.Join(dir, name))
+	}
 	from := dir
 	if saved != nil {
 		from = saved.folder()

@@ -18,6 +18,15 @@ type Record struct {
 	Err     error
 }
 
+// isRemark is true of a comment that could not be a row whose first cell starts with #.
+func (r Record) isRemark() bool {
+	if !r.Comment || len(r.Cells) == 0 {
+		return r.Comment
+	}
+	rest := strings.TrimLeft(r.Cells[0], "#")
+	return rest == "" || strings.Contains(rest, " ") || isNumber(rest) || !slices.ContainsFunc(r.Cells[1:], isNumber)
+}
+
 // separators is in the order that settles a tie: a line of decimal commas between
 // semicolons also splits at its commas. A space stands for any run of them.
 var separators = []string{"::", "\t", ";", "|", ",", " "}
@@ -50,15 +59,16 @@ func endsInSeparator(cell string) bool {
 	return strings.HasSuffix(cell, ",") && isNumber(cell) || strings.HasSuffix(cell, ";")
 }
 
+// isNumber also takes thousands separators, so that a column of them is refused for those.
 func isNumber(cell string) bool {
 	_, ok := Number(cell)
-	return ok
+	return ok || grouped.MatchString(cell)
 }
 
 // sample returns the first records that are not comments.
 func (f *File) sample(separator string) (records []Record) {
 	for r := range f.records(separator) {
-		if !r.Comment && r.Err == nil {
+		if r.Err == nil && !r.isRemark() {
 			if records = append(records, r); len(records) == sampleRecords {
 				break
 			}

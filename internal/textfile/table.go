@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"iter"
 	"slices"
+	"strconv"
 	"strings"
 
 	"golang.org/x/text/unicode/norm"
@@ -42,8 +43,8 @@ func (f *File) Table(isHeader func(cells []string, guess bool) bool) (*Table, er
 		case t.isComment(r):
 			comment = r
 			continue
-		case r.Err != nil, len(r.Cells) < len(t.Numeric) && !t.startsLikeARow(r.Cells) && !t.isShortHeader(r, sample):
-			continue // a title
+		case r.Err != nil, t.isTitle(r, sample):
+			continue
 		}
 		header := t.looksLikeHeader(r.Cells, sample)
 		if isHeader != nil {
@@ -90,24 +91,45 @@ func (t *Table) measure(sample []Record) {
 
 // isComment tells a comment from a row whose first cell is like #N/A or #red.
 func (t *Table) isComment(r Record) bool {
-	if !r.Comment || len(r.Cells) != len(t.Numeric) {
-		return r.Comment
+	return r.Comment && (r.isRemark() || len(r.Cells) != len(t.Numeric) || t.Numeric[0] && !IsMissing(r.Cells[0]))
+}
+
+// isTitle judges a record that has only titles and comments above it. A first row that
+// is too short or too long must not pass for one.
+func (t *Table) isTitle(r Record, sample []Record) bool {
+	below := slices.DeleteFunc(slices.Clone(sample), func(next Record) bool { return next.Line <= r.Line })
+	width, hasNumber := len(t.Numeric), slices.ContainsFunc(r.Cells, isNumber)
+	aboveHeader := len(below) > 0 && len(below[0].Cells) >= width && areNames(below[0].Cells, below[1:])
+	switch first := slices.Index(t.Numeric, true); {
+	case len(r.Cells) == width:
+		return aboveHeader && (hasNumber && !isNumber(r.Cells[0]) || !hasNumber && below[0].Line > r.Line+1)
+	case aboveHeader:
+		return true
+	case first >= 0 && first < len(r.Cells) && isNumber(r.Cells[first]):
+		return first == 0 && len(r.Cells) > 1 && t.Numeric[1] && !isNumber(r.Cells[1])
+	case len(r.Cells) > width:
+		return hasNumber || t.separator == " " // or else it names columns that are empty
 	}
-	rest := r.Cells[0][1:]
-	return rest == "" || rest != trim(rest) || t.Numeric[0] && (isNumber(rest) || rest != strings.ToUpper(rest)) ||
-		!slices.ContainsFunc(r.Cells[1:], isNumber)
+	// R gives no name to its row numbers.
+	for i, next := range below {
+		if next.Cells[0] != strconv.Itoa(i+1) {
+			return true
+		}
+	}
+	return hasNumber || len(r.Cells) != width-1 || width < 3 || t.separator == " "
 }
 
-// startsLikeARow keeps a first row that was cut short from passing for a title.
-func (t *Table) startsLikeARow(cells []string) bool {
-	return t.Numeric[0] && isNumber(cells[0]) && (len(cells) == 1 || isNumber(cells[1]))
-}
-
-// isShortHeader recognises names that lack only the first, right above the rows.
-func (t *Table) isShortHeader(r Record, sample []Record) bool {
-	i := slices.IndexFunc(sample, func(next Record) bool { return next.Line > r.Line })
-	return len(r.Cells) > 1 && len(r.Cells) == len(t.Numeric)-1 && !slices.ContainsFunc(r.Cells, isNumber) &&
-		i >= 0 && sample[i].Line == r.Line+1 && sample[i].Cells[0] == "1" && t.separator != " "
+// areNames is true of text that no row below has in the same column.
+func areNames(cells []string, below []Record) bool {
+	for column, cell := range cells {
+		recurs := func(r Record) bool {
+			return column < len(r.Cells) && r.Cells[column] == cell && !slices.Equal(r.Cells, cells)
+		}
+		if isNumber(cell) || IsMissing(cell) && (column > 0 || cell != "") || slices.ContainsFunc(below, recurs) {
+			return false
+		}
+	}
+	return true
 }
 
 // looksLikeHeader is true of text over every numeric column, and of the columns'

@@ -1,0 +1,87 @@
+package optim_test
+
+import (
+	"maps"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"testing"
+
+	G "gorgonia.org/gorgonia"
+
+	"github.com/curvopt/curvopt/internal/checkpoint"
+	"github.com/curvopt/curvopt/internal/graphtest"
+	"github.com/curvopt/curvopt/kernels"
+	"github.com/curvopt/curvopt/optim"
+)
+
+// These files must never be written again: every later release has to open them. Each has
+// a method after three steps, and as its data the weights that the fourth step gave.
+func format1(t testing.TB) []string {
+	paths, err := filepath.Glob("testdata/format1/*.safetensors")
+	if err != nil || len(paths) != 24 {
+		t.Fatalf("%d files: %v", len(paths), err)
+	}
+	return paths
+}
+
+func methodOf(path string) string { return filepath.Base(path[:len(path)-len(".safetensors")]) }
+
+func TestCheckpointsOfFormat1Open(t *testing.T) {
+	onCPUOnly(t)
+	for _, path := range format1(t) {
+		g := network(12, 1, f64)
+		s := solver(t, methodOf(path), g)
+		var next []float64
+		check(t, optim.LoadData(path, &next))
+		check(t, s.Load(path, g.Params))
+		saved := s.Stats()
+		if step := steps(t, s, g.Params, 1)[0]; step.Step != 4 || step.Propagations <= saved.Propagations {
+			t.Errorf("%s: %+v after %+v", path, step, saved)
+		}
+		expect(t, path, graphtest.Weights(g.Params...), next, 1e-5)
+	}
+}
+
+func FuzzCheckpointFile(f *testing.F) {
+	for _, path := range format1(f)[:3] {
+		data, err := os.ReadFile(path)
+		check(f, err)
+		f.Add(data)
+		f.Add(data[:len(data)/2])
+	}
+	f.Fuzz(func(t *testing.T, data []byte) {
+		g, path := network(12, 1, f64), scratch(t)
+		before := graphtest.Weights(g.Params...)
+		check(t, os.WriteFile(path, data, 0o600))
+		if err := solver(t, "adam", g).Load(path, g.Params); err != nil {
+			expectError(t, err, path)
+			expect(t, "weights", graphtest.Weights(g.Params...), before, 0)
+		}
+	})
+}
+
+// This one mends the checksum, so that a wrong number or length reaches the method.
+func FuzzCheckpointState(f *testing.F) {
+	paths := format1(f)
+	for i := range 3 * len(paths) {
+		f.Add(uint(i), uint(i*7), []float64{-1, math.NaN(), 1e300}[i/len(paths)], uint8(1+i%5/4))
+	}
+	f.Fuzz(func(t *testing.T, method, array uint, value float64, length uint8) {
+		onCPUOnly(t)
+		source, g, path := paths[method%uint(len(paths))], network(12, 1, f64), scratch(t)
+		file, err := checkpoint.Read(source)
+		check(t, err)
+		file.State[slices.Sorted(maps.Keys(file.State))[array%uint(len(file.State))]] = kernels.Host(slices.Repeat([]float64{value}, int(length)))
+		check(t, file.Write(path))
+		s, before := solver(t, methodOf(source), g), graphtest.Weights(g.Params...)
+		if err = s.Load(path, g.Params); err == nil {
+			before = graphtest.Weights(g.Params...)
+			err = s.Step(G.NodesToValueGrads(g.Params))
+		}
+		if err != nil {
+			expect(t, "weights after an error", graphtest.Weights(g.Params...), before, 0)
+		}
+	})
+}

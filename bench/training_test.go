@@ -22,9 +22,10 @@ var (
 
 // summary is the part of train's summary.json that is compared.
 type summary struct {
-	Steps, Seconds float64
-	Loss           float64 `json:"train_loss"`
-	Accuracy       float64 `json:"test_accuracy"`
+	Steps, Seconds, Parameters float64
+	Traffic                    float64 `json:"traffic_bytes"`
+	Loss                       float64 `json:"train_loss"`
+	Accuracy                   float64 `json:"test_accuracy"`
 }
 
 // A run shorter than brief seconds is repeated, and its best time kept. Its steps

@@ -67,7 +67,6 @@ func sameRun(t *testing.T, what string, got, want outcome) {
 
 // child returns a command that runs train, after some words such as mpirun's.
 func child(t *testing.T, args string, before ...string) *exec.Cmd {
-	onCPUOnly(t)
 	if runtime.GOOS == "windows" {
 		t.Skip("needs signals")
 	}
@@ -91,6 +90,7 @@ func TestEveryOptimizerResumesBitForBit(t *testing.T) {
 }
 
 func TestAStoppedRunGoesOnWithNoOtherFlag(t *testing.T) {
+	onCPUOnly(t)
 	const args = "--hidden 6 --train-size 90 --batch 40 --augment --epochs 700"
 	want := succeed(t, args)
 	for _, signal := range []os.Signal{os.Interrupt, syscall.SIGTERM} {
@@ -112,6 +112,7 @@ func TestAStoppedRunGoesOnWithNoOtherFlag(t *testing.T) {
 }
 
 func TestFiftyKillsLoseNothing(t *testing.T) {
+	onCPUOnly(t)
 	const args, forever = flowers + " --optimizer adam --batch 7", " --steps 1000000 --checkpoint-every 1ns"
 	dir, rng := t.TempDir(), rand.New(rand.NewPCG(1, 2))
 	for kill := range 50 {
@@ -139,6 +140,7 @@ func TestFiftyKillsLoseNothing(t *testing.T) {
 
 // A limit on the size of files fails writes part-way, as a full disk does.
 func TestAFullDiskKeepsTheLastCheckpoint(t *testing.T) {
+	onCPUOnly(t)
 	const args = "--hidden 16 --train-size 50 --optimizer adam"
 	dir := succeed(t, args+" --steps 3").dir
 	c := child(t, "--steps 9 --resume "+dir, "sh", "-c", `ulimit -f 40; exec "$@"`, "sh")

@@ -127,8 +127,8 @@ CUresult cuInit(unsigned flags) {
 }
 
 CUresult cuDriverGetVersion(int *version) { return *version = setting("CUDASIM_DRIVER_VERSION", 12000), CUDA_SUCCESS; }
-CUresult cuDeviceGetCount(int *count) { return *count = 1, initialised ? CUDA_SUCCESS : CUDA_ERROR_NOT_INITIALIZED; }
-CUresult cuDeviceGet(CUdevice *device, int ordinal) { return *device = 0, ordinal ? CUDA_ERROR_INVALID_DEVICE : CUDA_SUCCESS; }
+CUresult cuDeviceGetCount(int *count) { return *count = setting("CUDASIM_DEVICES", 1), initialised ? CUDA_SUCCESS : CUDA_ERROR_NOT_INITIALIZED; }
+CUresult cuDeviceGet(CUdevice *device, int ordinal) { return *device = 0, ordinal >= setting("CUDASIM_DEVICES", 1) ? CUDA_ERROR_INVALID_DEVICE : CUDA_SUCCESS; }
 CUresult cuDeviceGetName(char *name, int size, CUdevice) { return snprintf(name, size, "simulated"), CUDA_SUCCESS; }
 
 CUresult cuDeviceGetAttribute(int *value, CUdevice_attribute attribute, CUdevice) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"gorgonia.org/tensor"
@@ -50,7 +51,7 @@ func subspaces(l *lab) error {
 				return err
 			}
 		}
-		title := p.model + " " + p.file
+		title := strings.TrimSpace(p.model + " " + p.file)
 		panels := [2]chart.Panel{{Title: title, Y: "loss"}, {Y: "gradient norm"}}
 		for _, method := range rivals {
 			series := [2]chart.Series{{Name: method}, {Name: method}}

@@ -58,7 +58,8 @@ func distribute(ctx context.Context, stdout, stderr io.Writer, work func(context
 		return err
 	}
 	t := team{world}
-	if !t.leads() {
+	// mpirun passes for a terminal even when it writes to a log, where a bar is noise.
+	if stdout = (struct{ io.Writer }{stdout}); !t.leads() {
 		stdout = io.Discard
 	}
 	if err := work(ctx, t, stdout); err != nil {

@@ -7,6 +7,7 @@ import (
 	"io"
 	"math"
 	"strconv"
+	"strings"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/font"
@@ -92,7 +93,8 @@ func (p Panel) plot(s *styles) *plot.Plot {
 	out, grid := plot.New(), plotter.NewGrid()
 	grid.Horizontal.Color, grid.Vertical.Color = color.Gray{230}, color.Gray{230}
 	out.Add(grid)
-	out.Title.Text, out.Title.TextStyle.Font = p.Title, sans(11)
+	// Beside a logarithmic axis, gonum leaves a wide gap for a label, so it goes on top.
+	out.Title.Text, out.Title.TextStyle.Font = strings.TrimPrefix(p.Title+": "+p.Y, ": "), sans(11)
 	for _, series := range p.Series {
 		style, runs := s.of(series.Name), p.drawable(series.Runs)
 		if len(runs) == 0 {
@@ -113,7 +115,7 @@ func (p Panel) plot(s *styles) *plot.Plot {
 		}
 	}
 	finish(&out.X, p.X, p.LogX)
-	finish(&out.Y, p.Y, p.LogY)
+	finish(&out.Y, "", p.LogY)
 	return out
 }
 
@@ -131,16 +133,18 @@ func finish(a *plot.Axis, label string, log bool) {
 	}
 }
 
-func tick(v float64) plot.Tick { return plot.Tick{Value: v, Label: strconv.FormatFloat(v, 'g', 5, 64)} }
+func tick(v float64) plot.Tick { return plot.Tick{Value: v, Label: strconv.FormatFloat(v, 'g', 6, 64)} }
 
-func plainTicks(from, to float64) []plot.Tick {
-	ticks := plot.DefaultTicks{}.Ticks(from, to)
-	for i, t := range ticks {
-		if t.Label != "" && math.Abs(t.Value) < 1e-9*(to-from) {
-			ticks[i].Label = "0"
-		} else if t.Label != "" {
-			ticks[i] = tick(t.Value)
+// plainTicks labels up to seven multiples of a round step.
+func plainTicks(from, to float64) (ticks []plot.Tick) {
+	step := math.Pow10(int(math.Floor(math.Log10((to - from) / 7))))
+	for _, factor := range []float64{2, 2.5, 2} {
+		if (to-from)/step > 6.5 {
+			step *= factor
 		}
+	}
+	for k := math.Ceil(from / step); k*step <= to; k++ {
+		ticks = append(ticks, tick(k*step+0))
 	}
 	return ticks
 }

@@ -77,8 +77,16 @@ func (f File) Write(w io.Writer) error {
 		return fmt.Errorf("its header would have %d bytes, over the limit of %d", len(text), maxHeader)
 	}
 	_, err = w.Write(append(binary.LittleEndian.AppendUint64(nil, uint64(len(text))), text...))
-	for i := 0; i < len(names) && err == nil; i++ {
-		err = binary.Write(w, binary.LittleEndian, f.Tensors[names[i]].elements())
+	// A small buffer spares a copy of each tensor.
+	buffer := make([]byte, 64<<10)
+	for _, name := range names {
+		t, most := f.Tensors[name], len(buffer)/8
+		for at := 0; at < t.Len() && err == nil; at += most {
+			var n int
+			if n, err = binary.Encode(buffer, binary.LittleEndian, Tensor{Vec: t.Slice(at, min(at+most, t.Len()))}.elements()); err == nil {
+				_, err = w.Write(buffer[:n])
+			}
+		}
 	}
 	return err
 }

@@ -54,11 +54,12 @@ func parseCSV(file *textfile.File, opts Options) (*Set, error) {
 
 	s, labels := &Set{shape: []int{schema.Width}, features: newRows(), schema: schema}, labelList{file: file}
 	label := positions[schema.Width]
+	s.features.values = make([]float64, 0, t.MostCells(schema.Width))
 	for r, err := range t.Rows() {
 		for j := 0; j < schema.Width && err == nil; j++ {
 			var v float64
 			v, err = t.Number(r, positions[j])
-			s.features.add(j, v)
+			s.features.values = append(s.features.values, v)
 		}
 		if s.features.endRow(); err == nil && label >= 0 {
 			err = labels.add(r.Line, r.Cells[label])

@@ -16,8 +16,16 @@ const sparseBelow = 1.0 / 16
 // rows is a matrix of compressed rows. It holds the features of a set read from text.
 type rows struct {
 	starts  []int // one more than there are rows
-	columns []int
+	columns []int // nil if every row has every column, as in a CSV file
 	values  []float64
+}
+
+// column returns that of value k, which is in row i.
+func (r *rows) column(i, k int) int {
+	if r.columns == nil {
+		return k - r.starts[i]
+	}
+	return r.columns[k]
 }
 
 func newRows() *rows { return &rows{starts: []int{0}} }
@@ -26,11 +34,14 @@ func (r *rows) add(column int, value float64) {
 	r.columns, r.values = append(r.columns, column), append(r.values, value)
 }
 
-func (r *rows) endRow() { r.starts = append(r.starts, len(r.columns)) }
+func (r *rows) endRow() { r.starts = append(r.starts, len(r.values)) }
 
 func (r *rows) slice(from, to int) *rows {
 	a, b := r.starts[from], r.starts[to]
-	part := &rows{columns: r.columns[a:b], values: r.values[a:b]}
+	part := &rows{values: r.values[a:b]}
+	if r.columns != nil {
+		part.columns = r.columns[a:b]
+	}
 	for _, start := range r.starts[from : to+1] {
 		part.starts = append(part.starts, start-a)
 	}
@@ -38,10 +49,14 @@ func (r *rows) slice(from, to int) *rows {
 }
 
 func (r *rows) pick(list []int) *rows {
-	picked := newRows()
+	picked, size := newRows(), 0
 	for _, i := range list {
-		for k := r.starts[i]; k < r.starts[i+1]; k++ {
-			picked.add(r.columns[k], r.values[k])
+		size += r.starts[i+1] - r.starts[i]
+	}
+	picked.values = make([]float64, 0, size)
+	for _, i := range list {
+		if picked.values = append(picked.values, r.values[r.starts[i]:r.starts[i+1]]...); r.columns != nil {
+			picked.columns = append(picked.columns, r.columns[r.starts[i]:r.starts[i+1]]...)
 		}
 		picked.endRow()
 	}
@@ -52,7 +67,7 @@ func expand[T float32 | float64](r *rows, dense []T, width int) {
 	clear(dense)
 	for i, end := range r.starts[1:] {
 		for k := r.starts[i]; k < end; k++ {
-			dense[i*width+r.columns[k]] = T(r.values[k])
+			dense[i*width+r.column(i, k)] = T(r.values[k])
 		}
 	}
 }

@@ -96,6 +96,9 @@ func (l *labelList) classes() ([]string, error) {
 		if 2*numbers >= len(l.rows) && textfile.IsMissing(found.name) {
 			return nil, l.file.Errorf(found.line, "the label %q marks a missing value", found.name)
 		}
+		if _, number := textfile.Number(found.name); !number && found.count == 1 && numbers >= 4*(len(l.rows)-numbers) {
+			return nil, l.file.Errorf(found.line, "the label %.40q is not a number, as the others are", found.name)
+		}
 	}
 	switch n := len(l.found); {
 	case n < 2:

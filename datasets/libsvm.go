@@ -63,9 +63,8 @@ func parseLIBSVM(file *textfile.File, opts Options) (*Set, error) {
 		if len(words) == 0 || strings.HasPrefix(text, "```") || len(labels.rows) == 0 && isTitle(words) {
 			continue
 		}
-		_, numeric := textfile.Number(words[0])
-		if strings.ContainsAny(words[0], ",:") || !numeric && len(words) == 1 {
-			return nil, file.Errorf(line, "it starts with %.40q, not with one label", words[0])
+		if _, numeric := textfile.Number(words[0]); !numeric || strings.Contains(words[0], ",") {
+			return nil, file.Errorf(line, "it starts with %.40q, not with one number as its label", words[0])
 		}
 		if err := labels.add(line, words[0]); err != nil {
 			return nil, err
@@ -113,7 +112,7 @@ func isTitle(words []string) bool {
 		_, err := strconv.Atoi(index)
 		return number && err == nil
 	}
-	return !isPair(words[0]) && (len(words) == 1 || !isPair(words[1]))
+	return !isPair(words[0]) && !slices.ContainsFunc(words[1:min(2, len(words))], isPair)
 }
 
 // readPairs adds a row, with its indices as they are written, in order.

@@ -92,7 +92,7 @@ func (s *Set) Checksum() uint32 {
 	for i, number := range s.numbers {
 		row = binary.LittleEndian.AppendUint32(row, uint32(number))
 		for k := s.features.starts[i]; k < s.features.starts[i+1]; k++ {
-			row = binary.LittleEndian.AppendUint64(row, uint64(s.features.columns[k])<<32|uint64(math.Float32bits(float32(s.features.values[k]))))
+			row = binary.LittleEndian.AppendUint64(row, uint64(s.features.column(i, k))<<32|uint64(math.Float32bits(float32(s.features.values[k]))))
 		}
 		sum, row = crc32.Update(sum, table, row), row[:0]
 	}

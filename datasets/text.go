@@ -144,26 +144,33 @@ func (s *Set) measureColumns() {
 	if s.schema.Columns == nil {
 		return
 	}
-	width, values, n := s.width(), s.features.values, float64(s.Len())
-	for j := range width {
-		c, largest, squares := &s.schema.Columns[j], 0.0, 0.0
-		for k := j; k < len(values); k += width {
-			c.Mean, largest = c.Mean+values[k]/n, max(largest, math.Abs(values[k]))
+	width, n := s.width(), float64(s.Len())
+	columns, largest, squares := s.schema.Columns[:width], make([]float64, width), make([]float64, width)
+	for row := range slices.Chunk(s.features.values, width) {
+		for j, v := range row {
+			columns[j].Mean, largest[j] = columns[j].Mean+v/n, max(largest[j], math.Abs(v), 1e-300)
 		}
-		for k := j; k < len(values) && largest > 0; k += width {
-			d := values[k]/largest - c.Mean/largest
-			squares += float64(d * d) // unfused, so that every machine gives the same checksum
+	}
+	for row := range slices.Chunk(s.features.values, width) {
+		for j, v := range row {
+			d := v/largest[j] - columns[j].Mean/largest[j]
+			squares[j] += float64(d * d) // unfused, so that every machine gives the same checksum
 		}
-		if c.Deviation = largest * math.Sqrt(squares/n); c.Deviation <= 1e-12*largest {
-			c.Deviation = max(1, largest) // it is constant, but for rounding
+	}
+	for j := range columns {
+		c := &columns[j]
+		if c.Deviation = largest[j] * math.Sqrt(squares[j]/n); squares[j]/n <= 1e-24 || c.Deviation == 0 {
+			c.Deviation = max(1, largest[j]) // it is constant, but for rounding
 		}
 	}
 }
 
 func (s *Set) standardise() {
 	if columns := s.schema.Columns; columns != nil {
-		for k, j := range s.features.columns {
-			s.features.values[k] = s.features.values[k]/columns[j].Deviation - columns[j].Mean/columns[j].Deviation
+		for row := range slices.Chunk(s.features.values, s.schema.Width) {
+			for j, v := range row {
+				row[j] = v/columns[j].Deviation - columns[j].Mean/columns[j].Deviation
+			}
 		}
 	}
 }

@@ -52,17 +52,22 @@ type comparison struct {
 	options compare.Options
 	search  *compare.Search
 	start   []float64
+	// restLoss is the cost at which the last step converged, or NaN.
+	restLoss float64
 }
 
 func newComparison(p *problem, c *config, kind compare.Method) (_ method, err error) {
-	m := &comparison{options: compare.Options{Seed: c.seed, Radius: c.radius, FixedRadius: c.fixedRadius, Resolution: math.Cbrt(p.DType.Epsilon())}}
+	m := &comparison{restLoss: math.NaN(), options: compare.Options{Seed: c.seed, Radius: c.radius, FixedRadius: c.fixedRadius, Resolution: math.Cbrt(p.DType.Epsilon())}}
 	if m.search, err = compare.NewSearch(kind, p.N, m.options); err != nil {
 		return nil, err
 	}
 	return m, m.init(p)
 }
 
-func (m *comparison) visit(v state.Visitor) { m.search.Visit(v) }
+func (m *comparison) visit(v state.Visitor) {
+	m.search.Visit(v)
+	v.Float("rest_loss", &m.restLoss)
+}
 
 // better counts a point outside the cost's domain as the worst.
 func (m *comparison) better(a, b []float64) (bool, error) {
@@ -78,6 +83,10 @@ func (m *comparison) step(x kernels.Vec, stats *Stats) error {
 	if err := m.begin(x, stats); err != nil {
 		return err
 	}
+	if stats.Loss == m.restLoss {
+		stats.Outcome = Converged // to find that again would take many queries
+		return nil
+	}
 	oracle, err := compare.NewOracle(m.p.context, m.better, m.options)
 	if err != nil {
 		return err
@@ -89,8 +98,8 @@ func (m *comparison) step(x kernels.Vec, stats *Stats) error {
 		stats.NewLoss, err = m.at(m.point)
 		m.p.Device.Copy(x, m.trial)
 	}
-	if converged {
-		stats.Outcome = Converged
+	if m.restLoss = math.NaN(); converged && err == nil {
+		stats.Outcome, m.restLoss = Converged, stats.NewLoss
 	}
 	return err
 }

@@ -19,9 +19,9 @@ const (
 	// StochasticFinder adds noise, and with [WithBatch] draws a sample of the rows at
 	// each iteration, for two gradients.
 	StochasticFinder Finder = "stochastic"
-	// NEONPlus is from "First-order Stochastic Algorithms for Escaping From Saddle
-	// Points in Almost Linear Time". It has momentum, lets y grow, and also evaluates
-	// the cost, to stop as soon as two iterates show negative curvature between them.
+	// NEONPlus is from "NEON+: Accelerated gradient methods for extracting negative
+	// curvature for non-convex optimization". It has momentum, lets y grow, and also
+	// evaluates the cost, to stop once two iterates show negative curvature between them.
 	NEONPlus Finder = "neon+"
 )
 

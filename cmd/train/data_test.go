@@ -74,12 +74,12 @@ func TestEveryOptimizerFitsALogisticModel(t *testing.T) {
 	}
 }
 
-// CURVOPT_LIBSVM names a folder of sets from the LIBSVM collection.
+// LIBSVM_DIR names a folder of sets from the LIBSVM collection.
 func TestRealLIBSVMFiles(t *testing.T) {
 	onCPUOnly(t)
-	dir := os.Getenv("CURVOPT_LIBSVM")
+	dir := os.Getenv("LIBSVM_DIR")
 	if dir == "" {
-		t.Skip("CURVOPT_LIBSVM is not set")
+		t.Skip("LIBSVM_DIR is not set")
 	}
 	args := "--dataset libsvm --model logistic --data " + dir
 	for _, name := range optimizersWith("") {

@@ -40,6 +40,7 @@ type options struct {
 	dataset, header string
 	data            datasets.Options
 	trainSize       int
+	mostRows        int // of those, for spectrum; 0 for all
 	augment         bool
 
 	optimizer          string

@@ -48,13 +48,24 @@ func spectrumTask(ctx context.Context, s settings, log io.Writer) (t *task, o *o
 		if err != nil {
 			return nil, nil, "", err
 		}
+		r.options.mostRows = affordable(r.options.model, s)
 		t, err = r.task(ctx, log)
 		return t, r.options, cmp.Or(s["out"], r.folder()), err
 	}
 	if o, err = s.options(); err == nil {
+		o.mostRows = affordable(o.model, s)
 		t, err = newTask(ctx, o, team{}, log)
 	}
 	return t, o, s["out"], err
+}
+
+// affordable returns the rows on which hundreds of products take about a minute at most, or
+// 0 for all of them.
+func affordable(model string, s settings) int {
+	if s.has("train-size") {
+		return 0
+	}
+	return map[string]int{"mlp": 10_000, "deep16": 10_000, "convnet": 256}[model]
 }
 
 func examine(ctx context.Context, t *task, o *options, out string, stdout io.Writer) error {
@@ -62,9 +73,6 @@ func examine(ctx context.Context, t *task, o *options, out string, stdout io.Wri
 		return errors.New("the data have no labels, so there is no loss to examine")
 	}
 	say(stdout, "%s: %d parameters", o.model, t.parameters())
-	if t.train.Set != nil {
-		say(stdout, "taking up to 550 products on %d rows; --train-size takes fewer rows", t.train.rows)
-	}
 	s, err := optim.Examine(ctx, optim.Graph{Cost: t.Cost, Params: t.Params}, t.engineOptions(o)...)
 	if err != nil {
 		return err

@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"io"
+	"math"
 
 	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/models"
@@ -43,12 +44,12 @@ func (l *loop) summarize(stop optim.Stop, failure error) (summary, error) {
 		s.Dataset, s.TrainRows, s.Batch = "", 0, 0
 	}
 	if world := l.task.team.world; world != nil {
-		if s.Ranks, s.Traffic = world.Size(), world.Bytes(); failure != nil {
-			s.Error = failure.Error()
-			return s, nil // the other ranks may not be here to help score it
-		}
+		s.Ranks, s.Traffic = world.Size(), world.Bytes()
 	}
-	loss, err := l.task.loss(l.task.train)
+	loss, err := math.NaN(), error(nil)
+	if failure == nil || s.Ranks <= 1 { // after a failure, other ranks may not be here to help
+		loss, err = l.task.loss(l.task.train)
+	}
 	switch {
 	case failure != nil && errors.Is(failure, device.Err()):
 		err = nil // it would only repeat the failure

@@ -115,7 +115,10 @@ func (t *task) load(ctx context.Context, o *options, log io.Writer) error {
 	if data.Train.Len() < t.team.size() {
 		return fmt.Errorf("%d ranks cannot share %d training rows", t.team.size(), data.Train.Len())
 	}
-	t.checksum = data.Train.Checksum()
+	if t.checksum = data.Train.Checksum(); o.mostRows > 0 && data.Train.Len() > o.mostRows {
+		say(log, "taking the first %d of the %d training rows; --train-size chooses, and 0 is all", o.mostRows, data.Train.Len())
+		data.Train, _ = data.Train.Head(o.mostRows) // it has that many
+	}
 	if t.train, err = newPart(data.Train, t.team, dtypes[o.dtype]); err == nil {
 		t.test, err = newPart(data.Test, t.team, dtypes[o.dtype])
 	}

@@ -90,6 +90,7 @@ compare takes the same flags, and its default limit is --time-limit %s.
 
 eval and spectrum take --data for other rows than the run's, and --out. Without DIR,
 spectrum takes the flags of a model and its data, and examines the first weights.
+It looks at up to 10,000 rows of a network, or 256 of convnet, or at --train-size.
 
 Examples
   train --optimizer arc --dataset mnist --epochs 2

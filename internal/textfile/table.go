@@ -185,6 +185,11 @@ func (t *Table) Rows() iter.Seq2[Record, error] {
 	}
 }
 
+// MostCells returns a bound on the cells in some of the columns, to make room for.
+func (t *Table) MostCells(columns int) int {
+	return int(min(int64(strings.Count(t.text, "\n")+1)*int64(columns), int64(len(t.text)/2+1)))
+}
+
 // Find returns the columns that have one of the names, in any letter case.
 func (t *Table) Find(names ...string) (columns []int) {
 	for column, cell := range t.Header {

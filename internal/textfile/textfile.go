@@ -20,8 +20,8 @@ import (
 const (
 	// MaxBytes is the most text that a file may hold.
 	MaxBytes = 4 << 30
-	// A compressed file may expand to freeBytes, or to maxRatio times its size. The
-	// sets of the LIBSVM collection expand by less than 50.
+	// A compressed file may expand to freeBytes, or to maxRatio times its size. Real
+	// sets, such as news20 and ijcnn1, expand by less than 10.
 	freeBytes, maxRatio = 64 << 20, 200
 )
 

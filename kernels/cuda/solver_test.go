@@ -30,8 +30,17 @@ func network() *graphtest.Graph {
 	).Build(tensor.Float64)
 }
 
+// methods leaves out those that use only values, which work on the host.
+func methods() []optim.Method {
+	return slices.DeleteFunc(optim.Methods(), func(m optim.Method) bool { return m.MaxParameters() > 0 })
+}
+
 func solver(t *testing.T, name string, d cuda.Device, g *graphtest.Graph) (s *optim.Solver, step func() error) {
-	s, err := optim.New(name, g.Cost, optim.WithDevice(d), optim.WithBatch(g.Nodes["x"], g.Nodes["y"]))
+	opts := []optim.Option{optim.WithDevice(d), optim.WithBatch(g.Nodes["x"], g.Nodes["y"])}
+	if name == "rsrn" {
+		opts = append(opts, optim.WithDimension(8)) // the simulator is slow
+	}
+	s, err := optim.New(name, g.Cost, opts...)
 	check(t, err)
 	return s, func() error { return s.Step(G.NodesToValueGrads(g.Params)) }
 }
@@ -101,7 +110,7 @@ func TestEngine(t *testing.T) {
 
 func TestSteadyStepsStayOnTheDevice(t *testing.T) {
 	cudasim.Require(t)
-	for _, m := range optim.Methods() {
+	for _, m := range methods() {
 		d, g := open(t), network()
 		makeResident(t, d, g)
 		s, step := solver(t, m.Name, d, g)
@@ -151,7 +160,7 @@ func TestCloseFreesEverything(t *testing.T) {
 	var afterFirst int64
 	for round := range 2 { // the first also makes the device's work buffers
 		afterFirst = held()
-		for _, m := range optim.Methods() {
+		for _, m := range methods() {
 			s, step := solver(t, m.Name, d, g)
 			check(t, step())
 			if s.Close(); round == 1 && held() != afterFirst {

@@ -144,3 +144,11 @@ func TestSample(t *testing.T) {
 	_, err = Load(t.Context(), "nist", Options{})
 	expectError(t, err, `"nist"`, "fashion-mnist")
 }
+
+func TestReadIDXTakesAnyTwoFiles(t *testing.T) {
+	dir := folder(t, nil)
+	s, err := ReadIDX(filepath.Join(dir, idxNames[0]), filepath.Join(dir, idxNames[1]))
+	if err != nil || s.Classes() != 8 || describe(t, s) != "[0 0.2 1]; [0.4 0 0]" {
+		t.Errorf("%+v, %v", s, err)
+	}
+}

@@ -2,7 +2,6 @@
 package chart
 
 import (
-	"cmp"
 	"image/color"
 	"io"
 	"math"
@@ -125,8 +124,10 @@ func finish(a *plot.Axis, label string, log bool) {
 	if a.Min > a.Max {
 		a.Min, a.Max = 1, 1
 	}
-	if size := math.Abs(a.Max); a.Max-a.Min <= 1e-9*size {
-		a.Min, a.Max = a.Min-size/10, a.Max+cmp.Or(size/10, 1)
+	if size := math.Abs(a.Max); size < 1e-200 && a.Max-a.Min < 1e-200 {
+		a.Min, a.Max = -1, 1
+	} else if a.Max-a.Min <= 1e-9*size {
+		a.Min, a.Max = a.Min-size/10, a.Max+size/10
 	}
 	if a.Tick.Marker = plot.TickerFunc(plainTicks); log {
 		a.Scale, a.Tick.Marker = plot.LogScale{}, plot.TickerFunc(logTicks)

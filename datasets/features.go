@@ -6,8 +6,9 @@ import (
 	"gorgonia.org/tensor"
 )
 
-// maxDense is the most elements that a set read from text is expanded to.
-const maxDense = 1 << 30
+// The most elements that a set read from text is expanded to. Ratings have a lower limit,
+// since a model holds several matrices of their size.
+const maxDense, maxRatings = 1 << 30, 1 << 27
 
 // sparseBelow is the share of non-zero features under which sparse products are
 // faster, and take less memory.
@@ -94,9 +95,9 @@ func (s *Set) Inputs(dtype tensor.Dtype) (x tensor.Tensor, y *tensor.Dense, err 
 	return tensor.NewCSR(r.columns, r.starts, values, tensor.WithShape(s.Len(), s.width())), y, nil
 }
 
-func checkDense(what string, rows, width int) error {
-	if int64(rows)*int64(width) > maxDense {
-		return fmt.Errorf("datasets: %d × %d %s are over the limit of %d for a dense matrix", rows, width, what, maxDense)
+func checkDense(what string, rows, width, limit int) error {
+	if int64(rows)*int64(width) > int64(limit) {
+		return fmt.Errorf("datasets: %d × %d %s are over the limit of %d for a dense matrix", rows, width, what, limit)
 	}
 	return nil
 }

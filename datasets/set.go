@@ -120,8 +120,10 @@ func (s *Set) view(from, to int) *Set {
 // CIFAR-10's then standardised with its training set's channel statistics. For
 // ratings, y is a vector of ints: the users' numbers, from 0.
 func (s *Set) Tensors(dtype tensor.Dtype) (x, y *tensor.Dense, err error) {
-	if s.features != nil {
-		err = checkDense("features", s.Len(), s.width())
+	if s.features != nil && s.classes == 0 {
+		err = checkDense("ratings", s.Len(), s.width(), maxRatings)
+	} else if s.features != nil {
+		err = checkDense("features", s.Len(), s.width(), maxDense)
 	}
 	if err == nil {
 		y, err = s.targets(dtype)
@@ -140,7 +142,7 @@ func (s *Set) targets(dtype tensor.Dtype) (*tensor.Dense, error) {
 	if s.classes == 0 {
 		return tensor.New(tensor.WithShape(s.Len()), tensor.WithBacking(slices.Clone(s.numbers))), nil
 	}
-	if err := checkDense("one-hot labels", s.Len(), s.classes); err != nil {
+	if err := checkDense("one-hot labels", s.Len(), s.classes, maxDense); err != nil {
 		return nil, err
 	}
 	y := tensor.New(tensor.Of(dtype), tensor.WithShape(s.Len(), s.classes))

@@ -200,7 +200,7 @@ func TestSizesBeyondTheLimitsAreRefused(t *testing.T) {
 	if err == nil {
 		_, _, err = data.Train.Inputs(tensor.Float32)
 	}
-	if err == nil || !strings.Contains(err.Error(), "900000 × 900000 features are over the limit") {
+	if err == nil || !strings.Contains(err.Error(), "900000 × 900000 ratings are over the limit") {
 		t.Error(err)
 	}
 }

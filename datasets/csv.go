@@ -116,7 +116,10 @@ func chooseColumns(t *textfile.Table, opts Options) (*Schema, error) {
 		if skip[position] || position == label {
 			continue
 		}
-		if !numeric {
+		if !numeric && isConstant(t, position) {
+			opts.log("%s: leaving out %s, which has the same text in every row", t.Path, t.Column(position))
+			continue
+		} else if !numeric {
 			if err := findText(t, position); err != nil {
 				return nil, err
 			}
@@ -128,6 +131,17 @@ func chooseColumns(t *textfile.Table, opts Options) (*Schema, error) {
 	}
 	add(label)
 	return schema, nil
+}
+
+func isConstant(t *textfile.Table, column int) bool {
+	first := ""
+	for r, err := range t.Rows() {
+		if err != nil || r.Cells[column] == "" || first != "" && r.Cells[column] != first {
+			return false
+		}
+		first = r.Cells[column]
+	}
+	return true
 }
 
 // findText reports the first cell of a column that is not a number.
@@ -173,6 +187,9 @@ func labelColumn(t *textfile.Table, opts Options, skip []bool) (int, error) {
 				text = append(text, column)
 			}
 		}
+	}
+	if varied := slices.DeleteFunc(slices.Clone(text), func(column int) bool { return isConstant(t, column) }); len(varied) > 0 {
+		text = varied
 	}
 	named := slices.DeleteFunc(t.Find("label", "labels", "class", "target"), func(column int) bool { return skip[column] })
 	if len(named) != 1 && len(text) > 1 {

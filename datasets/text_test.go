@@ -93,6 +93,7 @@ func TestCSVAsPeopleSaveIt(t *testing.T) {
 		reading{text: "sep=;\nMenu;;\n;;\na;b;drink;\n1,5;-2;café;\n;;;\n1,2e3;0,25;tea, iced;\n3;4;café;\n"},
 		reading{text: "drink\ta\tb\ncafé\t1,5\t-2\ntea, iced\t1200\t0,25\ncafé\t3\t4\n"},
 		reading{text: "\"a\", \"b\" , \"drink\"\n\"1,5\", \"-2\", \"café\"\n\"1200\", \"0,25\", \"tea, iced\"\n3, 4, café\n"},
+		reading{text: "a,b,drink,remark\n1.5,-2,café,seen\n1200,.25,\"tea, iced\",seen\n3,4,café,seen\n"},
 		reading{text: ",a,b,drink\n0,1.5,-2,café\n1,1200,.25,\"tea, iced\"\n2,3,4,café\n"},
 		reading{text: "\"a\",\"b\",\"drink\"\n\"1\",1.5,-2,café\n\"2\",1200,.25,\"tea, iced\"\n\"3\",3,4,café\n"},
 		reading{text: "a,b,drink\n1.5,-2,café\n#9,9,milk\n1200,.25,\"tea, iced\"\na,b,drink\n3,4,café\n"},

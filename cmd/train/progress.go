@@ -47,10 +47,10 @@ func (p *progress) show(r record) {
 func (p *progress) draw() {
 	r := p.last
 	if p.shown = r; p.bar == nil {
-		say(p.out, "step %d  epoch %d  loss %.4g  gradient %.3g  %s  %.1f s", r.Step, r.epoch, r.Loss, r.GradNorm, r.Outcome, r.elapsed.Seconds())
+		say(p.out, "step %d  epoch %d  loss %.4g  gradient %.3g  %s  %.1f s", r.Step, r.epoch, r.Loss+0, r.GradNorm, r.Outcome, r.elapsed.Seconds())
 		return
 	}
-	p.bar.Describe(fmt.Sprintf("epoch %d  loss %-9.4g", r.epoch, r.Loss))
+	p.bar.Describe(fmt.Sprintf("epoch %d  loss %-9.4g", r.epoch, r.Loss+0))
 	_ = p.bar.Set(r.Step) // as with say
 }
 

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/curvopt/curvopt/hvp"
-	"github.com/curvopt/curvopt/internal/front"
+	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -61,7 +61,7 @@ func (c *collective) outcome(failed bool, own, err error) error {
 // sumVec is sum for a vector on the device.
 func (c *collective) sumVec(v kernels.Vec, own error) error {
 	if c.staging.Len() <= v.Len() {
-		_, c.staging = front.NewValue(v.DType(), []int{v.Len() + 1})
+		c.staging = numeric.Zeros(v.DType(), v.Len()+1)
 	}
 	if c.device.Copy(c.staging.Slice(0, v.Len()), v); own == nil {
 		own = c.device.Err()

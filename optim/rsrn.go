@@ -7,10 +7,12 @@ import (
 
 	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/gonum/blas/blas64"
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/lapack"
 	"gonum.org/v1/gonum/lapack/lapack64"
 	G "gorgonia.org/gorgonia"
 
+	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/subspace"
 )
@@ -77,11 +79,11 @@ func (m *rsrn) step(x kernels.Vec, stats *Stats) (err error) {
 // decompose leaves the subspace Hessian's eigenvalues, and its eigenvectors as columns.
 func (m *rsrn) decompose() error {
 	s := m.random.n
-	if err := columns(m.p.Device, m.matrix, m.random.hessian(), m.small, m.image); err != nil {
+	if err := numeric.Columns(m.p.Device, m.matrix, m.random.hessian().Product, m.small, m.image); err != nil {
 		return err
 	}
 	a := blas64.Symmetric{N: s, Stride: s, Uplo: blas.Upper, Data: m.matrix}
-	if !lapack64.Syev(lapack.EVCompute, a, m.values, m.work, len(m.work)) {
+	if !numeric.Finite(floats.Norm(m.matrix, 2)) || !lapack64.Syev(lapack.EVCompute, a, m.values, m.work, len(m.work)) {
 		return subspace.ErrNotFinite
 	}
 	return nil

@@ -85,7 +85,10 @@ func Examine(ctx context.Context, problem Problem, opts ...Option) (s Spectrum, 
 	}
 	e := &examiner{problem: newProblem(ctx, o, c), config: c}
 	defer e.close()
-	if err := cmp.Or(e.alloc(e.N, &e.x, &e.g, &e.v, &e.image), o.Load(e.x)); err != nil {
+	if err := e.alloc(e.N, &e.x, &e.g, &e.v, &e.image); err != nil {
+		return s, err
+	}
+	if err := o.Load(e.x); err != nil {
 		return s, err
 	}
 	o.Draw(e.stream)
@@ -137,11 +140,11 @@ func (e *examiner) take(s *Spectrum, values []subspace.Ritz) bool {
 
 func (e *examiner) dense(s *Spectrum) error {
 	matrix := make([]float64, e.N*e.N)
-	if err := columns(e.Device, matrix, e, e.v, e.image); err != nil {
+	if err := numeric.Columns(e.Device, matrix, e.Product, e.v, e.image); err != nil {
 		return err
 	}
 	var eigen mat.EigenSym
-	if !eigen.Factorize(mat.NewSymDense(e.N, matrix), false) {
+	if !numeric.Finite(floats.Norm(matrix, 2)) || !eigen.Factorize(mat.NewSymDense(e.N, matrix), false) {
 		return subspace.ErrNotFinite
 	}
 	var values []subspace.Ritz
@@ -225,22 +228,5 @@ func (e *examiner) trace(s *Spectrum) error {
 	}
 	mean, deviation := stat.MeanStdDev(samples, nil)
 	s.Trace = Estimate{mean, stat.StdErr(deviation, traceProbes)}
-	return nil
-}
-
-// columns sets matrix to h, one product at a time. unit and image are for the work.
-func columns(d kernels.Device, matrix []float64, h subspace.Operator, unit, image kernels.Vec) error {
-	n := unit.Len()
-	for i := range n {
-		d.Fill(unit, 0)
-		d.Fill(unit.Slice(i, i+1), 1)
-		if err := h.Product(image, unit); err != nil {
-			return err
-		}
-		d.Copy(kernels.Host(matrix[i*n:][:n]), image)
-	}
-	if !numeric.Finite(floats.Norm(matrix, 2)) {
-		return subspace.ErrNotFinite
-	}
 	return nil
 }

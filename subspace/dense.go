@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -61,13 +62,8 @@ func (d *Dense) Form(h Operator, g kernels.Vec) error {
 		return err
 	}
 	device, n := d.space.Device, d.space.N
-	for i := range n {
-		device.Fill(d.unit, 0)
-		device.Fill(d.unit.Slice(i, i+1), 1)
-		if err := h.Product(d.image, d.unit); err != nil {
-			return err
-		}
-		device.Copy(kernels.Host(d.hessian[i*n:][:n]), d.image)
+	if err := numeric.Columns(device, d.hessian, h.Product, d.unit, d.image); err != nil {
+		return err
 	}
 	device.Copy(kernels.Host(d.gradient), g)
 	if err := errors.Join(finite(d.hessian...), finite(d.gradient...), device.Err()); err != nil {

@@ -107,7 +107,7 @@ func (m *Model) Weights() (map[string]safetensors.Tensor, error) {
 		host := s.array.Vec
 		if !host.OnHost() {
 			d := s.device()
-			_, host = front.NewValue(s.leaf.DType, s.leaf.Shape)
+			host = numeric.Zeros(host.DType(), host.Len())
 			if d.Copy(host, s.array.Vec); d.Err() != nil {
 				return nil, d.Err()
 			}

@@ -4,6 +4,7 @@ package hostmodel
 import (
 	"gonum.org/v1/gonum/blas/blas64"
 
+	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/kernels/cpu"
 	"github.com/curvopt/curvopt/subspace"
@@ -18,8 +19,7 @@ func TrustRegion(g []float64, h blas64.Symmetric, radius float64) ([]float64, su
 	}
 	defer l.Close()
 	vector := func(v kernels.Vec) blas64.Vector {
-		memory, offset := v.Memory()
-		return blas64.Vector{N: n, Inc: 1, Data: memory.([]float64)[offset:][:n]}
+		return blas64.Vector{N: n, Inc: 1, Data: numeric.Elements[float64](v)}
 	}
 	product := subspace.OperatorFunc(func(dst, v kernels.Vec) error {
 		blas64.Symv(1, h, vector(v), 0, vector(dst))

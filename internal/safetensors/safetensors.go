@@ -13,6 +13,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -44,11 +45,10 @@ var dtypeNames = []string{kernels.Float32: "F32", kernels.Float64: "F64"}
 
 // elements returns a []float32 or a []float64.
 func (t Tensor) elements() any {
-	memory, offset := t.Memory()
-	if singles, ok := memory.([]float32); ok {
-		return singles[offset:][:t.Len()]
+	if t.DType() == kernels.Float32 {
+		return numeric.Elements[float32](t.Vec)
 	}
-	return memory.([]float64)[offset:][:t.Len()]
+	return numeric.Elements[float64](t.Vec)
 }
 
 // Write puts the wider elements first, so that all are aligned. Equal files give
@@ -173,12 +173,7 @@ func (e entry) read(r io.Reader, at, held int64) (Tensor, error) {
 	case to < from || n*float64(kernels.DType(dtype).Size()) != float64(to-from):
 		return Tensor{}, fmt.Errorf("declares %v elements in the bytes %d to %d", n, from, to)
 	}
-	t := Tensor{Shape: e.Shape}
-	if kernels.DType(dtype) == kernels.Float32 {
-		t.Vec = kernels.Host(make([]float32, int(n)))
-	} else {
-		t.Vec = kernels.Host(make([]float64, int(n)))
-	}
+	t := Tensor{e.Shape, numeric.Zeros(kernels.DType(dtype), int(n))}
 	if err := binary.Read(r, binary.LittleEndian, t.elements()); err != nil {
 		return t, fmt.Errorf("cannot be read: %w", err)
 	}

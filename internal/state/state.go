@@ -9,6 +9,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -76,12 +77,7 @@ func (v Visitor) Vec(name string, d kernels.Device, x kernels.Vec) {
 		v.arrays[v.prefix+name] = x
 		return
 	}
-	var host kernels.Vec
-	if x.DType() == kernels.Float32 {
-		host = kernels.Host(make([]float32, x.Len()))
-	} else {
-		host = kernels.Host(make([]float64, x.Len()))
-	}
+	host := numeric.Zeros(x.DType(), x.Len())
 	d.Copy(host, x)
 	v.arrays[v.prefix+name] = host
 }
@@ -91,8 +87,7 @@ func (v Visitor) List(name string, list *[]float64) {
 	if !v.loading {
 		v.arrays[v.prefix+name] = kernels.Host(append([]float64{}, *list...))
 	} else if a, ok := v.find(name, kernels.Float64, -1); ok {
-		memory, offset := a.Memory()
-		*list = slices.Clone(memory.([]float64)[offset:][:a.Len()])
+		*list = slices.Clone(numeric.Elements[float64](a))
 	}
 }
 

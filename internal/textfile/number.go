@@ -3,12 +3,13 @@ package textfile
 import (
 	"errors"
 	"fmt"
-	"math"
 	"regexp"
 	"strconv"
 	"strings"
 
 	"golang.org/x/text/unicode/norm"
+
+	"github.com/curvopt/curvopt/internal/numeric"
 )
 
 // Number reads a finite number, whose decimal mark may be a point or a comma.
@@ -17,7 +18,7 @@ func Number(cell string) (v float64, ok bool) {
 	if err != nil {
 		v, err = strconv.ParseFloat(plainSigns.Replace(norm.NFKC.String(cell)), 64)
 	}
-	return v, err == nil && math.Abs(v) <= math.MaxFloat64 && !strings.ContainsAny(cell, "xX_")
+	return v, err == nil && numeric.Finite(v) && !strings.ContainsAny(cell, "xX_")
 }
 
 var (

@@ -1,0 +1,32 @@
+package numeric
+
+import "github.com/curvopt/curvopt/kernels"
+
+// Zeros returns a new vector on the host.
+func Zeros(dtype kernels.DType, n int) kernels.Vec {
+	if dtype == kernels.Float32 {
+		return kernels.Host(make([]float32, n))
+	}
+	return kernels.Host(make([]float64, n))
+}
+
+// Elements returns the memory of a vector on the host, whose element type is T.
+func Elements[T kernels.Float](v kernels.Vec) []T {
+	memory, offset := v.Memory()
+	return memory.([]T)[offset:][:v.Len()]
+}
+
+// Columns sets a square matrix on the host from its products with the unit vectors.
+// unit and image are the device's, for the work.
+func Columns(d kernels.Device, matrix []float64, product func(dst, v kernels.Vec) error, unit, image kernels.Vec) error {
+	n := unit.Len()
+	for i := range n {
+		d.Fill(unit, 0)
+		d.Fill(unit.Slice(i, i+1), 1)
+		if err := product(image, unit); err != nil {
+			return err
+		}
+		d.Copy(kernels.Host(matrix[i*n:][:n]), image)
+	}
+	return nil
+}

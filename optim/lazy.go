@@ -59,7 +59,7 @@ func (m *lazy) step(x kernels.Vec, stats *Stats) error {
 		stats.Outcome, m.uses = Stalled, 0 // at the edge of the cost's domain
 		return nil
 	}
-	t.observe(x, stats, m.p.Device.Norm)
+	t.observe(x, stats, nil)
 	m.radius = cmp.Or(m.radius, m.config.radius, max(1, t.size)/4)
 	step, s, err := hostmodel.TrustRegion(m.g, blas64.Symmetric{N: len(m.g), Stride: len(m.g), Uplo: blas.Upper, Data: m.hessian}, m.radius)
 	if err != nil {

@@ -62,7 +62,7 @@ type Result struct {
 }
 
 // Minimize runs the named method, one of [Methods], until it converges or meets
-// a limit. The context is checked between steps.
+// a limit. The context is checked between steps, and within those that use only values.
 //
 // With an error, the context's included, the result and a graph's parameters are
 // those of the last step that was completed.

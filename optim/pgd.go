@@ -118,7 +118,7 @@ func (m *perturbed) judge(x kernels.Vec, stats *Stats) error {
 	}
 	if m.last {
 		stats.Outcome, m.waiting = Converged, 0
-		m.bound, m.moving, m.restLoss = 0, false, stats.NewLoss
+		m.restAt(stats.NewLoss)
 	}
 	return nil
 }

@@ -77,7 +77,7 @@ func (m *plane) Product(dst, v kernels.Vec) error {
 // step leaves stats.Outcome empty, and x as it is, if progress has stalled.
 func (m *plane) step(x, g, uphill, trial kernels.Vec, norm float64, stats *Stats) error {
 	d, n, t := m.p.Device, m.p.N, &m.stopping
-	t.observe(x, stats, d.Norm)
+	t.observe(x, stats, nil)
 	if m.stalled(stats.Loss) || t.tolerated(stats.GradNorm) {
 		return nil
 	}

@@ -133,7 +133,7 @@ func (m *rshtr) direction(x kernels.Vec, stats *Stats) (s subspace.Solution, err
 	}
 	m.seen = p.Device.Norm(m.smallG)
 	stats.GradNorm = m.seen
-	if m.stopping.observe(x, stats, p.Device.Norm); m.config.ranks == nil {
+	if m.stopping.observe(x, stats, nil); m.config.ranks == nil {
 		stats.GradNorm = p.Device.Norm(m.g)
 	}
 

@@ -49,7 +49,7 @@ func (r *run) step(last Stats, rows []int) (Stats, error) {
 	if err := r.method.step(r.x, &stats); err != nil {
 		return last, r.blame(r.x, err)
 	}
-	if stats.Outcome == Accepted || stats.Outcome == Converged || stats.Outcome == Stalled && stats.NewLoss < stats.Loss {
+	if stats.Outcome != Rejected && stats.Outcome != Invalid {
 		if err := r.objective.Store(r.x); err != nil {
 			return last, err
 		}

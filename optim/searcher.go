@@ -32,7 +32,7 @@ func (m *searcher) visit(v state.Visitor) {
 // look takes in the gradient at x, and ends the step if there is nowhere to go.
 func (m *searcher) look(x kernels.Vec, stats *Stats) (ended bool) {
 	stats.GradNorm = m.p.Device.Norm(m.g)
-	m.stopping.observe(x, stats, m.p.Device.Norm)
+	m.stopping.observe(x, stats, nil)
 	if ended = stats.GradNorm == 0 || m.stopping.tolerated(stats.GradNorm); ended {
 		m.stopping.rest(stats)
 	}

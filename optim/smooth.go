@@ -93,7 +93,7 @@ func (m *smooth) evaluate(x kernels.Vec, stats *Stats) (err error) {
 		m.lossAhead = stats.Loss
 	}
 	stats.GradNorm = d.Norm(m.g)
-	m.stopping.observe(x, stats, d.Norm)
+	m.stopping.observe(x, stats, nil)
 	if m.bound = cmp.Or(m.config.gradientLipschitz, m.bound); m.bound == 0 {
 		return m.estimate(stats.GradNorm)
 	}
@@ -119,8 +119,10 @@ func (m *smooth) estimate(gradNorm float64) error {
 // finish ends a step that has nowhere to go. The inputs may change before the next.
 func (m *smooth) finish(stats *Stats) {
 	m.stopping.rest(stats)
-	m.bound, m.moving, m.restLoss = 0, false, stats.NewLoss
+	m.restAt(stats.NewLoss)
 }
+
+func (m *smooth) restAt(loss float64) { m.bound, m.moving, m.restLoss = 0, false, loss }
 
 // descend takes the gradient step.
 func (m *smooth) descend(x kernels.Vec, stats *Stats) error {

@@ -32,13 +32,16 @@ func (t *stopping) visit(v state.Visitor) {
 	v.Float("largest_size", &t.largestSize)
 }
 
-// observe takes in the current point. norm is the one that steps are measured in.
+// observe takes in the current point. norm is the one that steps are measured in, or nil
+// for the Euclidean one.
 func (t *stopping) observe(x kernels.Vec, stats *Stats, norm func(kernels.Vec) float64) {
-	t.loss, t.size = math.Abs(stats.Loss), norm(x)
+	euclidean := t.p.Device.Norm(x)
+	if t.loss, t.size = math.Abs(stats.Loss), euclidean; norm != nil {
+		t.size = norm(x)
+	}
 	t.largestGradient = max(t.largestGradient, stats.GradNorm)
 	// Near a solution at 0, steps never become small beside x itself, so x counts
 	// as no smaller than the rounding error of its largest value.
-	euclidean := t.p.Device.Norm(x)
 	if t.largestSize = max(t.largestSize, euclidean); euclidean > 0 {
 		t.size *= max(1, t.p.DType.Epsilon()*t.largestSize/euclidean)
 	}

@@ -29,14 +29,14 @@ const denseLimit = 100
 type subsolver struct {
 	form  func(g kernels.Vec) error // once for each linearisation
 	solve func(step, g kernels.Vec, m subspace.Model, tolerance float64) (subspace.Solution, error)
-	norm  func(kernels.Vec) float64
+	norm  func(kernels.Vec) float64 // nil if it is the Euclidean one
 	visit func(state.Visitor)
 	exact bool // it finds negative curvature by itself, in a scaled norm
 }
 
 // newSubsolver uses large beyond denseLimit, unless the options say otherwise.
 func newSubsolver(p *problem, c *config, large Subproblem) (subsolver, error) {
-	s := subsolver{form: func(kernels.Vec) error { return nil }, norm: p.Device.Norm, visit: func(state.Visitor) {}}
+	s := subsolver{form: func(kernels.Vec) error { return nil }, visit: func(state.Visitor) {}}
 	if p.N <= denseLimit && c.iterations == 0 {
 		large = Dense
 	}

@@ -32,7 +32,7 @@ type contender struct {
 	options  []*options // one for each seed
 	folders  []string   // of the runs that began
 	finished []*summary // those that ended without an error
-	failure  error
+	failed   bool
 }
 
 func parseCompare(args []string) (action, error) {
@@ -139,8 +139,8 @@ func compare(ctx context.Context, contenders []contender, out string, stdout io.
 		}
 		if err == nil && s.Stop != stopInterrupted {
 			c.finished = append(c.finished, s)
-		} else if err != nil && c.failure == nil {
-			if c.failure = err; !slices.ContainsFunc(failures, func(other error) bool { return errors.Unwrap(other).Error() == err.Error() }) {
+		} else if err != nil && !c.failed {
+			if c.failed = true; !slices.ContainsFunc(failures, func(other error) bool { return errors.Unwrap(other).Error() == err.Error() }) {
 				failures = append(failures, fmt.Errorf("%s: %w", c.name, err))
 			}
 		}

@@ -153,7 +153,7 @@ func TestEvalScoresAndPredicts(t *testing.T) {
 }
 
 func TestTextStaysTextInASpreadsheet(t *testing.T) {
-	for _, text := range []string{"=1+1", "+cmd", "-x", "@SUM(A1)", "\t=1", " =1", "＝1", "1-2", "3/4", "12:30", "50%", "TRUE", "SEPT2", "1-Mar", "'tis", "12345678901234567"} {
+	for _, text := range []string{"=1+1", "+cmd", "-x", "@SUM(A1)", "\t=1", "\tx", "\rx", " =1", "＝1", "1-2", "3/4", "12:30", "50%", "TRUE", "SEPT2", "1-Mar", "'tis", "12345678901234567"} {
 		if textCell(text) != "'"+text {
 			t.Errorf("%q is written as it is", text)
 		}

@@ -54,7 +54,7 @@ type options struct {
 	dtype, device string
 	threads       int
 	distributed   bool
-	out, resume   string
+	out           string
 	saveEvery     time.Duration
 }
 
@@ -102,7 +102,7 @@ func (o *options) flags() *flag.FlagSet {
 	f.IntVar(&o.threads, "threads", 0, "")
 	f.BoolVar(&o.distributed, "distributed", false, "")
 	f.StringVar(&o.out, "out", "", "")
-	f.StringVar(&o.resume, "resume", "", "")
+	f.String("resume", "", "")
 	f.Func("checkpoint-every", "", func(s string) (err error) { o.saveEvery, err = parseDuration(s); return err })
 	return f
 }

@@ -34,7 +34,7 @@ var (
 
 // textCell puts an apostrophe before text that a spreadsheet would run or convert.
 func textCell(text string) string {
-	if converted.MatchString(text) && !plainNumber.MatchString(text) || strings.HasPrefix(text, "\t") || strings.HasPrefix(text, "\r") {
+	if converted.MatchString(text) && !plainNumber.MatchString(text) {
 		return "'" + text
 	}
 	return text

@@ -20,7 +20,7 @@ type Search struct {
 // none was better.
 func (s Search) Run() (best float64, err error) {
 	outer := 0.0 // a position beyond best that is known to be no better
-	for t := min(s.First, s.Most); best == 0; outer, t = t, t/4 {
+	for t := min(s.First, s.Most); ; outer, t = t, t/4 {
 		if !(t >= s.Least && t > 0) {
 			return 0, nil
 		}

@@ -56,7 +56,7 @@ func (m *adaptive) step(o *Oracle, x []float64, _ int) (bool, error) {
 	if distance := floats.Distance(m.iterate, m.centre, 2); distance > m.value {
 		floats.AddScaledTo(m.iterate, m.centre, m.value/distance, moved(m.iterate, -1, m.centre))
 	}
-	if _, err := o.keepBetter(x, m.iterate); err != nil || m.fixed || m.steps < ballSteps {
+	if err := o.keepBetter(x, m.iterate); err != nil || m.fixed || m.steps < ballSteps {
 		return false, err
 	}
 	if floats.Distance(x, m.centre, 2) > m.value/2 {
@@ -95,7 +95,7 @@ func (m *ellipsoid) step(o *Oracle, x []float64, _ int) (bool, error) {
 	}
 	length := m.cut(normal, slack)
 	if m.steps++; !m.fixed || floats.Distance(m.iterate, m.centre, 2) <= m.value {
-		_, err = o.keepBetter(x, m.iterate)
+		err = o.keepBetter(x, m.iterate)
 	}
 	if !m.fixed && floats.Distance(x, m.centre, 2) > 0.8*m.value {
 		m.replace(4 * m.value) // the minimum may lie outside

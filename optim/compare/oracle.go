@@ -126,15 +126,15 @@ func (o *Oracle) advance(x, v []float64, s linemin.Search) (float64, error) {
 }
 
 // keepBetter copies candidate to best if it is better.
-func (o *Oracle) keepBetter(best, candidate []float64) (bool, error) {
+func (o *Oracle) keepBetter(best, candidate []float64) error {
 	if slices.Equal(best, candidate) {
-		return false, nil
+		return nil
 	}
 	better, err := o.prefers(candidate, best)
-	if better = better && err == nil; better {
+	if better && err == nil {
 		copy(best, candidate)
 	}
-	return better, err
+	return err
 }
 
 func checkPoint(what string, x []float64, limit int) error {

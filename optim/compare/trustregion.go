@@ -24,7 +24,7 @@ func (m *trustRegion) step(o *Oracle, x []float64, number int) (bool, error) {
 		candidate := slices.Clone(start)
 		_, err := o.advance(candidate, v, s)
 		if err == nil {
-			_, err = o.keepBetter(x, candidate)
+			err = o.keepBetter(x, candidate)
 		}
 		return err
 	}

@@ -51,7 +51,7 @@ func (s source) fetch(ctx context.Context, opts Options) (string, error) {
 		if cached == nil {
 			continue
 		}
-		err := f.fetch(ctx, mirrors, path, opts.Log)
+		err := f.fetch(ctx, mirrors, path, opts)
 		if ctx.Err() != nil {
 			return "", ctx.Err()
 		}
@@ -93,16 +93,14 @@ func (f download) copy(dst io.Writer, src io.Reader) error {
 	return nil
 }
 
-func (f download) fetch(ctx context.Context, mirrors []string, path string, log io.Writer) error {
+func (f download) fetch(ctx context.Context, mirrors []string, path string, opts Options) error {
 	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
 		return err
 	}
 	var failures error
 	for _, mirror := range mirrors {
 		url := mirror + f.name
-		if log != nil {
-			_, _ = fmt.Fprintln(log, "downloading", url) // a lost line is no reason to stop
-		}
+		opts.log("downloading %s", url)
 		err := atomicfile.Write(path, func(w io.Writer) error { return f.get(ctx, url, w) })
 		if err == nil {
 			return nil

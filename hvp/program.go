@@ -9,6 +9,7 @@ import (
 
 	"github.com/curvopt/curvopt/internal/front"
 	"github.com/curvopt/curvopt/internal/ir"
+	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -190,7 +191,7 @@ func (p *Program) Store(x kernels.Vec) (err error) {
 	d, staged := p.space.Device, x
 	if !x.OnHost() && slices.ContainsFunc(p.arrays, front.Array.OnHost) {
 		if p.staging.Len() == 0 {
-			_, p.staging = front.NewValue(p.space.DType, []int{p.space.N})
+			p.staging = numeric.Zeros(p.space.DType, p.space.N)
 		}
 		staged = p.staging
 		d.Copy(staged, x)

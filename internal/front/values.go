@@ -159,8 +159,7 @@ func reserve[T kernels.Float](staging *kernels.Vec, n int) []T {
 	if staging.Len() != n {
 		*staging = kernels.Host(make([]T, n))
 	}
-	memory, _ := staging.Memory()
-	return memory.([]T)
+	return numeric.Elements[T](*staging)
 }
 
 // Elements is Array for a tensor that belongs to no leaf.

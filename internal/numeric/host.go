@@ -12,8 +12,11 @@ func Zeros(dtype kernels.DType, n int) kernels.Vec {
 
 // Elements returns the memory of a vector on the host, whose element type is T.
 func Elements[T kernels.Float](v kernels.Vec) []T {
+	if v.Len() == 0 {
+		return nil
+	}
 	memory, offset := v.Memory()
-	return memory.([]T)[offset:][:v.Len()]
+	return memory.([]T)[offset:][:v.Len():v.Len()]
 }
 
 // Columns sets a square matrix on the host from its products with the unit vectors.

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"unsafe"
 
+	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/internal/simd"
 	"github.com/curvopt/curvopt/kernels"
 )
@@ -63,7 +64,7 @@ func (k *typed[T]) gaussian(dst kernels.Vec, cols int, stream kernels.Stream, ro
 	if cols < 1 || dst.Len()%cols != 0 || min(row, col) < 0 {
 		panic(fmt.Sprintf("cpu: Gaussian tile of %d elements and %d columns at (%d, %d)", dst.Len(), cols, row, col))
 	}
-	split(k.team, dst.Len(), cacheLine, 4, gaussianJob[T]{k, stream, elements[T](dst), cols, row, col})
+	split(k.team, dst.Len(), cacheLine, 4, gaussianJob[T]{k, stream, numeric.Elements[T](dst), cols, row, col})
 }
 
 type gaussianJob[T kernels.Float] struct {
@@ -93,8 +94,8 @@ type sketchJob[T kernels.Float] struct {
 
 func (k *typed[T]) project(dst kernels.Vec, alpha float64, stream kernels.Stream, x kernels.Vec) {
 	parts := max(1, min(maxParts, x.Len()/normalsRun))
-	job := sketchJob[T]{k: k, stream: stream, long: elements[T](x)}
-	sumParts(k, elements[T](dst), T(alpha), 0, cut{x.Len(), simd.NormalBlock, parts}, job)
+	job := sketchJob[T]{k: k, stream: stream, long: numeric.Elements[T](x)}
+	sumParts(k, numeric.Elements[T](dst), T(alpha), 0, cut{x.Len(), simd.NormalBlock, parts}, job)
 }
 
 func (j sketchJob[T]) sum(sums []T, from, to int) {
@@ -109,7 +110,7 @@ func (j sketchJob[T]) sum(sums []T, from, to int) {
 }
 
 func (k *typed[T]) lift(dst kernels.Vec, alpha float64, stream kernels.Stream, y kernels.Vec) {
-	split(k.team, dst.Len(), simd.NormalBlock, 4*y.Len(), sketchJob[T]{k, stream, elements[T](dst), elements[T](y), T(alpha)})
+	split(k.team, dst.Len(), simd.NormalBlock, 4*y.Len(), sketchJob[T]{k, stream, numeric.Elements[T](dst), numeric.Elements[T](y), T(alpha)})
 }
 
 func (j sketchJob[T]) run(from, to int) {

@@ -3,6 +3,7 @@ package cpu
 import (
 	"fmt"
 
+	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/internal/simd"
 	"github.com/curvopt/curvopt/kernels"
 )
@@ -65,7 +66,7 @@ func (r result[T]) tileRuns(tile simd.Tile[T], a, b matrix[T], runs, jump int) {
 }
 
 func (k *typed[T]) gemm(c kernels.Vec, alpha float64, a, b kernels.Matrix, beta float64) {
-	r := result[T]{c: elements[T](c), alpha: T(alpha), beta: T(beta)}
+	r := result[T]{c: numeric.Elements[T](c), alpha: T(alpha), beta: T(beta)}
 	if beta != 0 {
 		r.add = r.c
 	}
@@ -75,7 +76,7 @@ func (k *typed[T]) gemm(c kernels.Vec, alpha float64, a, b kernels.Matrix, beta 
 // finishing returns the result for a matrix of the given width with an epilogue.
 func finishing[T kernels.Float](c kernels.Vec, width int, e kernels.Epilogue) result[T] {
 	return result[T]{
-		c: elements[T](c), add: optional[T](e.Add, c.Len()), bias: optional[T](e.Bias, width), mask: optional[T](e.Mask, c.Len()),
+		c: numeric.Elements[T](c), add: optional[T](e.Add, c.Len()), bias: optional[T](e.Bias, width), mask: optional[T](e.Mask, c.Len()),
 		stride: width, alpha: 1, beta: 1, rectify: e.Rectify,
 	}
 }

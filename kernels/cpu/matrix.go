@@ -3,6 +3,7 @@ package cpu
 import (
 	"fmt"
 
+	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -17,7 +18,7 @@ func checked[T kernels.Float](m kernels.Matrix) matrix[T] {
 	if min(m.RowStride, m.ColStride) < 0 || m.Rows > 0 && m.Cols > 0 && last >= m.Data.Len() {
 		panic(fmt.Sprintf("cpu: %d×%d matrix with strides %d, %d in %d elements", m.Rows, m.Cols, m.RowStride, m.ColStride, m.Data.Len()))
 	}
-	return matrix[T]{elements[T](m.Data), m.Rows, m.Cols, m.RowStride, m.ColStride}
+	return matrix[T]{numeric.Elements[T](m.Data), m.Rows, m.Cols, m.RowStride, m.ColStride}
 }
 
 func (m matrix[T]) transposed() matrix[T] { return matrix[T]{m.data, m.cols, m.rows, m.cs, m.rs} }

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"unsafe"
 
+	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -21,22 +22,13 @@ func aligned[T kernels.Float](n int) []T {
 
 func (k *typed[T]) alloc(n int) kernels.Vec { return kernels.Host(aligned[T](n)) }
 
-// elements returns v's memory, which must have type T.
-func elements[T kernels.Float](v kernels.Vec) []T {
-	if v.Len() == 0 {
-		return nil
-	}
-	memory, offset := v.Memory()
-	return memory.([]T)[offset:][:v.Len():v.Len()]
-}
-
-// exactly is elements for an operand that must have length n. The assembly
+// exactly is numeric.Elements for an operand that must have length n. The assembly
 // checks no bounds, so every operand that reaches it is checked first.
 func exactly[T kernels.Float](v kernels.Vec, n int) []T {
 	if v.Len() != n {
 		panic(fmt.Sprintf("cpu: operand of length %d where %d is needed", v.Len(), n))
 	}
-	return elements[T](v)
+	return numeric.Elements[T](v)
 }
 
 // optional is exactly for an operand that may be empty.
@@ -84,20 +76,20 @@ func (s *scratch[T]) giveBack(buf []T) {
 func read[T kernels.Float](dst []T, src kernels.Vec, from, stride int) {
 	switch {
 	case stride == 1 && holds[T](src):
-		copy(dst, elements[T](src)[from:from+len(dst)])
+		copy(dst, numeric.Elements[T](src)[from:from+len(dst)])
 	case src.DType() == kernels.Float32:
-		convert(dst, elements[float32](src)[from:], stride)
+		convert(dst, numeric.Elements[float32](src)[from:], stride)
 	default:
-		convert(dst, elements[float64](src)[from:], stride)
+		convert(dst, numeric.Elements[float64](src)[from:], stride)
 	}
 }
 
 // write stores src in dst from the given index, converting if need be.
 func write[T kernels.Float](dst kernels.Vec, from int, src []T) {
 	if dst.DType() == kernels.Float32 {
-		convert(elements[float32](dst)[from:from+len(src)], src, 1)
+		convert(numeric.Elements[float32](dst)[from:from+len(src)], src, 1)
 	} else {
-		convert(elements[float64](dst)[from:from+len(src)], src, 1)
+		convert(numeric.Elements[float64](dst)[from:from+len(src)], src, 1)
 	}
 }
 

@@ -3,6 +3,7 @@ package cpu
 import (
 	"fmt"
 
+	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -61,13 +62,13 @@ func (j passJob[T]) run(from, to int) {
 		if instr.Op == kernels.Load {
 			sources[i] = classify(pass.Shape, pass.Strides[instr.A], tile, holds[T](in[instr.A]))
 			if sources[i] == direct {
-				whole[i] = elements[T](in[instr.A])
+				whole[i] = numeric.Elements[T](in[instr.A])
 			}
 		}
 	}
 	for o, i := range pass.Outputs {
 		if pass.Code[i].Op.Arity() > 0 && holds[T](out[o]) {
-			whole[i] = elements[T](out[o])
+			whole[i] = numeric.Elements[T](out[o])
 		}
 	}
 
@@ -91,7 +92,7 @@ func (j passJob[T]) run(from, to int) {
 		for o, i := range pass.Outputs {
 			if !holds[T](out[o]) {
 				write(out[o], at, results[i])
-			} else if dst := elements[T](out[o])[at:]; &dst[0] != &results[i][0] {
+			} else if dst := numeric.Elements[T](out[o])[at:]; &dst[0] != &results[i][0] {
 				copy(dst, results[i])
 			}
 		}
@@ -122,9 +123,9 @@ func classify(shape, strides []int, tile int, sameType bool) source {
 // gatherTile fills dst with a strided array's elements from row-major index at.
 func gatherTile[T kernels.Float](dst []T, src kernels.Vec, shape, strides []int, at int) {
 	if src.DType() == kernels.Float32 {
-		gatherRows(dst, elements[float32](src), shape, strides, at)
+		gatherRows(dst, numeric.Elements[float32](src), shape, strides, at)
 	} else {
-		gatherRows(dst, elements[float64](src), shape, strides, at)
+		gatherRows(dst, numeric.Elements[float64](src), shape, strides, at)
 	}
 }
 

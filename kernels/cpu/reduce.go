@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -21,7 +22,7 @@ func (k *typed[T]) reduce(op kernels.Op, dst, src kernels.Vec, outer, mid, inner
 	case op == kernels.Add && dst.Len() == 1:
 		write(dst, 0, []float64{k.total(job.src, nil)})
 	case op == kernels.Add && outer == 1 && parts > 1:
-		sumParts(k, elements[T](dst), 1, 0, cut{mid, 1, parts}, job)
+		sumParts(k, numeric.Elements[T](dst), 1, 0, cut{mid, 1, parts}, job)
 	default:
 		split(k.team, outer, 1, mid*inner+16, job)
 	}
@@ -41,12 +42,12 @@ func (j reduceJob[T]) run(from, to int) {
 	switch {
 	case j.inner > 1:
 		for i := range to - from {
-			j.k.fold(j.op, elements[T](j.dst)[(from+i)*j.inner:][:j.inner], src[i*j.mid*j.inner:][:j.mid*j.inner])
+			j.k.fold(j.op, numeric.Elements[T](j.dst)[(from+i)*j.inner:][:j.inner], src[i*j.mid*j.inner:][:j.mid*j.inner])
 		}
 	case j.dst.DType() == kernels.Float32:
-		reduceRows(j, elements[float32](j.dst)[from:to], src)
+		reduceRows(j, numeric.Elements[float32](j.dst)[from:to], src)
 	default:
-		reduceRows(j, elements[float64](j.dst)[from:to], src)
+		reduceRows(j, numeric.Elements[float64](j.dst)[from:to], src)
 	}
 }
 

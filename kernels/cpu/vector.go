@@ -29,7 +29,7 @@ func (j gatherJob[T]) run(from, to int) {
 }
 
 func (k *typed[T]) gather(dst, src kernels.Vec, width int, rows []int) {
-	split(k.team, len(rows), 1, width, gatherJob[T]{exactly[T](dst, width*len(rows)), elements[T](src), width, rows})
+	split(k.team, len(rows), 1, width, gatherJob[T]{exactly[T](dst, width*len(rows)), numeric.Elements[T](src), width, rows})
 }
 
 type fillJob[T kernels.Float] struct {
@@ -40,7 +40,7 @@ type fillJob[T kernels.Float] struct {
 func (j fillJob[T]) run(from, to int) { splat(j.dst[from:to], j.a) }
 
 func (k *typed[T]) fill(dst kernels.Vec, a float64) {
-	split(k.team, dst.Len(), cacheLine, 1, fillJob[T]{elements[T](dst), T(a)})
+	split(k.team, dst.Len(), cacheLine, 1, fillJob[T]{numeric.Elements[T](dst), T(a)})
 }
 
 type axpbyJob[T kernels.Float] struct {
@@ -58,7 +58,7 @@ func (j axpbyJob[T]) run(from, to int) {
 }
 
 func (k *typed[T]) axpby(dst kernels.Vec, a float64, x kernels.Vec, b float64, y kernels.Vec) {
-	job := axpbyJob[T]{k: k, dst: elements[T](dst), x: exactly[T](x, dst.Len()), a: T(a), b: T(b)}
+	job := axpbyJob[T]{k: k, dst: numeric.Elements[T](dst), x: exactly[T](x, dst.Len()), a: T(a), b: T(b)}
 	if b != 0 {
 		job.y = exactly[T](y, dst.Len())
 	}
@@ -92,7 +92,7 @@ func (k *typed[T]) total(x, y []T) float64 {
 }
 
 func (k *typed[T]) dot(x, y kernels.Vec) float64 {
-	return k.total(elements[T](x), exactly[T](y, x.Len()))
+	return k.total(numeric.Elements[T](x), exactly[T](y, x.Len()))
 }
 
 func (k *typed[T]) norm(x kernels.Vec) float64 {
@@ -100,7 +100,7 @@ func (k *typed[T]) norm(x kernels.Vec) float64 {
 		if scale == 1 {
 			return k.dot(x, x)
 		}
-		for _, v := range elements[T](x) {
+		for _, v := range numeric.Elements[T](x) {
 			sum += (float64(v) * scale) * (float64(v) * scale)
 		}
 		return sum

@@ -10,6 +10,7 @@ import (
 
 	"gorgonia.org/cu"
 
+	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -147,11 +148,10 @@ func (d *device) array(v kernels.Vec) array {
 }
 
 func hostPointer(v kernels.Vec) unsafe.Pointer {
-	memory, offset := v.Memory()
-	if singles, ok := memory.([]float32); ok {
-		return unsafe.Pointer(&singles[offset])
+	if v.DType() == kernels.Float32 {
+		return unsafe.Pointer(&numeric.Elements[float32](v)[0])
 	}
-	return unsafe.Pointer(&memory.([]float64)[offset])
+	return unsafe.Pointer(&numeric.Elements[float64](v)[0])
 }
 
 // stage returns host memory for a conversion.

@@ -49,10 +49,32 @@ func (r result[T]) slab(first, last bool) result[T] {
 
 // store finishes a matrix of sums into r. They may lie in r.c if r.add does not.
 func (r result[T]) store(sums matrix[T]) {
+	if len(r.bias)+len(r.mask) == 0 && !r.rectify {
+		r.storeScaled(sums)
+		return
+	}
 	for i := range sums.rows {
 		for j, s := range sums.data[i*sums.rs:][:sums.cols] {
 			at := i*r.stride + j
 			r.c[at] = simd.Finish(s, at, j, r.alpha, r.beta, r.add, r.bias, r.mask, r.rectify)
+		}
+	}
+}
+
+// storeScaled is store with no epilogue. All of a product with few columns comes this way.
+func (r result[T]) storeScaled(sums matrix[T]) {
+	for i := range sums.rows {
+		row := sums.data[i*sums.rs:][:sums.cols]
+		c := r.c[i*r.stride:][:len(row)]
+		if len(r.add) == 0 {
+			for j, s := range row {
+				c[j] = r.alpha * s
+			}
+			continue
+		}
+		add := r.add[i*r.stride:][:len(row)]
+		for j, s := range row {
+			c[j] = r.alpha*s + r.beta*add[j]
 		}
 	}
 }

@@ -41,6 +41,9 @@ func NewEvaluator(output *G.Node, opts ...Option) (ev *Evaluator, err error) {
 	case c.chunk > 0 && l.Root.Shape.RowAxis() > 0:
 		return nil, fmt.Errorf("the rows of node %s are not on its first axis: leave out WithChunk", front.Name(output))
 	}
+	for _, w := range front.OutputWarnings(output) {
+		e.warn(w)
+	}
 	return &Evaluator{engine: e, shape: l.Root.Shape}, nil
 }
 

@@ -88,7 +88,8 @@ func WithOutputs(outputs ...*G.Node) Option {
 }
 
 // WithWarnings sends warnings to f, and not to the standard logger. There is one
-// for each node whose value gorgonia's own machines get wrong.
+// for each node whose value gorgonia's own machines get wrong, and for a softmax that
+// gorgonia may have turned into a log-softmax.
 func WithWarnings(f func(text string)) Option {
 	return func(c *config) error {
 		if f == nil {

@@ -1,7 +1,6 @@
 package hvp
 
 import (
-	"fmt"
 	"runtime"
 	"sync"
 	"weak"
@@ -21,7 +20,7 @@ func (e *engine) warn(w front.Warning) {
 		return
 	}
 	runtime.AddCleanup(w.Node, func(key weak.Pointer[G.Node]) { warned.Delete(key) }, key)
-	e.warning(fmt.Sprintf("curvopt: gorgonia's machines disagree with curvopt at node %s: %s", front.Name(w.Node), w.Problem))
+	e.warning("curvopt: " + w.Text)
 }
 
 // warnOfOverflow explains a NaN that a machine has left in a cost that is finite.
@@ -35,7 +34,7 @@ func (p *Program) warnOfOverflow() {
 	}
 	if !numeric.Finite(theirs) {
 		for _, n := range p.engine.graph.Softmaxes {
-			p.engine.warn(front.Warning{Node: n, Problem: "gorgonia's cost is not finite, as happens when one row of a softmax lies far below the first"})
+			p.engine.warn(front.Disagreement(n, "gorgonia's cost is not finite, as happens when one row of a softmax lies far below the first"))
 		}
 	}
 }

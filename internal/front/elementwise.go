@@ -34,17 +34,23 @@ var binaryRules = map[string]rule{
 	"<=": binary(kernels.LessEq), ">=": swapped(binary(kernels.LessEq)),
 }
 
-// constant returns nil unless v is a float or an int.
-func constant(v G.Value) rule {
-	var value float64
+// number returns v, if it is a float or an int.
+func number(v G.Value) (float64, bool) {
 	switch x := v.Data().(type) {
 	case float32:
-		value = float64(x)
+		return float64(x), true
 	case float64:
-		value = x
+		return x, true
 	case int:
-		value = float64(x)
-	default:
+		return float64(x), true
+	}
+	return 0, false
+}
+
+// constant returns nil unless v is a number.
+func constant(v G.Value) rule {
+	value, ok := number(v)
+	if !ok {
 		return nil
 	}
 	return func(l *Lowered, _ []*ir.Node) *ir.Node { return l.Const(value, nil) }

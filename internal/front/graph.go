@@ -26,6 +26,9 @@ type Graph struct {
 	Rows int
 
 	Warnings []Warning
+	// Inexact is set if a machine's gradient of the graph is not ours, because some op is
+	// random or one that gorgonia gets wrong.
+	Inexact bool
 	// Softmaxes is the nodes at which gorgonia can overflow, depending on the data.
 	Softmaxes  G.Nodes
 	expansions int           // of registered rules, under way
@@ -40,12 +43,6 @@ type node struct {
 	rule  rule // nil for a leaf
 	leaf  *Leaf
 	batch bool // its first axis runs over the batch
-}
-
-// Warning says that gorgonia's own machines get a node's value wrong.
-type Warning struct {
-	Node    *G.Node
-	Problem string
 }
 
 // Read copies the graph under root. The first axis of each of batch runs over
@@ -69,6 +66,12 @@ func Read(root *G.Node, batch G.Nodes) (*Graph, error) {
 func (g *Graph) add(source *G.Node) (*node, error) {
 	if n, ok := g.index[source]; ok {
 		return n, nil
+	}
+	switch fieldsOf(source.Op()).kind() {
+	case "readOp":
+		return g.add(children(source)[0]) // it stands for the node that it reads
+	case "letOp":
+		return nil, fmt.Errorf("node %s comes from gorgonia.Set, which has no value: use the node that it copies", Name(source))
 	}
 	n := &node{name: Name(source), shape: source.Shape()}
 	for _, child := range children(source) {
@@ -144,6 +147,12 @@ func (g *Graph) DType() kernels.DType { return g.nodes[len(g.nodes)-1].dtype }
 // Name identifies a node in an error message.
 func Name(n *G.Node) string {
 	const longest = 60
+	switch kind := fieldsOf(n.Op()).kind(); {
+	case kind == "readOp" || kind == "letOp": // their names print whole nodes
+		return fmt.Sprintf("(a statement, id %d)", n.ID())
+	case n.Op() == nil && !IsNamed(n):
+		return fmt.Sprintf("(unnamed, of shape %v, id %d)", n.Shape(), n.ID())
+	}
 	name := []rune(n.Name())
 	if len(name) > longest {
 		name = append(name[:longest], '…')
@@ -154,6 +163,9 @@ func Name(n *G.Node) string {
 func isInteger(t tensor.Dtype) bool { return t == tensor.Int || t == tensor.Int32 || t == tensor.Int64 }
 
 func dtypeOf(n *G.Node) (kernels.DType, error) {
+	if n.Type() == nil {
+		return 0, fmt.Errorf("node %s has no value", Name(n))
+	}
 	switch t := n.Dtype(); {
 	case t == tensor.Float32:
 		return kernels.Float32, nil

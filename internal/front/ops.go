@@ -39,6 +39,7 @@ func (g *Graph) decode(source *G.Node, n *node) (err error) {
 	if n.rule, err = s.registered(); err == nil && n.rule == nil {
 		n.rule = s.builtin()
 	}
+	g.Inexact = g.Inexact || s.inexact()
 	switch {
 	case err != nil:
 		return fmt.Errorf("node %s: the rule registered for %T %w", n.name, op, err)
@@ -53,7 +54,8 @@ func (g *Graph) decode(source *G.Node, n *node) (err error) {
 }
 
 func (s site) warn(problem string) {
-	s.graph.Warnings = append(s.graph.Warnings, Warning{s.source, problem})
+	s.graph.Warnings = append(s.graph.Warnings, Disagreement(s.source, problem))
+	s.graph.Inexact = true
 }
 
 // extra gives the node one more argument: a leaf that belongs to its op.
@@ -75,9 +77,12 @@ func (s site) builtin() rule {
 	case "constantScalar":
 		return constant(s.source.Value())
 	case "elemUnaryOp":
-		return s.unary()
+		return s.aroundNorms(s.unary())
 	case "elemBinOp":
-		return binaryRules[symbol(s.source)]
+		if base := squared(s.source); base != nil && isLogSoftmax(base) {
+			s.graph.Warnings = append(s.graph.Warnings, rewrittenSoftmax(base, "is multiplied by itself"))
+		}
+		return s.aroundNorms(binaryRules[symbol(s.source)])
 	case "minBetween":
 		return binary(kernels.Min)
 	case "maxBetween":

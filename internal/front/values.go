@@ -57,7 +57,7 @@ func (f *Leaf) RowsIn(v G.Value) int {
 	return v.Shape()[0]
 }
 
-func isNil(v G.Value) bool {
+func isNil(v any) bool {
 	r := reflect.ValueOf(v)
 	return v == nil || r.Kind() == reflect.Pointer && r.IsNil()
 }
@@ -163,16 +163,7 @@ func reserve[T kernels.Float](staging *kernels.Vec, n int) []T {
 }
 
 // Elements is Array for a tensor that belongs to no leaf.
-func Elements(t *tensor.Dense) (Array, error) {
-	if t == nil {
-		return Array{}, errors.New("is nil")
-	}
-	f := &Leaf{DType: kernels.Float32}
-	if t.Dtype() == tensor.Float64 {
-		f.DType = kernels.Float64
-	}
-	return f.Array(t, t.Shape())
-}
+func Elements(t *tensor.Dense) (Array, error) { return elementsOf(t) }
 
 func onDevice(t *tensor.Dense, dtype kernels.DType) (Array, error) {
 	engine, ok := t.Engine().(resident.Engine)
@@ -247,17 +238,4 @@ func NewValue(dtype kernels.DType, shape []int) (G.Value, kernels.Vec) {
 	}
 	a, _ := (&Leaf{DType: dtype}).Array(v, shape) // v fits by construction
 	return v, a.Vec
-}
-
-// ZeroGradient clears the gradient that a gorgonia machine left on n, if any.
-func ZeroGradient(n *G.Node) {
-	grad, err := n.Grad()
-	if err != nil || grad == nil {
-		return
-	}
-	// The gradient of a sum of scalars is gorgonia's shared constant 1.
-	if d := n.Deriv(); d != nil && len(children(d)) == 0 && d.Value() == grad {
-		return
-	}
-	G.ZeroValue(grad)
 }

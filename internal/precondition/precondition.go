@@ -8,28 +8,36 @@ package precondition
 
 import (
 	"cmp"
-	"slices"
 
 	"github.com/curvopt/curvopt/internal/formula"
-	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 )
 
 const (
-	// longRank is how many eigenvectors a long side keeps. A side of up to
-	// wholeLength keeps them all.
-	longRank, wholeLength = 16, 20
-	// memory is how much of the running squares and factors survives a step.
-	memory = 0.95
 	// floor is the least RMS, as a part of the array's mean. Below it lies noise.
 	floor = 0.03
-	// Eigenvectors are refreshed at steps 1, 2, 4 and so on, and then this often.
-	interval = 8
+	// The running squares of noisy gradients span at least a tenth of the run, up to
+	// longestSpan steps. A rare large gradient then keeps its weight beside the small ones.
+	spanPart, longestSpan = 0.1, 1000
 )
+
+// settings is what differs between smooth gradients and noisy ones.
+type settings struct {
+	noisy bool
+	// These are how much of the running squares and of the factors survives a step.
+	squareMemory, factorMemory float64
+	// Eigenvectors are refreshed at steps 1, 2, 4 and so on, and then at this interval,
+	// from the gradients of so many of the last steps.
+	interval, observed int
+	// lead is the weight of a long side's leading part. Its few directions carry most of
+	// the signal, and the many others most of the noise.
+	lead float64
+}
 
 // Preconditioner is the state for one parameter vector.
 type Preconditioner struct {
+	settings
 	space  kernels.Space
 	arrays []*array
 	steps  int
@@ -37,25 +45,27 @@ type Preconditioner struct {
 	// These have the space's length, and then the leading parts of the long sides.
 	rotated, squares, floors kernels.Vec
 	work, total              kernels.Vec
-	whiten                   *formula.Formula
 	orthonormalizer
-}
-
-// array is one parameter, as a matrix if it has two axes or more.
-type array struct {
-	from, to int     // in a vector
-	whole    []*side // rotated completely
-	long     *side   // or nil
-	leading  [2]int  // where the long side's leading part lies
 }
 
 // New returns a preconditioner for arrays that lie end to end in a vector.
 func New(space kernels.Space, shapes [][]int) (*Preconditioner, error) {
-	p := &Preconditioner{space: space}
+	return build(space, shapes, settings{squareMemory: 0.95, factorMemory: 0.95, interval: 8, observed: 8, lead: 1})
+}
+
+// NewNoisy is [New] for the gradients of mini-batches. Their noise shows how the inputs
+// of a layer vary, so it also rotates vectors and biases, and evens out the inputs' units.
+func NewNoisy(space kernels.Space, shapes [][]int) (*Preconditioner, error) {
+	return build(space, withBiases(shapes), settings{noisy: true, squareMemory: 0.97, factorMemory: 0.9, interval: 32, observed: 6, lead: 2})
+}
+
+func build(space kernels.Space, shapes [][]int, s settings) (*Preconditioner, error) {
+	p := &Preconditioner{settings: s, space: space}
 	offset, extended, largest := 0, space.N, 1
 	for _, shape := range shapes {
-		a := newArray(offset, shape)
-		if p.arrays, offset = append(p.arrays, a), a.to; a.long != nil {
+		a := newArray(offset, shape, s.noisy)
+		p.arrays, offset = append(p.arrays, a), a.to
+		if a.long != nil {
 			a.leading = [2]int{extended, extended + a.long.rank*a.long.other}
 			extended = a.leading[1]
 		}
@@ -70,35 +80,8 @@ func New(space kernels.Space, shapes [][]int) (*Preconditioner, error) {
 	return p, nil
 }
 
-func newArray(offset int, shape []int) *array {
-	shape = numeric.Squeezed(shape)
-	size := 1
-	for _, n := range shape {
-		size *= n
-	}
-	a := &array{from: offset, to: offset + size}
-	if len(shape) < 2 {
-		return a
-	}
-	rows, cols := shape[0], size/shape[0]
-	for _, s := range []*side{{length: rows, other: cols, left: true}, {length: cols, other: rows}} {
-		// Of two long sides only the longer is rotated: usually it is the input's,
-		// whose correlations matter most.
-		if s.rank = s.length; s.length <= wholeLength {
-			a.whole = append(a.whole, s)
-		} else if s.rank = longRank; a.long == nil || s.length > a.long.length {
-			a.long = s
-		}
-	}
-	return a
-}
-
-func (a *array) sides() []*side {
-	if a.long == nil {
-		return a.whole
-	}
-	return append(slices.Clip(a.whole), a.long)
-}
+// Arrays returns how many arrays there are. A bias that is joined to its matrix is none.
+func (p *Preconditioner) Arrays() int { return len(p.arrays) }
 
 func (p *Preconditioner) allocate(extended, work int) error {
 	wide := p.space.WithLen(extended)
@@ -112,14 +95,13 @@ func (p *Preconditioner) allocate(extended, work int) error {
 				return err
 			}
 		}
+		for _, u := range a.units {
+			if err := p.space.WithLen(u.side.length).Alloc(u.vectors()...); err != nil {
+				return err
+			}
+		}
 	}
 	p.Reset()
-	p.whiten = formula.New(wide)
-	f := p.whiten
-	z := f.Load(p.rotated)
-	squares := f.Mix(memory, f.Load(p.squares), f.Apply(kernels.Mul, z, z))
-	f.Store(p.squares, squares)
-	f.Store(p.rotated, f.Apply(kernels.Div, z, f.Apply(kernels.Sqrt, f.Apply(kernels.Add, squares, f.Load(p.floors)))))
 	return nil
 }
 
@@ -136,6 +118,13 @@ func (p *Preconditioner) Reset() {
 			p.refresh(s)
 			d.Fill(s.image, 0)
 		}
+		a.samples, a.norm, a.sparse = 0, 0, false
+		for _, u := range a.units {
+			u.uneven, u.active = false, 0
+			for _, v := range u.vectors() {
+				d.Fill(*v, 0)
+			}
+		}
 	}
 }
 
@@ -150,6 +139,14 @@ func (p *Preconditioner) Visit(v state.Visitor) {
 			v.In(i).In(j).Vec("basis", d, s.basis)
 			v.In(i).In(j).Vec("image", d, s.image)
 		}
+		for j, u := range a.units {
+			u.visit(v.In(i).In("units").In(j), d)
+		}
+		if p.noisy {
+			v.In(i).Int("samples", &a.samples)
+			v.In(i).Float("norm", &a.norm)
+			v.In(i).Bool("sparse", &a.sparse)
+		}
 	}
 }
 
@@ -160,6 +157,9 @@ func (p *Preconditioner) Close() {
 		for _, s := range a.sides() {
 			p.space.Free(&s.basis, &s.image)
 		}
+		for _, u := range a.units {
+			p.space.Free(u.vectors()...)
+		}
 	}
 }
 
@@ -167,25 +167,54 @@ func (p *Preconditioner) Close() {
 // call, and has a positive inner product with g unless g is 0 or out of range.
 func (p *Preconditioner) Apply(g kernels.Vec) kernels.Vec {
 	p.steps++
-	due := p.steps&(p.steps-1) == 0 || p.steps%interval == 0
-	if p.rotate(g); due {
-		rounds := 1
+	due := p.steps%p.interval == 0 || p.steps < p.interval && p.steps&(p.steps-1) == 0
+	if p.noisy && (due || p.steps < firstSamples) {
+		p.measureUnits(g)
+	}
+	p.rotate(g)
+	if due {
+		p.refreshAll(g)
 		if p.steps == 1 {
-			rounds = 2 // from the random start
-		}
-		for range rounds {
-			for _, a := range p.arrays {
-				for _, s := range a.sides() {
-					p.refresh(s)
-				}
-			}
-			p.rotate(g)
+			p.refreshAll(g) // twice, from the random start
 		}
 		p.setFloors()
 	}
-	p.whiten.Run()
+	p.whiten()
 	p.rotateBack()
 	return p.rotated.Slice(0, p.space.N)
+}
+
+// refreshAll renews the eigenvectors, and rotates g into the new ones.
+func (p *Preconditioner) refreshAll(g kernels.Vec) {
+	for _, a := range p.arrays {
+		if a.sparse {
+			continue
+		}
+		for _, s := range a.sides() {
+			p.refresh(s)
+		}
+	}
+	p.rotate(g)
+}
+
+// memory returns how much of the running squares survives this step.
+func (p *Preconditioner) memory() float64 {
+	if !p.noisy {
+		return p.squareMemory
+	}
+	// A span longer than the run would make the first steps the longest.
+	steps := float64(p.steps)
+	return 1 - 1/min(steps, longestSpan, max(1/(1-p.squareMemory), spanPart*steps))
+}
+
+// whiten divides the rotated gradient by its running RMS.
+func (p *Preconditioner) whiten() {
+	f := formula.New(p.space.WithLen(p.rotated.Len()))
+	z := f.Load(p.rotated)
+	squares := f.Mix(p.memory(), f.Load(p.squares), f.Apply(kernels.Mul, z, z))
+	f.Store(p.squares, squares)
+	f.Store(p.rotated, f.Apply(kernels.Div, z, f.Apply(kernels.Sqrt, f.Apply(kernels.Add, squares, f.Load(p.floors)))))
+	f.Run()
 }
 
 func (p *Preconditioner) parts(a *array, v kernels.Vec) (main, leading kernels.Vec) {
@@ -194,16 +223,30 @@ func (p *Preconditioner) parts(a *array, v kernels.Vec) (main, leading kernels.V
 
 func (p *Preconditioner) rotate(g kernels.Vec) {
 	d := p.space.Device
+	observed := p.steps <= p.interval || (p.steps-1)%p.interval >= p.interval-p.observed
+	project := func(s *side, dst, z kernels.Vec) {
+		s.project(d, dst, 1, z, 0)
+		if observed {
+			s.observe(d, z, dst, p.factorMemory)
+		}
+	}
 	d.Copy(p.rotated.Slice(0, g.Len()), g)
 	for _, a := range p.arrays {
 		z, leading := p.parts(a, p.rotated)
+		for _, u := range a.units {
+			u.magnify(p.space, z)
+		}
+		if a.sparse {
+			d.Fill(leading, 0)
+			continue
+		}
 		for _, s := range a.whole {
 			work := p.work.Slice(0, z.Len())
-			s.observe(d, work, z)
+			project(s, work, z)
 			d.Copy(z, work)
 		}
 		if a.long != nil {
-			a.long.observe(d, leading, z)
+			project(a.long, leading, z)
 			a.long.lift(d, z, -1, leading, 1)
 		}
 	}
@@ -211,24 +254,33 @@ func (p *Preconditioner) rotate(g kernels.Vec) {
 
 // rotateBack is the transpose of rotate.
 func (p *Preconditioner) rotateBack() {
-	d := p.space.Device
 	for _, a := range p.arrays {
 		z, leading := p.parts(a, p.rotated)
-		if a.long != nil {
-			a.long.project(d, leading, -1, z, 1)
-			a.long.lift(d, z, 1, leading, 1)
+		if !a.sparse {
+			p.turnBack(a, z, leading)
 		}
-		for _, s := range a.whole {
-			work := p.work.Slice(0, z.Len())
-			s.lift(d, work, 1, z, 0)
-			d.Copy(z, work)
+		for _, u := range a.units {
+			u.magnify(p.space, z)
 		}
+	}
+}
+
+func (p *Preconditioner) turnBack(a *array, z, leading kernels.Vec) {
+	d := p.space.Device
+	if a.long != nil {
+		a.long.project(d, leading, -1, z, p.lead)
+		a.long.lift(d, z, 1, leading, 1)
+	}
+	for _, s := range a.whole {
+		work := p.work.Slice(0, z.Len())
+		s.lift(d, work, 1, z, 0)
+		d.Copy(z, work)
 	}
 }
 
 // setFloors scales each array's floor to its running squares and the present ones.
 func (p *Preconditioner) setFloors() {
-	d := p.space.Device
+	d, memory := p.space.Device, p.memory()
 	for _, a := range p.arrays {
 		z, zLeading := p.parts(a, p.rotated)
 		squares, _ := p.parts(a, p.squares)

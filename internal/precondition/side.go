@@ -47,10 +47,9 @@ func (s *side) lift(d kernels.Device, dst kernels.Vec, alpha float64, x kernels.
 	s.multiply(d, dst, alpha, s.basis.Matrix(s.length, s.rank), x, beta)
 }
 
-// observe sets dst to Uᵀg, and adds g to the factor.
-func (s *side) observe(d kernels.Device, dst, g kernels.Vec) {
-	s.project(d, dst, 1, g, 0)
-	d.Gemm(s.image, 1, s.view(g, s.length), s.view(dst, s.rank).T(), memory)
+// observe adds g to the factor, of which it keeps the given part. projected is Uᵀg.
+func (s *side) observe(d kernels.Device, g, projected kernels.Vec, keep float64) {
+	d.Gemm(s.image, 1, s.view(g, s.length), s.view(projected, s.rank).T(), keep)
 }
 
 // refresh makes the orthonormalised image the new basis. A little of the old basis

@@ -1,101 +1,200 @@
 package optim
 
 import (
+	"errors"
 	"math"
 
+	"github.com/curvopt/curvopt/hvp"
 	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/internal/precondition"
 	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
+	"github.com/curvopt/curvopt/optim/internal/drift"
+	"github.com/curvopt/curvopt/optim/internal/pace"
 )
 
 const (
-	// warmSteps is how many steps are all checked, before the averages have settled.
-	warmSteps = 16
-	// checkEvery is the interval between checked steps after that.
-	checkEvery = 8
-	// modelMemory is how much of the running means survives a check.
-	modelMemory = 0.8
-	// stepFraction is how far a step goes towards the model's minimum. The slope is
-	// too steep, since the direction holds the same batch's noise.
-	stepFraction = 0.5
+	// noisyMomentum is how much of the whitened gradient's running mean survives a step.
+	noisyMomentum = 0.8
+	// A direction has this much of the newest gradient, and the rest is the mean. Against an
+	// opponent it has more than all of it, which anticipates the reply as in "Training GANs
+	// with Optimism". Momentum would make the two circle each other.
+	usualLead, optimisticLead = 0.3, 2.5
+	// A check measures curvature and compares the iterates. Checks are a sixth of the run
+	// apart, and at most checkEvery steps.
+	checksInRun, checkEvery = 6, 32
+	// probeEvery is the interval between tests of whether the cost still changes.
+	probeEvery = 61
 )
 
-// averaged is guided's step on a cost that changes. One batch's model would lead to
-// that batch's own minimum, so the direction has momentum, and its multiplier is a
-// running slope over a running curvature. Only some steps are checked: they measure
-// those two, and try the step before they take it.
+// averaged is guided's step on a cost that changes. One batch's model would lead to that
+// batch's own minimum, so no step is judged by its batch. It follows the whitened gradient's
+// momentum at a rate from package pace, and the nodes get an average of the points.
 type averaged struct {
 	p      *problem
 	config *config
+	pre    *precondition.Preconditioner
+	rivals *drift.Watch
+	pace   pace.Pace
+	iterates
 
-	steps                  int
-	slope, curvature, loss float64 // running means
-	rate, limit            float64 // the multiplier, and its trust region
+	steps, checkedAt int
+	size             float64 // the fast point's RMS, at the last check
+	usualRows        float64
+
+	momentum, direction kernels.Vec
 }
 
-func (m *averaged) restart() { *m = averaged{p: m.p, config: m.config} }
+// evaluator sets the gradient at a point, and prepares for curvature if that is wanted.
+type evaluator func(x kernels.Vec, curvature bool) (float64, error)
+
+func newAveraged(p *problem, c *config) (m *averaged, err error) {
+	m = &averaged{p: p, config: c, iterates: iterates{p: p}}
+	m.rivals = drift.New(p.inputs.watched)
+	if m.pre, err = precondition.NewNoisy(p.Space, p.shapes()); err != nil {
+		return nil, err
+	}
+	p.own(m.pre.Close)
+	m.pace.Linear = m.pre.Arrays() == 1
+	return m, p.zeros(&m.fast, &m.mean, &m.before, &m.momentum, &m.direction)
+}
 
 func (m *averaged) visit(v state.Visitor) {
+	m.pre.Visit(v.In("preconditioner"))
+	m.rivals.Visit(v.In("rivals"))
+	m.pace.Visit(v.In("pace"))
+	m.iterates.visit(v)
 	v.Int("steps", &m.steps)
-	v.Float("slope", &m.slope)
-	v.Float("curvature", &m.curvature)
-	v.Float("loss", &m.loss)
-	v.Float("rate", &m.rate)
-	v.Float("limit", &m.limit)
+	v.Int("checked_at", &m.checkedAt)
+	v.Float("size", &m.size)
+	v.Float("usual_rows", &m.usualRows)
+	v.Vec("momentum", m.p.Device, m.momentum)
 }
 
-// due reports whether the next step is checked.
-func (m *averaged) due() bool { return m.steps < warmSteps || m.steps%checkEvery == 0 }
+// start forgets any earlier run, and begins at x.
+func (m *averaged) start(x kernels.Vec) {
+	m.reset(x)
+	m.pre.Reset()
+	m.rivals.Reset()
+	m.p.Device.Fill(m.momentum, 0)
+	m.steps, m.checkedAt, m.size, m.usualRows = 0, 0, 0, 0
+	m.pace = pace.Pace{Linear: m.pace.Linear}
+}
 
-func (m *averaged) step(x, g, uphill, trial kernels.Vec, norm, share float64, stats *Stats) error {
-	d, checked := m.p.Device, m.due()
-	if checked {
-		if err := m.measure(x, g, uphill, norm, share, stats.Loss); err != nil {
-			return err
-		}
+// rows returns how many examples a usual batch has, or 0 if that is not known.
+func (m *averaged) rows() float64 {
+	if m.p.objective.Rows() == 0 {
+		return float64(m.p.inputs.examples)
 	}
-	m.steps++
-	rate := m.rate * m.config.decayed(stats.Step)
-	stats.Outcome, stats.Control, stats.StepNorm = Accepted, rate, rate*norm
-	if !checked {
-		if d.Axpby(x, -rate, uphill, 1, x); !numeric.Finite(d.Norm(x)) {
-			stats.Outcome = Invalid
+	return m.usualRows
+}
+
+// share returns this step's weight. A short batch, such as an epoch's last, counts only for
+// its rows.
+func (m *averaged) share() float64 {
+	rows := float64(m.p.work(m.p.batch))
+	return rows / max(rows, m.usualRows)
+}
+
+// due reports whether this step is checked. The interval grows with the steps so far.
+func (m *averaged) due() bool {
+	return m.steps-m.checkedAt >= min(m.steps/checksInRun, checkEvery) && m.share() > 0.5
+}
+
+// evaluate returns the cost at the point that the step starts from. That is the fast one,
+// unless the user has changed x, or the last step has left the cost's domain.
+func (m *averaged) evaluate(x kernels.Vec, at evaluator) (float64, error) {
+	if m.edited(x, m.direction) {
+		loss, err := at(x, m.due())
+		if err == nil {
+			m.restart(x)
 		}
+		return loss, err
+	}
+	loss, err := at(m.fast, m.due())
+	if !errors.Is(err, hvp.ErrNotFinite) {
+		return loss, err
+	}
+	if loss, err = at(m.before, m.due()); err == nil {
+		m.p.Device.Copy(x, m.before)
+		m.restart(x)
+		m.p.Device.Fill(m.momentum, 0)
+		m.pace.Retreat()
+	}
+	return loss, err
+}
+
+// step follows evaluate, which has set g. If probing, it measures the cost after the step.
+// It leaves stats.Outcome empty if there is no direction.
+func (m *averaged) step(x, g kernels.Vec, r *regime, stats *Stats) (err error) {
+	d := m.p.Device
+	if m.rivals.Look() {
+		m.pace.Beware()
+		m.age = 0
+	}
+	norm := m.steer(g, stats)
+	if norm == 0 && (m.config.weightDecay == 0 || d.Norm(x) == 0) || !numeric.Finite(norm) {
+		m.start(x) // squares that have overflowed would never recover
 		return nil
 	}
-
-	// Momentum may rightly go uphill on one batch, but not far.
-	f, err := m.p.try(trial, x, -rate, uphill)
-	if f-stats.Loss <= m.loss {
-		d.Copy(x, trial)
-		stats.NewLoss, m.limit = f, 2*max(m.rate, m.limit/4)
+	if err := m.check(x, g, stats.Loss); err != nil {
 		return err
 	}
-	stats.refuse(f)
-	m.rate /= 4
-	m.limit, m.steps = m.rate, min(m.steps, warmSteps/2)
+	m.steps++
+	m.usualRows = max(0.9*m.usualRows, float64(m.p.work(m.p.batch)))
+
+	rate := m.rate(stats.Step, r.repeats)
+	d.Axpby(m.fast, -rate, m.direction, m.config.retained(rate), m.fast)
+	m.average(x)
+	stats.Outcome, stats.Control, stats.StepNorm = Accepted, rate, rate*norm
+	if r.inDoubt() && m.config.weightDecay == 0 || m.steps%probeEvery == 0 {
+		stats.NewLoss, err = m.p.tryAt(m.fast)
+	}
 	return err
 }
 
-// measure updates the means, and from them the rate. share is the batch's weight.
-func (m *averaged) measure(x, g, uphill kernels.Vec, norm, share, loss float64) error {
-	var curvature [1]float64
-	if err := m.p.restrict(curvature[:], uphill); err != nil {
-		return err
+// rate shares one batch's step among the repeats on it. The average already does half of the
+// work of a decay, so that enters as its root.
+func (m *averaged) rate(step, repeats int) float64 {
+	schedule := m.pace.WarmUp(m.config.decay) * math.Sqrt(m.config.decayed(step))
+	return m.pace.Rate(m.size, m.age, m.rows()) * schedule / float64(1+repeats)
+}
+
+// steer sets the direction, and returns its length.
+func (m *averaged) steer(g kernels.Vec, stats *Stats) float64 {
+	d, share := m.p.Device, m.share()
+	m.config.clipGradient(d, g)
+	if share < 1 {
+		d.Axpby(g, share, g, 0, g)
 	}
-	if !numeric.Finite(curvature[0]) {
-		return m.p.explain(x, m.p.batch)
+	white := m.pre.Apply(g)
+	m.pace.Observe(stats.Loss, d.Dot(g, white)/share, share)
+	lead := usualLead + m.pace.Caution()*(optimisticLead-usualLead)
+	d.Axpby(m.momentum, 1-noisyMomentum, white, noisyMomentum, m.momentum)
+	d.Axpby(m.direction, lead, white, 1-lead, m.momentum)
+	return d.Norm(m.direction)
+}
+
+// check makes the measurements that are too dear for every step. loss is the fast point's.
+func (m *averaged) check(x, g kernels.Vec, loss float64) error {
+	p, d, due := m.p, m.p.Device, m.due()
+	if due {
+		m.checkedAt = m.steps
+		var curvature [1]float64
+		if err := p.restrict(curvature[:], m.direction); err != nil {
+			return err
+		}
+		m.pace.ObserveCurvature(d.Dot(g, m.direction), curvature[0])
+		m.size = d.Norm(m.fast) / math.Sqrt(float64(p.N))
 	}
-	keep := 1 - share*(1-modelMemory)
-	if m.steps == 0 {
-		keep, m.limit = 0, max(1, firstRadius*m.p.Device.Norm(x))/norm
-	}
-	mix := func(mean *float64, fresh float64) { *mean = keep**mean + (1-keep)*fresh }
-	mix(&m.slope, m.p.Device.Dot(g, uphill))
-	mix(&m.curvature, math.Abs(curvature[0]))
-	mix(&m.loss, math.Abs(loss))
-	if m.rate = 0; m.slope > 0 {
-		m.rate = min(stepFraction*m.slope/m.curvature, m.limit)
+	if m.age > 4 && (due || m.overdue()) {
+		atMean, err := p.value(x)
+		if err != nil {
+			return err
+		}
+		if numeric.Finite(atMean) {
+			m.compare(atMean, loss, m.pace.Caution(), m.pace.Noise())
+		}
 	}
 	return nil
 }

@@ -10,6 +10,7 @@ import (
 	G "gorgonia.org/gorgonia"
 
 	"github.com/curvopt/curvopt/internal/checkpoint"
+	"github.com/curvopt/curvopt/internal/front"
 	"github.com/curvopt/curvopt/internal/state"
 )
 
@@ -22,6 +23,8 @@ type savedSolver struct {
 	Seed    uint64       `json:"seed,string"`
 	Outcome Outcome      `json:"outcome"`
 	Groups  []savedGroup `json:"groups"`
+	// Parameters names those of a solver with no cost.
+	Parameters []string `json:"parameters,omitempty"`
 }
 
 type savedGroup struct {
@@ -94,10 +97,17 @@ func (s *Solver) Save(path string, nodes G.Nodes, data any) (err error) {
 	for _, g := range s.groups {
 		for _, n := range g.params {
 			if m.Node(n.Name()) != n {
-				return fmt.Errorf("the solver trains node %q, which is not among the nodes", n.Name())
+				return fmt.Errorf("the solver trains node %s, which is not among the nodes", front.Name(n))
 			}
 		}
 		saved.Groups = append(saved.Groups, savedGroup{names(g.params), names(g.objective.Params())})
+	}
+	for _, p := range s.parameters {
+		n, _ := p.owner.(*G.Node)
+		if n == nil || m.Node(n.Name()) == nil {
+			return fmt.Errorf("the solver trains %s, which is not among the nodes", nameOf(len(saved.Parameters), p.owner))
+		}
+		saved.Parameters = append(saved.Parameters, n.Name())
 	}
 	for key, v := range map[string]any{solverNote: saved, dataNote: data} {
 		text, err := json.Marshal(v)
@@ -134,14 +144,19 @@ func (s *Solver) Load(path string, nodes G.Nodes) (err error) {
 	}
 	c := *s.config
 	c.seed = saved.Seed
-	restored := Solver{cost: s.cost, entry: s.entry, config: &c, stats: Stats{Outcome: saved.Outcome}}
+	restored := Solver{cost: s.cost, entry: s.entry, config: &c, warned: s.warned, stats: Stats{Outcome: saved.Outcome}}
 	defer restored.Close() // after the swap, it has the old state
 	for _, g := range saved.Groups {
 		if err := restored.addGroup(m, g); err != nil {
 			return err
 		}
 	}
-	if err := restored.visit(state.Loading(f.State)); err != nil {
+	for _, name := range saved.Parameters {
+		if err := restored.addNamed(m, name); err != nil {
+			return err
+		}
+	}
+	if err := restored.visit(state.Loading(f.State, f.Format)); err != nil {
 		return fmt.Errorf("it does not suit the solver's options: %w", err)
 	}
 	if err := m.Set(f.Weights); err != nil {
@@ -176,10 +191,23 @@ func (s *Solver) addGroup(m *checkpoint.Model, g savedGroup) error {
 			return fmt.Errorf("its solver trains %.80q, which is not among the nodes", name)
 		}
 	}
-	r, err := s.runFor(params)
+	r, err := s.groupFor(params)
 	if err == nil && !slices.Equal(names(r.objective.Params()), g.Used) {
 		return fmt.Errorf("its cost used the parameters %.200q, in that order, but this one uses %q", g.Used, names(r.objective.Params()))
 	}
+	return err
+}
+
+func (s *Solver) addNamed(m *checkpoint.Model, name string) error {
+	n := m.Node(name)
+	if n == nil || s.cost != nil {
+		return fmt.Errorf("its solver trains %.80q, which is not among the nodes", name)
+	}
+	value, err := front.ValueOf(n)
+	if err != nil {
+		return fmt.Errorf("parameter %s %w", front.Name(n), err)
+	}
+	_, err = s.addParameter(n, value)
 	return err
 }
 
@@ -205,8 +233,12 @@ func (s *Solver) visit(v state.Visitor) error {
 		}
 	}
 	for i, g := range s.groups {
-		g.method.visit(v.In(i))
+		g.visit(v.In(i))
 		v.Fail(g.Device.Err())
+	}
+	for i, p := range s.parameters {
+		p.visit(v.In(i))
+		v.Fail(s.config.device.Err())
 	}
 	return v.Err()
 }

@@ -3,9 +3,12 @@ package optim
 import (
 	"errors"
 	"fmt"
+	"log"
 	"math"
 	"slices"
 	"time"
+
+	G "gorgonia.org/gorgonia"
 
 	"github.com/curvopt/curvopt/hvp"
 	"github.com/curvopt/curvopt/kernels"
@@ -26,6 +29,8 @@ type config struct {
 	device kernels.Device
 	ranks  Ranks
 	engine []hvp.Option
+	batch  G.Nodes
+	warn   func(text string)
 
 	curvature            hvp.Curvature
 	gradientTol, curvTol float64
@@ -44,6 +49,8 @@ type config struct {
 
 	rate, momentum float64
 	decay          int
+	weightDecay    float64
+	clip, clipNorm float64
 
 	history                             int
 	finder                              Finder
@@ -61,20 +68,13 @@ type config struct {
 
 func (c *config) has(option string) bool { return slices.Contains(c.given, option) }
 
-// decayed returns the factor that WithDecay puts on a step, counted from 1.
-func (c *config) decayed(step int) float64 {
-	if c.decay == 0 {
-		return 1
-	}
-	return max(0, 1-float64(step-1)/float64(c.decay))
-}
-
 // configure applies opts, which must all be among those allowed.
 func configure(method string, allowed []string, opts []Option) (*config, error) {
 	c := &config{
 		method: method, curvature: hvp.Hessian, innerTol: 0.5, memory: 256 << 20,
 		eta: 0.01, gamma: 2,
 		dimension: 100, delta: 1e-3, nu: 0.1,
+		warn:     func(text string) { log.Print(text) },
 		maxSteps: 10_000, targetLoss: math.Inf(-1),
 	}
 	for _, opt := range opts {

@@ -1,12 +1,13 @@
 package optim
 
 import (
-	"github.com/curvopt/curvopt/internal/numeric"
+	"slices"
+
 	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 )
 
-var firstOrderOptions = []string{"WithLearningRate", "WithMomentum", "WithDecay"}
+var firstOrderOptions = slices.Concat([]string{"WithLearningRate", "WithMomentum"}, trainingOptions)
 
 // firstOrder is the loop of the methods that follow the gradient with no test of
 // the cost.
@@ -34,13 +35,11 @@ func (m *firstOrder) step(x kernels.Vec, stats *Stats) (err error) {
 	if stats.Loss, err = m.p.gradient(m.g, x, m.p.batch); err != nil {
 		return err
 	}
+	stats.GradNorm = d.Norm(m.g)
+	m.config.clipGradient(d, m.g)
 	m.direction()
 	rate := m.rate * m.config.decayed(stats.Step)
-	d.Axpby(x, -rate, m.d, 1, x)
-	stats.Outcome, stats.Control = Accepted, rate
-	stats.GradNorm, stats.StepNorm = d.Norm(m.g), rate*d.Norm(m.d)
-	if !numeric.Finite(d.Norm(x)) {
-		stats.Outcome = Invalid
-	}
+	d.Axpby(x, -rate, m.d, m.config.retained(rate), x)
+	stats.Outcome, stats.Control, stats.StepNorm = Accepted, rate, rate*d.Norm(m.d)
 	return nil
 }

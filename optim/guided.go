@@ -3,6 +3,7 @@ package optim
 import (
 	"errors"
 	"math"
+	"slices"
 
 	G "gorgonia.org/gorgonia"
 
@@ -13,28 +14,31 @@ import (
 	"github.com/curvopt/curvopt/kernels"
 )
 
-// NewGuided returns a trust-region method in a small subspace that is chosen, not
-// drawn: a gradient whitened by Kronecker factors, and the last step. Gauss-Newton
-// curvature, or the Hessian if the cost has no such matrix, sets the step's length,
-// so there is no learning rate. Where that stalls, it turns to Lanczos directions
-// of the Hessian, from the gradient and from a Gaussian vector.
+// NewGuided returns the default method for networks, which needs no learning rate. Its
+// direction is the gradient, whitened by Kronecker factors.
 //
-// It notices by itself when the cost changes between steps, as on mini-batches, and
-// then averages its model over steps. Give it [WithDecay] there if you know how long
-// the run is. On a cost that stays the same, that option has no effect.
+// On a cost that stays the same, it is a trust-region method in the plane of that direction
+// and the last step, with Gauss-Newton curvature, or the Hessian if the cost has no such
+// matrix. Where that stalls, it turns to Lanczos directions of the Hessian.
+//
+// It notices by itself when the cost changes between steps, as on mini-batches. It then
+// chooses a rate from the loss, the curvature and the size of the weights, and leaves an
+// average of its points in the nodes, so they are good whenever the loop stops. [WithDecay]
+// gains a little more if you know how long the run is. On a cost that stays the same, that
+// option has no effect.
 func NewGuided(cost *G.Node, opts ...Option) (*Solver, error) { return New("guided", cost, opts...) }
 
 var guidedEntry = entry{
 	name:        "guided",
 	summary:     "trust region along a preconditioned gradient; best for networks",
 	secondOrder: true,
-	options:     []string{"WithTolerance", "WithMemory", "WithDecay"},
+	options:     slices.Concat([]string{"WithTolerance", "WithMemory"}, trainingOptions),
 	start:       newGuided,
 }
 
 const (
-	// The gradient's momentum, on a cost that stays the same and on one that changes.
-	steadyMomentum, noisyMomentum = 0.5, 0.9
+	// steadyMomentum is the gradient's, on a cost that stays the same.
+	steadyMomentum = 0.5
 	// escapeIterations limits the Lanczos directions of a step after a stall.
 	escapeIterations = 30
 )
@@ -48,20 +52,18 @@ type guided struct {
 	pre    *precondition.Preconditioner
 
 	plane    *plane
-	averaged averaged
-	escape   *newton // made when first needed
-	escaping bool    // until a step of it succeeds
+	averaged *averaged // made when first needed
+	escape   *newton   // likewise
+	escaping bool      // until a step of it succeeds
 
-	// expected is the cost at the current point on the last step's data, or NaN.
-	expected  float64
-	noisy     bool
-	usualRows float64
+	regime regime
+	noisy  bool // the last step was not the plane's
 
 	g, momentum, trial kernels.Vec
 }
 
 func newGuided(p *problem, c *config) (_ method, err error) {
-	m := &guided{p: p, config: c, matrix: hvp.ForwardGaussNewton, expected: math.NaN()}
+	m := &guided{p: p, config: c, matrix: hvp.ForwardGaussNewton, regime: newRegime()}
 	if m.pre, err = precondition.New(p.Space, p.shapes()); err != nil {
 		return nil, err
 	}
@@ -69,19 +71,27 @@ func newGuided(p *problem, c *config) (_ method, err error) {
 	if err := p.zeros(&m.g, &m.momentum, &m.trial); err != nil {
 		return nil, err
 	}
-	m.averaged = averaged{p: p, config: c}
 	m.plane, err = newPlane(p, c)
 	return m, err
 }
 
 func (m *guided) visit(v state.Visitor) {
-	m.pre.Visit(v.In("preconditioner"))
-	m.plane.visit(v.In("plane"))
-	m.averaged.visit(v.In("averaged"))
-	v.Vec("momentum", m.p.Device, m.momentum)
-	v.Float("expected", &m.expected)
-	v.Float("usual_rows", &m.usualRows)
 	v.Bool("noisy", &m.noisy)
+	if v.Predates(2) {
+		m.migrate(v)
+	} else {
+		m.regime.visit(v)
+	}
+	if m.noisy {
+		v.Fail(m.makeAveraged())
+		if v.Err() == nil {
+			m.averaged.visit(v.In("averaged"))
+		}
+	} else {
+		m.pre.Visit(v.In("preconditioner"))
+		v.Vec("momentum", m.p.Device, m.momentum)
+	}
+	m.plane.visit(v.In("plane"))
 	v.Bool("escaping", &m.escaping)
 	hessian, escaped := m.matrix == hvp.Hessian, m.escape != nil
 	if v.Bool("hessian", &hessian); hessian {
@@ -94,25 +104,81 @@ func (m *guided) visit(v state.Visitor) {
 	}
 }
 
+// migrate reads format 1. Its figures for mini-batches belong to another rule, so a run on
+// them starts afresh from its weights.
+func (m *guided) migrate(v state.Visitor) {
+	v.Float("expected", &m.regime.expected)
+	if m.noisy {
+		m.noisy, m.regime.changes = false, 2
+		m.plane.restart()
+	}
+}
+
 func (m *guided) step(x kernels.Vec, stats *Stats) (err error) {
-	// A step after a checked one may find that the cost has stopped changing.
-	checked := !m.noisy || m.averaged.due()
-	if stats.Loss, err = m.evaluate(x, checked); err != nil {
+	if m.noisy {
+		stats.Loss, err = m.averaged.evaluate(x, m.evaluate)
+	} else {
+		stats.Loss, err = m.evaluate(x, true)
+	}
+	if err != nil {
 		return err
 	}
-	stats.GradNorm = m.p.Device.Norm(m.g)
-	if m.compare(stats.Loss); !m.noisy && !checked {
-		if _, err = m.evaluate(x, true); err != nil {
-			return err
-		}
+	m.regime.observe(m.p, stats.Loss)
+	if noisy := m.regime.changing() || m.config.weightDecay > 0; noisy && !m.noisy {
+		err = m.startAveraging(x)
+	} else if !noisy && m.noisy {
+		err = m.stopAveraging(x, stats)
 	}
-	if !m.escaping {
+	if err != nil {
+		return err
+	}
+
+	stats.GradNorm = m.p.Device.Norm(m.g)
+	if m.noisy {
+		err = m.averaged.step(x, m.g, &m.regime, stats)
+	} else if !m.escaping {
 		err = m.descend(x, stats)
 	}
 	if err == nil && stats.Outcome == "" {
 		err = m.takeEscape(x, stats)
 	}
-	m.expected = stats.NewLoss
+	m.regime.expected = stats.NewLoss
+	return err
+}
+
+// startAveraging leaves the plane. The cost has been evaluated at x, with its curvature.
+func (m *guided) startAveraging(x kernels.Vec) error {
+	if err := m.makeAveraged(); err != nil {
+		return err
+	}
+	m.averaged.start(x)
+	m.plane.restart()
+	m.noisy, m.escaping = true, false
+	return nil
+}
+
+// stopAveraging returns to the plane, from the average.
+func (m *guided) stopAveraging(x kernels.Vec, stats *Stats) (err error) {
+	m.noisy = false
+	m.forget()
+	stats.Loss, err = m.evaluate(x, true)
+	return err
+}
+
+// forget clears the direction of the plane.
+func (m *guided) forget() {
+	m.pre.Reset()
+	m.p.Device.Fill(m.momentum, 0)
+}
+
+func (m *guided) makeAveraged() error {
+	if m.averaged != nil {
+		return nil
+	}
+	averaged, err := newAveraged(m.p, m.config)
+	if err == nil {
+		m.averaged = averaged
+	}
 	return err
 }
 
@@ -131,40 +197,15 @@ func (m *guided) evaluate(x kernels.Vec, curvature bool) (float64, error) {
 	return loss, err
 }
 
-// compare decides from the cost at the current point whether the data have changed.
-func (m *guided) compare(loss float64) {
-	if math.IsNaN(m.expected) {
-		return
-	}
-	noisy := m.p.changed(loss, m.expected)
-	if noisy && !m.noisy {
-		m.averaged.restart()
-		m.plane.restart()
-		m.escaping = false
-	}
-	m.noisy = noisy
-}
-
-// descend leaves stats.Outcome empty if it can make no progress.
+// descend takes a step in the plane. It leaves stats.Outcome empty if it can make no progress.
 func (m *guided) descend(x kernels.Vec, stats *Stats) error {
-	d, keep, rows := m.p.Device, steadyMomentum, float64(m.p.work(m.p.batch))
-	// A short batch, such as an epoch's last, counts only for its rows.
-	m.usualRows = max(rows, noisyMomentum*m.usualRows)
-	share := 1.0
-	if m.noisy {
-		keep, share = noisyMomentum, rows/m.usualRows
-	}
-	d.Axpby(m.momentum, share*(1-keep), m.g, keep, m.momentum)
+	d := m.p.Device
+	d.Axpby(m.momentum, 1-steadyMomentum, m.g, steadyMomentum, m.momentum)
 	uphill := m.pre.Apply(m.momentum)
 	norm := d.Norm(uphill)
 	if norm == 0 || !numeric.Finite(norm) {
-		// Squares that have overflowed would never recover.
-		m.pre.Reset()
-		d.Fill(m.momentum, 0)
+		m.forget() // squares that have overflowed would never recover
 		return nil
-	}
-	if m.noisy {
-		return m.averaged.step(x, m.g, uphill, m.trial, norm, share, stats)
 	}
 	return m.plane.step(x, m.g, uphill, m.trial, norm, stats)
 }

@@ -38,6 +38,7 @@ type Stop string
 const (
 	StopConverged  Stop = "converged"   // see [Converged]
 	StopStalled    Stop = "stalled"     // see [Stalled]
+	StopUnbounded  Stop = "unbounded"   // see [ErrUnbounded]
 	StopSteps      Stop = "steps"       // see [WithMaxSteps]
 	StopTargetLoss Stop = "target-loss" // see [WithTargetLoss]
 	StopTimeLimit  Stop = "time-limit"  // see [WithTimeLimit]
@@ -65,7 +66,7 @@ type Result struct {
 // a limit. The context is checked between steps, and within those that use only values.
 //
 // With an error, the context's included, the result and a graph's parameters are
-// those of the last step that was completed.
+// those of the last step that was completed, or after [ErrDiverged] of an earlier one.
 func Minimize(ctx context.Context, method string, problem Problem, opts ...Option) (result Result, err error) {
 	defer wrap(&err)
 	result = Result{Stop: StopError, Loss: math.NaN()}
@@ -76,11 +77,7 @@ func Minimize(ctx context.Context, method string, problem Problem, opts ...Optio
 	if err != nil {
 		return result, err
 	}
-	o, err := problem.objective(c)
-	if err != nil {
-		return result, err
-	}
-	r, err := newRun(ctx, o, e, c)
+	r, err := newRun(ctx, problem, e, c)
 	if err != nil {
 		return result, err
 	}
@@ -96,6 +93,8 @@ func Minimize(ctx context.Context, method string, problem Problem, opts ...Optio
 			break
 		} else if last, err = r.step(last, nil); err != nil && errors.Is(err, ctx.Err()) {
 			result.Stop = StopCanceled
+		} else if errors.Is(err, ErrUnbounded) {
+			result.Stop, err = StopUnbounded, nil
 		} else if err != nil {
 			result.Stop = StopError
 		} else {
@@ -104,7 +103,7 @@ func Minimize(ctx context.Context, method string, problem Problem, opts ...Optio
 	}
 	result.Steps, result.Propagations, result.Elapsed = last.Step, last.Propagations, time.Since(start)
 	result.Loss = r.loss()
-	if _, plain := o.(*funcObjective); plain {
+	if _, plain := r.objective.(*funcObjective); plain {
 		result.X = make([]float64, r.N)
 		r.Device.Copy(kernels.Host(result.X), r.x)
 	}

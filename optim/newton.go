@@ -179,6 +179,9 @@ func (m *newton) judgeByRatio(x kernels.Vec, s subspace.Solution, f float64, sta
 	}
 }
 
+// shorten keeps the control near the steps that the leash allows.
+func (m *newton) shorten(fraction float64) { m.value = m.control.longer(m.value, fraction) }
+
 func (m *newton) accept(x kernels.Vec, f float64, stats *Stats) {
 	m.p.Device.Copy(x, m.trial)
 	stats.Outcome, stats.NewLoss, m.failures = Accepted, f, 0

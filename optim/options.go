@@ -25,7 +25,9 @@ func WithDevice(d kernels.Device) Option {
 // WithBatch marks the inputs whose first axis runs over the rows of the batch.
 // It lets TR and ARC sample rows, and enables [WithChunk] and [Solver.SetRows].
 func WithBatch(inputs ...*G.Node) Option {
-	return always("WithBatch", func(c *config) { c.engine = append(c.engine, hvp.WithBatch(inputs...)) })
+	return always("WithBatch", func(c *config) {
+		c.batch, c.engine = append(c.batch, inputs...), append(c.engine, hvp.WithBatch(inputs...))
+	})
 }
 
 // WithChunk bounds memory by working on at most the given number of rows at a
@@ -37,7 +39,9 @@ func WithChunk(rows int) Option {
 // WithWarnings sends warnings to f, and not to the standard logger; see
 // [hvp.WithWarnings].
 func WithWarnings(f func(text string)) Option {
-	return always("WithWarnings", func(c *config) { c.engine = append(c.engine, hvp.WithWarnings(f)) })
+	return option("WithWarnings", f != nil, "a function", nil, func(c *config) {
+		c.warn, c.engine = f, append(c.engine, hvp.WithWarnings(f))
+	})
 }
 
 // WithGaussNewton uses the Gauss-Newton matrix in place of the Hessian. It has
@@ -157,10 +161,31 @@ func WithMomentum(beta float64) Option {
 	return option("WithMomentum", beta >= 0 && beta < 1, "0 ≤ β < 1", beta, func(c *config) { c.momentum = beta })
 }
 
-// WithDecay shrinks the steps linearly, to nothing after the given number of them.
-// On mini-batches that quiets the noise at the end of a run.
+// WithDecay shrinks the steps to nothing after the given number of them. On mini-batches
+// that quiets the noise at the end of a run. The factor falls linearly. Guided, whose
+// average quiets the noise too, takes its square root.
 func WithDecay(steps int) Option {
 	return count("WithDecay", steps, func(c *config) { c.decay = steps })
+}
+
+// WithWeightDecay multiplies every parameter by 1 - rate·lambda at each step, as in
+// "Decoupled Weight Decay Regularization". The rate is the learning rate, or the one that
+// the method chose. The cost and its gradient have no part in it, so there is no minimum
+// to converge to, and guided takes the steps that it takes on mini-batches.
+func WithWeightDecay(lambda float64) Option {
+	return option("WithWeightDecay", notNegative(lambda), "a finite number from 0 up", lambda, func(c *config) { c.weightDecay = lambda })
+}
+
+// WithClip limits each element of the gradient to ±limit, as gorgonia's option of that
+// name does. On a cost that stays the same guided tests each step, and does not clip.
+func WithClip(limit float64) Option {
+	return positive("WithClip", limit, func(c *config) { c.clip = limit })
+}
+
+// WithClipNorm shortens the gradient of all the parameters together to the given length,
+// if it is longer. It comes after [WithClip], and applies where that does.
+func WithClipNorm(length float64) Option {
+	return positive("WithClipNorm", length, func(c *config) { c.clipNorm = length })
 }
 
 // WithHistory sets how many pairs L-BFGS keeps. The default is 10.

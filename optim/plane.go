@@ -9,7 +9,6 @@ import (
 	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
-	"github.com/curvopt/curvopt/kernels/cpu"
 	"github.com/curvopt/curvopt/subspace"
 )
 
@@ -32,7 +31,6 @@ const (
 type plane struct {
 	p        *problem
 	stopping stopping
-	host     kernels.Device
 	solver   *subspace.Lanczos // on the host, in two dimensions
 
 	radius float64 // 0 if it is yet to be chosen
@@ -49,9 +47,8 @@ type plane struct {
 }
 
 func newPlane(p *problem, c *config) (*plane, error) {
-	host := cpu.New(1)
 	solver, err := subspace.NewLanczos(kernels.Space{Device: host, DType: kernels.Float64, N: 2}, 2)
-	m := &plane{p: p, stopping: stopping{p: p, config: c}, host: host, solver: solver}
+	m := &plane{p: p, stopping: stopping{p: p, config: c}, solver: solver}
 	return m, cmp.Or(err, p.alloc(2*p.N, &m.basis), p.zeros(&m.last))
 }
 
@@ -70,7 +67,7 @@ func (m *plane) restart() { m.recent, m.radius = m.recent[:0], 0 }
 
 // Product makes the model's matrix a subspace.Operator.
 func (m *plane) Product(dst, v kernels.Vec) error {
-	m.host.Gemm(dst, 1, kernels.Host(m.matrix[:]).Matrix(2, 2), v.Matrix(2, 1), 0)
+	host.Gemm(dst, 1, kernels.Host(m.matrix[:]).Matrix(2, 2), v.Matrix(2, 1), 0)
 	return nil
 }
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	G "gorgonia.org/gorgonia"
 
@@ -37,6 +38,7 @@ type objective interface {
 type problem struct {
 	kernels.Space
 	objective objective
+	inputs    inputs
 	curvature hvp.Curvature
 	batch     []int           // the rows of this step; nil for all
 	context   context.Context // for the methods whose steps are long
@@ -112,6 +114,15 @@ func (p *problem) tryGradient(g, x kernels.Vec, rows []int) (f float64, ok bool,
 
 // roundoff returns a change in the cost that rounding error may explain.
 func (p *problem) roundoff(loss float64) float64 { return 4 * p.DType.Epsilon() * math.Abs(loss) }
+
+// storageError returns the relative error with which the nodes hold a point. It is 0 unless
+// some of them have less precision than the others.
+func (p *problem) storageError() float64 {
+	if p.DType == kernels.Float64 && slices.ContainsFunc(p.objective.Params(), func(n *G.Node) bool { return n.Dtype() == G.Float32 }) {
+		return kernels.Float32.Epsilon()
+	}
+	return 0
+}
 
 // changed reports whether the cost at one point differs between two steps.
 func (p *problem) changed(loss, before float64) bool {

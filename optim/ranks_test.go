@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"slices"
 	"sync"
 	"testing"
@@ -131,6 +132,26 @@ func TestRanksAgreeWithOneProcess(t *testing.T) {
 			expect(t, "between ranks", graphtest.Weights(slices.Concat(shares[1].Params, shares[2].Params)...), slices.Repeat(want, 2), 0)
 		}
 	})
+}
+
+func TestRanksAgreeOverALongRunOfMiniBatches(t *testing.T) {
+	for _, name := range []string{"guided", "tr"} {
+		whole := network(200, 24, f64)
+		train := func(g *graphtest.Graph, opts ...optim.Option) {
+			s, rng := solver(t, name, g, append(opts, batch(g))...), rand.New(rand.NewPCG(1, 2))
+			for range 70 {
+				s.SetRows(rng.Perm(200)[:16])
+				if err := s.Step(G.NodesToValueGrads(g.Params)); err != nil {
+					t.Error(err)
+				}
+			}
+		}
+		alone := together(t, whole, meanLines, []int{0, 200}, func(_ *fakeRank, g *graphtest.Graph) { train(g) })[0]
+		shares := together(t, whole, meanLines, []int{0, 30, 200}, func(r *fakeRank, g *graphtest.Graph) { train(g, optim.WithRanks(r)) })
+		want := graphtest.Weights(shares[0].Params...)
+		expect(t, name+" against one process", want, graphtest.Weights(alone.Params...), 1e-6)
+		expect(t, name+" between ranks", graphtest.Weights(shares[1].Params...), want, 0)
+	}
 }
 
 func TestRanksConvergeTogether(t *testing.T) {

@@ -2,8 +2,9 @@ package optim
 
 import (
 	"context"
-	"math"
+	"slices"
 
+	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -11,18 +12,23 @@ import (
 type run struct {
 	*problem
 	method method
-	x      kernels.Vec
+	leash  *leash // nil for a method that has a rate
+	guard  *guard
+	// x is the method's point, and start is where the step began, if that was wanted.
+	x, start kernels.Vec
 }
 
-// newRun takes over o, and closes it after an error.
-func newRun(ctx context.Context, o objective, e *entry, c *config) (*run, error) {
+func newRun(ctx context.Context, problem Problem, e *entry, c *config) (*run, error) {
+	o, err := problem.objective(c)
+	if err != nil {
+		return nil, err
+	}
 	r := &run{problem: newProblem(ctx, o, c)}
-	err := e.checkSize(r.N)
-	if err == nil {
-		err = r.alloc(r.N, &r.x)
+	if g, ok := problem.(Graph); ok {
+		r.inputs, err = readInputs(g.Cost, o.Params(), c)
 	}
 	if err == nil {
-		r.method, err = e.start(r.problem, c)
+		err = r.begin(e, c)
 	}
 	if err != nil {
 		r.close()
@@ -31,11 +37,38 @@ func newRun(ctx context.Context, o objective, e *entry, c *config) (*run, error)
 	return r, nil
 }
 
+func (r *run) begin(e *entry, c *config) (err error) {
+	if err := e.checkSize(r.N); err != nil {
+		return err
+	}
+	if err := r.alloc(r.N, &r.x, &r.start); err != nil {
+		return err
+	}
+	if r.guard, err = newGuard(r.problem); err != nil {
+		return err
+	}
+	if !slices.Contains(e.options, "WithDecay") {
+		r.leash = &leash{p: r.problem, regime: newRegime()}
+	}
+	r.method, err = e.start(r.problem, c)
+	return err
+}
+
+func (r *run) visit(v state.Visitor) {
+	r.method.visit(v)
+	if v.Predates(2) {
+		return
+	}
+	r.guard.visit(v.In("guard"))
+	if r.leash != nil {
+		r.leash.visit(v.In("leash"))
+	}
+}
+
 // step follows the step that last describes. The method works on a copy of the
 // parameters, which is written back only if all went well.
 func (r *run) step(last Stats, rows []int) (Stats, error) {
-	nan := math.NaN()
-	stats := Stats{Step: last.Step + 1, NewLoss: nan, Ratio: nan, Control: nan}
+	stats := statsAfter(last)
 	r.batch, r.propagations, r.products, r.values = rows, last.Propagations, 0, 0
 	r.stream.Step = uint64(stats.Step)
 	if err := r.objective.Load(r.x); err != nil {
@@ -46,10 +79,10 @@ func (r *run) step(last Stats, rows []int) (Stats, error) {
 	if err != nil {
 		return last, err
 	}
-	if err := r.method.step(r.x, &stats); err != nil {
-		return last, r.blame(r.x, err)
+	if err := r.move(&stats); err != nil {
+		return last, err
 	}
-	if stats.Outcome != Rejected && stats.Outcome != Invalid {
+	if stats.moved() {
 		if err := r.objective.Store(r.x); err != nil {
 			return last, err
 		}
@@ -60,4 +93,20 @@ func (r *run) step(last Stats, rows []int) (Stats, error) {
 	}
 	updateStatistics()
 	return stats, nil
+}
+
+// move takes the method's step from r.x, under the leash and the guard.
+func (r *run) move(stats *Stats) error {
+	if r.leash != nil || r.guard.due() {
+		r.Device.Copy(r.start, r.x)
+	}
+	if err := r.method.step(r.x, stats); err != nil {
+		return r.guard.explain(r.blame(r.x, err), r.start)
+	}
+	if r.leash != nil {
+		if err := r.leash.hold(r.x, r.start, r.method, stats); err != nil {
+			return err
+		}
+	}
+	return r.guard.judge(r.x, r.start, stats)
 }

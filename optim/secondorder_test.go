@@ -116,11 +116,11 @@ func TestNaNTrialIsRejected(t *testing.T) {
 func TestHopelessCostsEnd(t *testing.T) {
 	eachNewton(t, func(t *testing.T, name string) {
 		for lines, want := range map[string][]optim.Stop{
-			"cost = sum w":                           {optim.StopSteps},
-			"s = square w; t = sum s; cost = neg t":  {optim.StopSteps, optim.StopStalled},
-			"e = exp w; t = sum e; cost = neg t":     {optim.StopSteps, optim.StopStalled},
+			"cost = sum w":                           {optim.StopSteps, optim.StopUnbounded},
+			"s = square w; t = sum s; cost = neg t":  {optim.StopSteps, optim.StopUnbounded},
+			"e = exp w; t = sum e; cost = neg t":     {optim.StopSteps, optim.StopUnbounded},
 			"a = abs w; cost = sum a":                {optim.StopSteps, optim.StopStalled, optim.StopConverged},
-			"f = floor w; a = add f w; cost = sum a": {optim.StopSteps},
+			"f = floor w; a = add f w; cost = sum a": {optim.StopSteps, optim.StopUnbounded},
 		} {
 			g := graphtest.Parse(lines, vector("w", 1.3, 2.7)).Build(f64)
 			r := minimize(t, name, graph(g), optim.WithMaxSteps(300))

@@ -32,7 +32,8 @@ func newShared(program *hvp.Program, failure error, c *config) (objective, error
 	if failure == nil {
 		space := program.Space()
 		s.device, rows = space.Device, program.Rows()
-		fingerprint = crc32.ChecksumIEEE(fmt.Append(nil, c.method, " ", space.N, space.DType, " ", c.seed, " ", c.decay, " ", c.rate, " ", kindOf(s.device)))
+		fingerprint = crc32.ChecksumIEEE(fmt.Append(nil, c.method, " ", space.N, space.DType, " ", c.seed, " ", c.decay, " ", c.rate, " ",
+			c.weightDecay, " ", c.clip, " ", c.clipNorm, " ", kindOf(s.device)))
 		if rows == 0 {
 			failure = errors.New("WithRanks needs WithBatch, to know which inputs have rows")
 		}
@@ -43,7 +44,7 @@ func newShared(program *hvp.Program, failure error, c *config) (objective, error
 			s.first = s.total
 		}
 		if s.total += int(all[2*rank+1]); all[2*rank] != all[0] {
-			err = fmt.Errorf("ranks 0 and %d differ in their method, seed, rate, decay, parameters or kind of device", rank)
+			err = fmt.Errorf("ranks 0 and %d differ in their method, seed, rate, decay, clipping, parameters or kind of device", rank)
 		}
 	}
 	if err == nil {

@@ -16,23 +16,28 @@ import (
 // maxGroups is how many sets of parameters a solver keeps state for.
 const maxGroups = 8
 
-// Solver is a gorgonia.Solver that evaluates the cost's graph itself. It is not
-// safe for concurrent use.
+// Solver is a gorgonia.Solver that evaluates the cost's graph itself, unless it is from
+// [NewFromGradients]. It is not safe for concurrent use.
 type Solver struct {
 	cost   *G.Node
 	entry  *entry
 	config *config
 
-	groups []group // most recently used last
-	rows   []int
-	stats  Stats
+	groups     []*group     // most recently used last
+	parameters []*parameter // in place of groups, if there is no cost
+	rows       []int
+	stats      Stats
+	warned     bool // of gradients that were discarded
 }
 
 // group is the state for one set of parameters.
 type group struct {
 	params G.Nodes
 	*run
+	audit *audit
 }
+
+var errNoParameters = errors.New("there are no parameters to train")
 
 var _ G.Solver = (*Solver)(nil)
 
@@ -54,12 +59,18 @@ func New(name string, cost *G.Node, opts ...Option) (s *Solver, err error) {
 // Step takes one step in the given parameters, which come from
 // gorgonia.NodesToValueGrads, and holds any others fixed. It reads the inputs'
 // and parameters' current values, updates the parameters in place and zeroes
-// their gorgonia gradients. It does not need a machine to have run.
+// their gorgonia gradients. It does not need a machine to have run, and warns once
+// if it finds gradients that are not those of its cost. A solver from
+// [NewFromGradients] does need one.
 //
 // A step that is rejected, or taken at a solution, is not an error; see
-// [Solver.Stats]. After an error the parameters are as they were.
+// [Solver.Stats]. After an error the parameters are as they were, except
+// that [ErrDiverged] puts them further back, and the method then starts afresh.
 func (s *Solver) Step(model []G.ValueGrad) (err error) {
 	defer wrap(&err)
+	if s.cost == nil {
+		return s.stepOnGradients(model)
+	}
 	params := make(G.Nodes, len(model))
 	for i, v := range model {
 		var ok bool
@@ -67,11 +78,20 @@ func (s *Solver) Step(model []G.ValueGrad) (err error) {
 			return fmt.Errorf("parameter %d is %T(%[2]v), not a node: use gorgonia.NodesToValueGrads", i, v)
 		}
 	}
-	r, err := s.runFor(params)
+	g, err := s.groupFor(params)
 	if err != nil {
 		return err
 	}
-	if s.stats, err = r.step(s.stats, s.rows); err != nil {
+	if !s.warned && g.audit.findsOthers() {
+		s.warned = true
+		s.config.warn(discardWarning)
+	}
+	s.stats, err = g.step(s.stats, s.rows)
+	if errors.Is(err, ErrDiverged) {
+		g.close()
+		s.groups = s.groups[:len(s.groups)-1]
+	}
+	if err != nil {
 		return err
 	}
 	for _, n := range params {
@@ -80,31 +100,28 @@ func (s *Solver) Step(model []G.ValueGrad) (err error) {
 	return nil
 }
 
-func (s *Solver) runFor(params G.Nodes) (*run, error) {
+func (s *Solver) groupFor(params G.Nodes) (*group, error) {
 	if len(params) == 0 {
-		return nil, errors.New("there are no parameters to train")
+		return nil, errNoParameters
 	}
 	params = canonical(params)
-	i := slices.IndexFunc(s.groups, func(g group) bool { return slices.Equal(g.params, params) })
+	i := slices.IndexFunc(s.groups, func(g *group) bool { return slices.Equal(g.params, params) })
 	if i >= 0 {
 		g := s.groups[i]
 		s.groups = append(slices.Delete(s.groups, i, i+1), g)
-		return g.run, nil
+		return g, nil
 	}
 	if len(s.groups) == maxGroups {
 		s.groups[0].close()
 		s.groups = slices.Delete(s.groups, 0, 1)
 	}
-	program, err := Graph{s.cost, params}.objective(s.config)
+	r, err := newRun(context.Background(), Graph{s.cost, params}, s.entry, s.config)
 	if err != nil {
 		return nil, err
 	}
-	r, err := newRun(context.Background(), program, s.entry, s.config)
-	if err != nil {
-		return nil, err
-	}
-	s.groups = append(s.groups, group{params, r})
-	return r, nil
+	g := &group{params: params, run: r, audit: &audit{run: r, given: params}}
+	s.groups = append(s.groups, g)
+	return g, nil
 }
 
 // canonical makes results independent of the order that parameters are listed in.
@@ -130,7 +147,10 @@ func (s *Solver) Close() {
 	for _, g := range s.groups {
 		g.close()
 	}
-	s.groups = nil
+	for _, p := range s.parameters {
+		p.Close()
+	}
+	s.groups, s.parameters = nil, nil
 }
 
 // wrap gives an exported function's error the package's prefix.

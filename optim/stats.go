@@ -27,8 +27,10 @@ type Stats struct {
 	Step    int // counted from 1
 	Outcome Outcome
 
-	Loss     float64 // before the step
-	NewLoss  float64 // after it, on the same rows
+	// Loss is the cost before the step, and NewLoss that after it, on the same rows. On
+	// mini-batches guided reports them at its own point, whose average the nodes hold.
+	Loss, NewLoss float64
+
 	GradNorm float64 // before the step; RSHTR on several ranks estimates it by ‖Pg‖
 	StepNorm float64 // of the step that was tried
 	Ratio    float64 // ρ: the actual decrease over the predicted one
@@ -43,6 +45,15 @@ type Stats struct {
 	Propagations int64
 	Values       int // of the cost alone, on the whole batch, in this step
 }
+
+// statsAfter begins the record of the step that follows last.
+func statsAfter(last Stats) Stats {
+	nan := math.NaN()
+	return Stats{Step: last.Step + 1, NewLoss: nan, Ratio: nan, Control: nan}
+}
+
+// moved reports whether the step's point is to be kept.
+func (s *Stats) moved() bool { return s.Outcome != Rejected && s.Outcome != Invalid }
 
 // refuse records a step that was not taken, whose trial point had the cost f.
 func (s *Stats) refuse(f float64) {

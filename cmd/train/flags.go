@@ -46,7 +46,8 @@ type options struct {
 	optimizer          string
 	batch, chunk       int
 	lr, lipschitz      float64
-	sigma              float64
+	sigma, weightDecay float64
+	clip, clipNorm     float64
 	decay, gaussNewton bool
 	seed               uint64
 	limits             limits
@@ -90,6 +91,9 @@ func (o *options) flags() *flag.FlagSet {
 	f.Float64Var(&o.lr, "lr", 0, "")
 	f.Float64Var(&o.lipschitz, "lipschitz", 0, "")
 	f.Float64Var(&o.sigma, "sigma", 0, "")
+	f.Float64Var(&o.weightDecay, "weight-decay", 0, "")
+	f.Float64Var(&o.clip, "clip", 0, "")
+	f.Float64Var(&o.clipNorm, "clip-norm", 0, "")
 	f.BoolVar(&o.decay, "decay", false, "")
 	f.BoolVar(&o.gaussNewton, "gauss-newton", false, "")
 	f.Uint64Var(&o.seed, "seed", 1, "")

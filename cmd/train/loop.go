@@ -212,7 +212,10 @@ func (l *loop) reachedTarget(r record, whole bool) (bool, error) {
 		weight = 1
 	}
 	l.RecentLoss = (1-weight)*l.RecentLoss + weight*loss
-	if near := l.RecentLoss <= max(1.2*target, 0.8*target); !near || 10*(r.Step-l.CheckedAt) < l.batches.perEpoch() {
+	near, since := l.RecentLoss <= max(1.2*target, 0.8*target), r.Step-l.CheckedAt
+	// The average that guided leaves in the nodes can be well ahead of its steps' losses.
+	overdue := !whole && !math.IsInf(target, -1) && since >= max(2*l.batches.perEpoch(), l.CheckedAt/4)
+	if !near && !overdue || 10*since < l.batches.perEpoch() {
 		return false, nil
 	}
 	l.CheckedAt = r.Step

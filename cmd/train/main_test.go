@@ -12,6 +12,8 @@ import (
 	"strings"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/curvopt/curvopt/internal/testdevice"
 	"github.com/curvopt/curvopt/optim"
 )
@@ -215,6 +217,8 @@ func TestBadCommandLinesNameTheCause(t *testing.T) {
 		"--model resnet":                 "choose from mlp",
 		"--dtype float16":                "float32, float64",
 		"--optimizer tr --lr 0.1":        "tr has no learning rate",
+		"--optimizer tr --clip 1":        "tr has no gradient clipping",
+		"--weight-decay -1":              "--weight-decay needs a finite",
 		"--optimizer adam --lr NaN":      "--lr needs a positive",
 		"--optimizer sgd --gauss-newton": "sgd has no curvature",
 		"--batch -1":                     "--batch needs",
@@ -268,5 +272,23 @@ func TestNoSilentFallBackWithoutTheTag(t *testing.T) {
 	}
 	if o := succeed(t, "--device auto --train-size 9 --steps 1"); !strings.Contains(o.stdout, "auto chose the CPU") {
 		t.Errorf("printed %q", o.stdout)
+	}
+}
+
+func TestWeightDecayAndClippingReachTheSolver(t *testing.T) {
+	// after returns the weights after one step of SGD, at the rate 0.1.
+	after := func(flags string) []float64 {
+		return weights(t, succeed(t, flowers+" --dtype float64 --optimizer sgd --lr 0.1 --steps 1 "+flags).dir)
+	}
+	start := after("--clip 1e-300")
+	if length := floats.Distance(after("--clip-norm 1e-3"), start, 2); math.Abs(length-1e-4) > 1e-12 {
+		t.Errorf("--clip-norm gives a step of length %v", length)
+	}
+	if largest := floats.Distance(after("--clip 1e-3"), start, math.Inf(1)); math.Abs(largest-1e-4) > 1e-12 {
+		t.Errorf("--clip moves a weight by %v", largest)
+	}
+	floats.Scale(0.8, start)
+	if !floats.EqualApprox(after("--clip 1e-300 --weight-decay 2"), start, 1e-12) {
+		t.Error("--weight-decay 2 does not leave 0.8 of each weight")
 	}
 }

@@ -101,6 +101,15 @@ func newSolver(o *options, t *task, steps int) (*optim.Solver, error) {
 	if o.lr > 0 {
 		opts = append(opts, optim.WithLearningRate(o.lr))
 	}
+	if o.weightDecay > 0 {
+		opts = append(opts, optim.WithWeightDecay(o.weightDecay))
+	}
+	if o.clip > 0 {
+		opts = append(opts, optim.WithClip(o.clip))
+	}
+	if o.clipNorm > 0 {
+		opts = append(opts, optim.WithClipNorm(o.clipNorm))
+	}
 	if o.sigma > 0 {
 		opts = append(opts, optim.WithSigma(o.sigma))
 	}

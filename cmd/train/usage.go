@@ -60,8 +60,12 @@ How
   --batch N         rows in a step; 0 is all rows (default %d for
                     %s, and otherwise %d)
   --lr RATE         learning rate, only for %s
-  --decay           lower that rate linearly, to 0 at the last step; guided
-                    always does, if --steps or --epochs says when that is
+  --decay           lower that rate linearly, to 0 at the last step; guided always
+                    lowers its own, if --steps or --epochs says when that is
+  --weight-decay L  multiply the weights by 1 - rate*L at each step
+  --clip C          limit each element of the gradient to ±C
+  --clip-norm C     limit the gradient's length to C; these three are for
+                    %s
   --lipschitz L     the gradient's Lipschitz constant, or for scr the Hessian's, in
                     place of an estimate: %s
   --sigma S         cubic weight, only for %s
@@ -99,6 +103,6 @@ Examples
   train --dataset csv --data flowers.csv --label species --hidden 32,16
   train --model saddle-quartic --optimizer ncgd`,
 		wrapped(models.Names()), wrapped(models.Activations()), wrapped(datasets.Names()), defaultHoldOut, defaultOptimizer, &methods,
-		smallBatch, with("WithDecay"), largeBatch, with("WithLearningRate"), with("WithLipschitz"), with("WithSigma"),
+		smallBatch, with("WithDecay"), largeBatch, with("WithLearningRate"), with("WithWeightDecay"), with("WithLipschitz"), with("WithSigma"),
 		defaultEpochs, defaultSteps, wrapped(deviceNames), defaultBudget, defaultContenders, defaultSeeds)
 }

@@ -20,7 +20,7 @@ import (
 )
 
 // version is the format that is written. Every earlier one must stay readable.
-const version = 1
+const version = 2
 
 const (
 	// prefix starts our keys of the metadata, and the names of the state's tensors.
@@ -33,6 +33,7 @@ type File struct {
 	Weights map[string]safetensors.Tensor
 	State   state.Arrays
 	Notes   map[string]string
+	Format  int // of a file that was read
 }
 
 // checksum is that of the file as we would write it without one.
@@ -83,7 +84,7 @@ func Read(path string) (File, error) {
 	if err != nil {
 		return File{}, fmt.Errorf("it is corrupt, or not a safetensors file: %w", err)
 	}
-	f := File{map[string]safetensors.Tensor{}, state.Arrays{}, map[string]string{}}
+	f := File{Weights: map[string]safetensors.Tensor{}, State: state.Arrays{}, Notes: map[string]string{}}
 	for name, t := range raw.Tensors {
 		if rest, ours := strings.CutPrefix(name, prefix); ours {
 			f.State[rest] = t.Vec
@@ -99,11 +100,12 @@ func Read(path string) (File, error) {
 	if len(f.Notes)+len(f.State) == 0 {
 		return f, nil
 	}
-	return f, verify(raw)
+	f.Format, _ = strconv.Atoi(raw.Metadata[versionKey]) // the checksum catches a damaged one
+	return f, verify(raw, f.Format)
 }
 
-func verify(raw safetensors.File) error {
-	if format, _ := strconv.Atoi(raw.Metadata[versionKey]); format > version {
+func verify(raw safetensors.File, format int) error {
+	if format > version {
 		return fmt.Errorf("it has format %d, and this release reads up to format %d: use a later one", format, version)
 	}
 	sum, err := checksum(raw)

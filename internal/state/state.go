@@ -25,14 +25,20 @@ type Visitor struct {
 type store struct {
 	arrays  Arrays
 	loading bool
+	format  int // of the arrays that are loaded
 	err     error
 }
 
 // Saving returns a visitor that adds to arrays.
 func Saving(arrays Arrays) Visitor { return Visitor{store: &store{arrays: arrays}} }
 
-// Loading returns a visitor that reads arrays.
-func Loading(arrays Arrays) Visitor { return Visitor{store: &store{arrays: arrays, loading: true}} }
+// Loading returns a visitor that reads arrays, which have the given checkpoint format.
+func Loading(arrays Arrays, format int) Visitor {
+	return Visitor{store: &store{arrays: arrays, loading: true, format: format}}
+}
+
+// Predates reports whether the state being restored is older than the given format.
+func (v Visitor) Predates(format int) bool { return v.loading && v.format < format }
 
 // Loading reports whether the state is being restored.
 func (v Visitor) Loading() bool { return v.loading }

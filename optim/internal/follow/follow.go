@@ -1,0 +1,108 @@
+// Package follow turns one array's gradients into steps, with no sight of the cost.
+package follow
+
+import (
+	"math"
+
+	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/internal/precondition"
+	"github.com/curvopt/curvopt/internal/state"
+	"github.com/curvopt/curvopt/kernels"
+)
+
+const (
+	// momentum is how much of the whitened gradient's running mean survives a step, and
+	// lead is the newest one's part in a direction.
+	momentum, lead = 0.8, 0.3
+	// The rate starts at relativeRate times the RMS of the first weights, which counts as
+	// within these sizes.
+	relativeRate, leastSize, mostSize = 0.05, 0.12, 1
+	// Weights with an RMS below nearZero say nothing of their scale. They have all their way
+	// to go, so they count as of zeroSize.
+	nearZero, zeroSize = 0.003, 0.4
+	// The rate falls as the root of the steps from rateAge on, down to leastRate, so that a
+	// moving target is still tracked.
+	rateAge, leastRate = 40, 0.0007
+)
+
+// Follower is the state of one array.
+type Follower struct {
+	// The caller sets Point and Gradient before Steer, which sets Direction.
+	Point, Gradient, Direction kernels.Vec
+
+	space    kernels.Space
+	pre      *precondition.Preconditioner
+	momentum kernels.Vec
+	steps    int
+	size     float64
+}
+
+// New returns the state for an array of the given shape.
+func New(space kernels.Space, shape []int) (*Follower, error) {
+	pre, err := precondition.NewNoisy(space, [][]int{shape})
+	if err != nil {
+		return nil, err
+	}
+	f := &Follower{space: space, pre: pre}
+	if err := space.Alloc(&f.Point, &f.Gradient, &f.Direction, &f.momentum); err != nil {
+		pre.Close()
+		return nil, err
+	}
+	space.Device.Fill(f.Point, 0)
+	space.Device.Fill(f.momentum, 0)
+	return f, nil
+}
+
+// Close frees the device memory.
+func (f *Follower) Close() {
+	f.pre.Close()
+	f.space.Free(&f.Point, &f.Gradient, &f.Direction, &f.momentum)
+}
+
+// Visit saves or restores the state.
+func (f *Follower) Visit(v state.Visitor) {
+	f.pre.Visit(v.In("preconditioner"))
+	v.Vec("point", f.space.Device, f.Point)
+	v.Vec("momentum", f.space.Device, f.momentum)
+	v.Int("steps", &f.steps)
+	v.Float("size", &f.size)
+}
+
+// Holds reports whether a value equals Point.
+func (f *Follower) Holds(value kernels.Vec) bool {
+	d := f.space.Device
+	d.Copy(f.Direction, value)
+	d.Axpby(f.Direction, 1, f.Direction, -1, f.Point)
+	return d.Norm(f.Direction) == 0
+}
+
+// Add adds to Gradient a vector that may be on the host.
+func (f *Follower) Add(gradient kernels.Vec) {
+	d := f.space.Device
+	d.Copy(f.Direction, gradient)
+	d.Axpby(f.Gradient, 1, f.Direction, 1, f.Gradient)
+}
+
+// Steer sets Direction, which is uphill, and returns the rate at which to go against it.
+func (f *Follower) Steer() float64 {
+	d := f.space.Device
+	if f.steps == 0 {
+		f.size = sizeOf(d.Norm(f.Point) / math.Sqrt(float64(f.space.N)))
+	}
+	f.steps++
+	white := f.pre.Apply(f.Gradient)
+	if promise := d.Dot(white, f.Gradient); !numeric.Finite(promise) {
+		f.pre.Reset() // squares that have overflowed would never recover
+		d.Fill(white, 0)
+	}
+	d.Axpby(f.momentum, 1-momentum, white, momentum, f.momentum)
+	d.Axpby(f.Direction, lead, white, 1-lead, f.momentum)
+	return max(relativeRate*f.size/math.Sqrt(1+float64(f.steps)/rateAge), leastRate)
+}
+
+func sizeOf(rms float64) float64 {
+	if rms < nearZero {
+		return zeroSize
+	}
+	return min(max(rms, leastSize), mostSize)
+}

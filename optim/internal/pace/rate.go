@@ -1,0 +1,88 @@
+package pace
+
+import "math"
+
+const (
+	// Polyak's part starts at 1, and falls as the root of the age from partAge on. It also
+	// gains regretWeight times the loss's recent fall, as a part of the loss.
+	partAge, regretWeight = 50, 3
+	// It stays within these limits.
+	leastPart, mostPart = 0.05, 6
+	// overshoot is the limit on a step, in distances to the minimum along it.
+	overshoot = 2
+	// A rate starts at no more than relativeRate times the weights' RMS, which counts as at
+	// least leastSize. That falls as the root of the age from sizeAge on, so that noise
+	// cannot make the weights grow exponentially.
+	relativeRate, leastSize, sizeAge = 0.1, 0.15, 100
+	// A single layer cannot saturate, so its weights may move linearReach times as far. It
+	// also has no features to learn, for which noise would be worth the price, so its Polyak's
+	// part is smaller.
+	linearReach, linearPart = 15, 0.4
+	// Against a rival the average is kept short, so the age is at least rivalAge of the run,
+	// up to mostRivalAge. A single layer then counts as of rivalSize.
+	rivalAge, mostRivalAge, rivalSize = 0.2, 2000, 0.7
+	// A batch of fewer than fullRows rows scales the limit and Polyak's part by these powers
+	// of its fraction of them.
+	fullRows                               = 64
+	limitPower, partPower, linearPartPower = 0.2, 0.08, -0.15
+	// The rate rises over the first warmUp steps.
+	warmUp, linearWarmUp = 20, 4
+	// cautiousRate is the factor on the rate at full caution.
+	cautiousRate = 0.15
+)
+
+// WarmUp returns the factor on the first rates of a run of the given length, or of any
+// length for 0. They rest on few batches.
+func (p *Pace) WarmUp(length int) float64 {
+	switch {
+	case p.Linear:
+		return min(1, p.steps/linearWarmUp)
+	case length == 0:
+		return min(1, p.steps/warmUp)
+	}
+	return min(1, p.steps/min(warmUp, float64(length)/10))
+}
+
+// Rate returns the multiplier of a direction whose elements are about 1. size is the
+// weights' RMS, age the steps for which noise has outweighed progress, and rows those of a
+// batch, or 0 if they are not known.
+func (p *Pace) Rate(size, age, rows float64) float64 {
+	fullness := 1.0
+	if rows > 0 {
+		fullness = min(1, rows/fullRows)
+	}
+	var byLoss, byCurvature float64 // reciprocals of rates
+	if p.loss > 0 {
+		byLoss = p.promise / (p.part(age, fullness) * p.loss)
+	}
+	if p.checks > 0 {
+		byCurvature = math.Exp(-p.logReach) / overshoot
+	}
+	rate := min(p.limit(size, age, fullness), 1/math.Hypot(byLoss, byCurvature))
+	return rate * math.Pow(cautiousRate, p.caution) * math.Pow(0.25, p.retreats)
+}
+
+// part returns Polyak's part: how much of the loss a step may promise to take away.
+func (p *Pace) part(age, fullness float64) float64 {
+	part := max(leastPart, 1/math.Sqrt(1+age/partAge))
+	if p.signed {
+		part = 1 // such a loss has no floor at 0 to settle on
+	}
+	if p.past > p.recent {
+		part = min(mostPart, part+regretWeight*(p.past-p.recent)/p.loss)
+	}
+	if p.Linear {
+		return part * linearPart * math.Pow(fullness, linearPartPower)
+	}
+	return part * math.Pow(fullness, partPower)
+}
+
+// limit returns the rate that the size of the weights allows.
+func (p *Pace) limit(size, age, fullness float64) float64 {
+	size = max(size, leastSize)
+	if p.Linear {
+		size = math.Pow(linearReach*size, 1-p.rivalry) * math.Pow(rivalSize, p.rivalry)
+	}
+	age = max(age, p.rivalry*min(rivalAge*p.steps, mostRivalAge))
+	return relativeRate * size / math.Sqrt(1+age/sizeAge) * math.Pow(fullness, limitPower)
+}

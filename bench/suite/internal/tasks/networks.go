@@ -21,7 +21,9 @@ func autoencoder(b *builder, in G.Nodes) {
 	b.fit(sigmoid(b.dense(hidden, 1, in[0].Shape()[1])), in[0])
 }
 
-func regression(b *builder, in G.Nodes) { b.fit(b.dense(b.stack(in[0], G.Tanh, 1, 64, 64), 1, 1), in[1]) }
+func regression(b *builder, in G.Nodes) {
+	b.fit(b.dense(b.stack(in[0], G.Tanh, 1, 64, 64), 1, 1), in[1])
+}
 
 func normalisedConvnet(b *builder, in G.Nodes) {
 	x := reshape(in[0], b.rows, 1, 14, 14)

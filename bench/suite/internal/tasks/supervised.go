@@ -15,21 +15,19 @@ import (
 type supervised struct {
 	*builder
 	data   *data
+	fixed  bool // there is only one batch
 	inputs G.Nodes
 	rng    *rand.Rand
 	unseen []int // in this epoch
 }
 
 func newSupervised(d *data, model func(*builder, G.Nodes), rows int, seed uint64) *supervised {
-	if rows == 0 {
-		rows = d.train
-	}
 	s := &supervised{builder: newBuilder(rows, seed), data: d, rng: rand.New(rand.NewPCG(seed, 2))}
 	for _, c := range d.columns {
 		s.inputs = append(s.inputs, s.input(c.dtype(), c.shape(rows)...))
 	}
 	model(s.builder, s.inputs)
-	s.write(span(0, rows))
+	s.write(s.rng.Perm(d.train)[:rows])
 	return s
 }
 
@@ -44,7 +42,7 @@ func span(from, to int) []int {
 func (s *supervised) Players() []Player { return []Player{{s.cost, s.params}} }
 
 func (s *supervised) Next(int) {
-	if s.rows == s.data.train {
+	if s.fixed {
 		return
 	}
 	if len(s.unseen) < s.rows {

@@ -3,6 +3,7 @@
 package tasks
 
 import (
+	"cmp"
 	"math"
 	"sync"
 
@@ -15,6 +16,10 @@ type Task struct {
 	// Untuned tasks have had no say in any default. Keep it so: never run them while
 	// choosing one.
 	Untuned bool
+	// Sparse tasks have an input that gorgonia's machines cannot take.
+	Sparse bool
+	// Dropout makes the cost change even on all the rows.
+	Dropout bool
 	// Batch and Steps are the rows of a step, and the steps that Adam is given.
 	Batch, Steps int
 	// Rate is the middle one of the five that Adam is tried at.
@@ -53,12 +58,15 @@ var Failed = Score{math.Inf(1), 0}
 func (t Task) Supervised() bool { return t.data != nil }
 
 // Start builds the model for batches of the given rows. For a supervised task, 0 means
-// all of them. The seed decides the first weights and the batches, but not the data.
+// the whole training set, which is then cut to a quarter of the rows that Adam's run sees if
+// it has more. The seed decides the first weights and the batches, but not the data.
 func (t Task) Start(rows int, seed uint64) Run {
-	if t.Supervised() {
-		return newSupervised(t.data(), t.model, rows, seed)
+	if !t.Supervised() {
+		return t.start(rows, seed)
 	}
-	return t.start(rows, seed)
+	s := newSupervised(t.data(), t.model, cmp.Or(rows, min(t.data().train, t.Batch*t.Steps/4)), seed)
+	s.fixed = rows == 0
+	return s
 }
 
 var once = sync.OnceValue[*data]
@@ -66,8 +74,8 @@ var once = sync.OnceValue[*data]
 // All is the suite.
 var All = []Task{
 	{Name: "pixels", About: "softmax regression from zero, on digits", Batch: 128, Steps: 800, Rate: 0.01, data: digits28, model: linearClassifier},
-	{Name: "sparse", About: "softmax regression on sparse word counts", Batch: 128, Steps: 1000, Rate: 0.1, data: once(documents), model: linearClassifier},
-	{Name: "unscaled", About: "linear regression on unscaled features", Batch: 64, Steps: 10000, Rate: 1, data: once(measurements), model: linearRegression},
+	{Name: "sparse", About: "softmax regression on sparse word counts", Sparse: true, Batch: 128, Steps: 1000, Rate: 0.1, data: once(documents), model: linearClassifier},
+	{Name: "unscaled", About: "linear regression on unscaled features", Batch: 64, Steps: 10000, Rate: 10, data: once(measurements), model: linearRegression},
 	{Name: "narrow", About: "32 ReLU units on a table with a rare class", Batch: 64, Steps: 8000, Rate: 0.03, data: once(rareClass), model: classifier(32)},
 	{Name: "wide", About: "256 and 128 ReLU units on digits", Batch: 256, Steps: 400, Rate: 0.01, data: digits28, model: classifier(256, 128)},
 	{Name: "autoencoder", About: "eight tanh layers on digits", Batch: 128, Steps: 1500, Rate: 0.003, data: digits14, model: autoencoder},
@@ -76,12 +84,12 @@ var All = []Task{
 	{Name: "gru", About: "gated recurrence that adds marked numbers", Batch: 64, Steps: 1000, Rate: 0.03, data: once(markedSums), model: gru},
 	{Name: "transformer", About: "two attention blocks that predict text", Batch: 32, Steps: 400, Rate: 0.01, data: sentences, model: transformer},
 	{Name: "embeddings", About: "ratings from embeddings of users and items", Batch: 256, Steps: 3000, Rate: 0.01, data: once(ratings), model: factorisation},
-	{Name: "gan", About: "GAN for a mixture in the plane", Batch: 128, Steps: 2000, Rate: 0.0003, start: newGAN},
+	{Name: "gan", About: "GAN for a mixture in the plane", Batch: 128, Steps: 2000, Rate: 0.001, start: newGAN},
 	{Name: "policy", About: "policy gradient on a noisy bandit", Batch: 64, Steps: 4000, Rate: 0.03, start: newBandit},
 
 	{Name: "logistic", About: "logistic regression on unscaled and one-hot features", Untuned: true, Batch: 128, Steps: 3000, Rate: 0.03, data: once(census), model: linearClassifier},
 	{Name: "poisson", About: "softplus network for counts", Untuned: true, Batch: 128, Steps: 2000, Rate: 0.03, data: once(counts), model: poisson},
-	{Name: "residual", About: "residual blocks with dropout on clusters", Untuned: true, Batch: 128, Steps: 1000, Rate: 0.01, data: once(clusters), model: residual},
+	{Name: "residual", About: "residual blocks with dropout on clusters", Dropout: true, Untuned: true, Batch: 128, Steps: 1000, Rate: 0.01, data: once(clusters), model: residual},
 	{Name: "convnet", About: "plain convnet on noisy strokes", Untuned: true, Batch: 64, Steps: 600, Rate: 0.01, data: once(strokes), model: plainConvnet},
 	{Name: "lstm", About: "LSTM that predicts text", Untuned: true, Batch: 32, Steps: 800, Rate: 0.03, data: sentences, model: lstm},
 	{Name: "field", About: "sine network that draws a picture", Untuned: true, Batch: 128, Steps: 1000, Rate: 0.03, data: once(picture), model: sineNetwork},

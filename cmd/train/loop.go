@@ -65,7 +65,8 @@ func (l *loop) plannedSteps() int {
 }
 
 // run trains until there is a reason to stop. It ends with a checkpoint, unless training
-// itself has failed: the last good one is then kept.
+// itself has failed: the last good one is then kept. A run that diverged is saved, since the
+// solver has gone back to good weights, and the last checkpoint may have come after those.
 func (l *loop) run(ctx context.Context, show func(record)) (optim.Stop, error) {
 	stop, err := l.alreadyOver()
 	var due duties
@@ -96,8 +97,8 @@ func (l *loop) run(ctx context.Context, show func(record)) (optim.Stop, error) {
 			err = l.checkpoint()
 		}
 	}
-	if err == nil {
-		err = l.checkpoint()
+	if err == nil || errors.Is(err, optim.ErrDiverged) {
+		err = errors.Join(err, l.checkpoint())
 	}
 	switch {
 	case err != nil:

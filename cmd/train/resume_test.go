@@ -150,6 +150,18 @@ func TestAFullDiskKeepsTheLastCheckpoint(t *testing.T) {
 	sameRun(t, "with room again", must(t, "--steps 9 --resume "+dir).in(t, dir), succeed(t, args+" --steps 9"))
 }
 
+func TestADivergedRunLeavesGoodWeights(t *testing.T) {
+	const args = flowers + " --activation relu --optimizer sgd --lr 100 --batch 7"
+	o := command(t.Context(), t, args+" --steps 500 --checkpoint-every 1ns")
+	if o.code != exitFailure || !strings.Contains(o.stderr, "diverged") || !strings.Contains(o.stderr, "after step 0") {
+		t.Fatalf("exit %d, %q", o.code, o.stderr)
+	}
+	first := weights(t, succeed(t, args+" --steps 1 --clip 1e-300").dir)
+	if !slices.Equal(weights(t, o.dir), first) {
+		t.Errorf("the checkpoint has %v", weights(t, o.dir))
+	}
+}
+
 func contents(t *testing.T, dir string) map[string]string {
 	entries, err := os.ReadDir(dir)
 	check(t, err)

@@ -145,6 +145,11 @@ func (m *averaged) step(x, g kernels.Vec, r *regime, stats *Stats) (err error) {
 
 	rate := m.rate(stats.Step, r.repeats)
 	d.Axpby(m.fast, -rate, m.direction, m.config.retained(rate), m.fast)
+	if m.pace.Signed() {
+		// This may be a policy's loss, with batches that the weights in the nodes have drawn.
+		// Far from those weights it has no lower bound.
+		m.keepShort()
+	}
 	m.average(x)
 	stats.Outcome, stats.Control, stats.StepNorm = Accepted, rate, rate*norm
 	if r.inDoubt() && m.config.weightDecay == 0 || m.steps%probeEvery == 0 {

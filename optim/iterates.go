@@ -16,6 +16,8 @@ const (
 	ageCut, cautiousCut = 0.7, 0.1
 	// longAge is the age from which a lagging average is compared at every step.
 	longAge = 200
+	// shortAge is the most that keepShort allows.
+	shortAge = 100
 )
 
 // iterates is the two points of a run on mini-batches. The fast one takes long, noisy steps,
@@ -29,10 +31,10 @@ type iterates struct {
 
 	age float64 // in steps; it is cut when the average lags
 	// excess is the cost at the average less that at the fast point, as last compared. lag is
-	// its running mean, and variance its noise.
-	excess, lag, variance float64
-	comparisons           float64
-	behind                bool // the last comparison found a clear lag
+	// its mean over a few comparisons, longLag that over many, and variance its noise.
+	excess, lag, longLag, variance float64
+	comparisons                    float64
+	behind                         bool // the last comparison found a clear lag
 }
 
 func (it *iterates) visit(v state.Visitor) {
@@ -41,6 +43,7 @@ func (it *iterates) visit(v state.Visitor) {
 	v.Vec("before", it.p.Device, it.before)
 	v.Float("age", &it.age)
 	v.Float("lag", &it.lag)
+	v.Float("long_lag", &it.longLag)
 	v.Float("excess", &it.excess)
 	v.Float("variance", &it.variance)
 	v.Float("comparisons", &it.comparisons)
@@ -50,7 +53,7 @@ func (it *iterates) visit(v state.Visitor) {
 // reset begins a new run at x.
 func (it *iterates) reset(x kernels.Vec) {
 	it.restart(x)
-	it.excess, it.variance, it.comparisons = 0, 0, 0
+	it.excess, it.longLag, it.variance, it.comparisons = 0, 0, 0, 0
 }
 
 // restart goes on from x alone.
@@ -77,7 +80,9 @@ func (it *iterates) compare(atMean, atFast, caution, noise float64) {
 	it.lag += 0.3 * (excess - it.lag)
 	it.behind = min(it.lag, excess) > min(math.Sqrt(it.variance), noise)
 	it.comparisons++
-	it.variance += ((excess-it.excess)*(excess-it.excess)/2 - it.variance) * max(0.05, 1/it.comparisons)
+	weight := max(0.05, 1/it.comparisons)
+	it.longLag += weight * (excess - it.longLag)
+	it.variance += weight * ((excess-it.excess)*(excess-it.excess)/2 - it.variance)
 	it.excess = excess
 	if it.behind {
 		it.age *= ageCut * (1 - (1-cautiousCut)*caution)
@@ -86,6 +91,13 @@ func (it *iterates) compare(atMean, atFast, caution, noise float64) {
 
 // overdue reports whether a long average is lagging, and should be compared again at once.
 func (it *iterates) overdue() bool { return it.behind && it.age > longAge }
+
+// keepShort holds the average near the fast point, unless it is the better of the two.
+func (it *iterates) keepShort() {
+	if it.longLag > 0 {
+		it.age = min(it.age, shortAge)
+	}
+}
 
 // average takes the fast point into the average, and sets x to that.
 func (it *iterates) average(x kernels.Vec) {

@@ -1,8 +1,10 @@
 package main
 
 import (
+	"cmp"
 	"io"
 	"math"
+	"slices"
 	"strings"
 	"testing"
 
@@ -26,6 +28,19 @@ func TestGuidedKeepsUpWithDefaultAdam(t *testing.T) {
 		if worst := behindAdam(chosen[0], c.rows, c.steps, []uint64{7}); worst.tooWide() {
 			t.Errorf("%+v: %v", c, worst)
 		}
+	}
+}
+
+// The policy draws its own batches, so a long average would leave the steps without data.
+func TestAPolicyGoesOnImproving(t *testing.T) {
+	policy, err := choose("policy")
+	if err != nil {
+		t.Fatal(err)
+	}
+	s := suite{seeds: []uint64{7, 8, 9}}
+	regrets := s.medianLosses(setting{task: policy[0], method: "guided", rows: 64, steps: 4000, scores: 4})
+	if !slices.IsSortedFunc(regrets, func(a, b float64) int { return cmp.Compare(b, a) }) || regrets[3] > 0.135 {
+		t.Errorf("the regrets are %v", regrets)
 	}
 }
 

@@ -117,6 +117,9 @@ func (p *Pace) Beware() { p.caution, p.rivalry = 1, 1 }
 // Caution returns how far the cost is treated as an opponent's, from 0 to 1.
 func (p *Pace) Caution() float64 { return p.caution }
 
+// Signed reports whether the loss has been negative.
+func (p *Pace) Signed() bool { return p.signed }
+
 // Noise returns the deviation of a batch's loss.
 func (p *Pace) Noise() float64 { return math.Sqrt(p.variance) }
 

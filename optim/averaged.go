@@ -161,7 +161,7 @@ func (m *averaged) step(x, g kernels.Vec, r *regime, stats *Stats) (err error) {
 // rate shares one batch's step among the repeats on it. The average already does half of the
 // work of a decay, so that enters as its root.
 func (m *averaged) rate(step, repeats int) float64 {
-	schedule := m.pace.WarmUp(m.config.decay) * math.Sqrt(m.config.decayed(step))
+	schedule := m.pace.WarmUp(m.config.decay, m.rows()) * math.Sqrt(m.config.decayed(step))
 	return m.pace.Rate(m.size, m.age, m.rows()) * schedule / float64(1+repeats)
 }
 

@@ -24,23 +24,28 @@ const (
 	// A batch of fewer than fullRows rows scales the limit and Polyak's part by these powers
 	// of its fraction of them.
 	fullRows                               = 64
-	limitPower, partPower, linearPartPower = 0.2, 0.08, -0.15
-	// The rate rises over the first warmUp steps.
-	warmUp, linearWarmUp = 20, 4
+	limitPower, partPower, linearPartPower = 0.25, 0.08, -0.15
+	// The rate rises over the first warmUp steps. That grows as the root of how far a batch
+	// is short of warmRows, since early noise can leave a deep model on a plateau.
+	warmUp, linearWarmUp, warmRows = 20, 4, 128
 	// cautiousRate is the factor on the rate at full caution.
 	cautiousRate = 0.15
 )
 
-// WarmUp returns the factor on the first rates of a run of the given length, or of any
-// length for 0. They rest on few batches.
-func (p *Pace) WarmUp(length int) float64 {
-	switch {
-	case p.Linear:
+// WarmUp returns the factor on the first rates, which rest on few batches. length is the
+// run's steps and rows a batch's, and either is 0 if it is not known.
+func (p *Pace) WarmUp(length int, rows float64) float64 {
+	if p.Linear {
 		return min(1, p.steps/linearWarmUp)
-	case length == 0:
-		return min(1, p.steps/warmUp)
 	}
-	return min(1, p.steps/min(warmUp, float64(length)/10))
+	steps := float64(warmUp)
+	if rows > 0 {
+		steps *= math.Sqrt(max(1, warmRows/rows))
+	}
+	if length > 0 {
+		steps = min(steps, float64(length)/10)
+	}
+	return min(1, p.steps/steps)
 }
 
 // Rate returns the multiplier of a direction whose elements are about 1. size is the

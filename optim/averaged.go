@@ -191,6 +191,7 @@ func (m *averaged) check(x, g kernels.Vec, loss float64) error {
 		}
 		m.pace.ObserveCurvature(d.Dot(g, m.direction), curvature[0])
 		m.size = d.Norm(m.fast) / math.Sqrt(float64(p.N))
+		m.pre.Weigh(m.fast, func(own float64) float64 { return pace.Restraint(own, m.size) })
 	}
 	if m.age > 4 && (due || m.overdue()) {
 		atMean, err := p.value(x)

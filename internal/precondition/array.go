@@ -21,6 +21,7 @@ type array struct {
 	units   []*units // of each side
 	samples int      // that the units have seen
 	norm    float64  // of a usual sample
+	weight  float64  // a factor on the result
 	// sparse is set if a gradient leaves out most of the long side, as that of an embedding
 	// does. Rotating such an array would spread the noise of a few rows over all the others.
 	sparse bool

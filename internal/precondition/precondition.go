@@ -8,6 +8,7 @@ package precondition
 
 import (
 	"cmp"
+	"math"
 
 	"github.com/curvopt/curvopt/internal/formula"
 	"github.com/curvopt/curvopt/internal/state"
@@ -118,7 +119,7 @@ func (p *Preconditioner) Reset() {
 			p.refresh(s)
 			d.Fill(s.image, 0)
 		}
-		a.samples, a.norm, a.sparse = 0, 0, false
+		a.samples, a.norm, a.weight, a.sparse = 0, 0, 1, false
 		for _, u := range a.units {
 			u.uneven, u.active = false, 0
 			for _, v := range u.vectors() {
@@ -145,6 +146,7 @@ func (p *Preconditioner) Visit(v state.Visitor) {
 		if p.noisy {
 			v.In(i).Int("samples", &a.samples)
 			v.In(i).Float("norm", &a.norm)
+			v.In(i).Float("weight", &a.weight)
 			v.In(i).Bool("sparse", &a.sparse)
 		}
 	}
@@ -160,6 +162,13 @@ func (p *Preconditioner) Close() {
 		for _, u := range a.units {
 			p.space.Free(u.vectors()...)
 		}
+	}
+}
+
+// Weigh sets a factor on each array's part of the results, from its RMS in x.
+func (p *Preconditioner) Weigh(x kernels.Vec, factor func(rms float64) float64) {
+	for _, a := range p.arrays {
+		a.weight = factor(p.space.Device.Norm(x.Slice(a.from, a.to)) / math.Sqrt(float64(a.to-a.from)))
 	}
 }
 
@@ -261,6 +270,9 @@ func (p *Preconditioner) rotateBack() {
 		}
 		for _, u := range a.units {
 			u.magnify(p.space, z)
+		}
+		if a.weight != 1 {
+			p.space.Device.Axpby(z, a.weight, z, 0, z)
 		}
 	}
 }

@@ -67,6 +67,12 @@ func (p *Pace) Rate(size, age, rows float64) float64 {
 	return rate * math.Pow(cautiousRate, p.caution) * math.Pow(0.25, p.retreats)
 }
 
+// Restraint returns the factor on the steps of an array whose RMS is own, where that of all
+// the weights is size. A large table of embeddings must not set the steps of a small layer.
+func Restraint(own, size float64) float64 {
+	return min(1, max(own, leastSize)/size)
+}
+
 // part returns Polyak's part: how much of the loss a step may promise to take away.
 func (p *Pace) part(age, fullness float64) float64 {
 	part := max(leastPart, 1/math.Sqrt(1+age/partAge))

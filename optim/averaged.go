@@ -190,8 +190,7 @@ func (m *averaged) check(x, g kernels.Vec, loss float64) error {
 			return err
 		}
 		m.pace.ObserveCurvature(d.Dot(g, m.direction), curvature[0])
-		m.size = d.Norm(m.fast) / math.Sqrt(float64(p.N))
-		m.pre.Weigh(m.fast, func(own float64) float64 { return pace.Restraint(own, m.size) })
+		m.size = m.pre.Weigh(m.fast, func(s precondition.Size) float64 { return m.pace.ArrayFactor(s, m.rows()) })
 	}
 	if m.age > 4 && (due || m.overdue()) {
 		atMean, err := p.value(x)

@@ -1,4 +1,4 @@
-// Command suite measures guided and the solver from gradients against Adam, on twenty small
+// Command suite measures guided and the solver from gradients against Adam, on many small
 // tasks. docs/suite.md has the method and the results.
 package main
 

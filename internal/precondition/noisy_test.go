@@ -4,6 +4,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"reflect"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -80,5 +81,34 @@ func TestATablesOtherRowsStayStill(t *testing.T) {
 		if floats.Norm(out, 2) != 0 {
 			t.Fatalf("step %d moves rows that it has no gradient for", step)
 		}
+	}
+}
+
+func TestWeighMeasuresInTheInputsUnitsAndScalesEachArray(t *testing.T) {
+	const rows, cols, n = 3, 8, 3*8 + 5
+	rng, shapes := rand.New(rand.NewPCG(4, 4)), [][]int{{rows, cols}, {5}}
+	plain, weighed := startNoisy(t, n, shapes...), startNoisy(t, n, shapes...)
+	gradient := func() []float64 {
+		g := normal(rng, n)
+		floats.Scale(1e-6, g[:cols]) // the first input is tiny
+		return g
+	}
+	for range 600 {
+		g := gradient()
+		apply(plain, g)
+		apply(weighed, g)
+	}
+	// Its weights are large to match, and would make the RMS over 500.
+	x := slices.Concat(slices.Repeat([]float64{1e3}, cols), slices.Repeat([]float64{3}, 2*cols), slices.Repeat([]float64{0.5}, 5))
+	own := []float64{3 * math.Sqrt(2.0/3), 0.5}
+	if got, want := weighed.Weigh(kernels.Host(x), func(s Size) float64 { return s.Own }), math.Sqrt((9*2*cols+0.25*5)/float64(n)); math.Abs(got-want) > 0.01 {
+		t.Errorf("the RMS is %v, want %v", got, want)
+	}
+	g := gradient()
+	want := apply(plain, g)
+	floats.Scale(own[0], want[:rows*cols])
+	floats.Scale(own[1], want[rows*cols:])
+	if got := apply(weighed, g); !floats.EqualApprox(got, want, 0.01) {
+		t.Errorf("got %v, want %v", got, want)
 	}
 }

@@ -8,7 +8,6 @@ package precondition
 
 import (
 	"cmp"
-	"math"
 
 	"github.com/curvopt/curvopt/internal/formula"
 	"github.com/curvopt/curvopt/internal/state"
@@ -165,15 +164,8 @@ func (p *Preconditioner) Close() {
 	}
 }
 
-// Weigh sets a factor on each array's part of the results, from its RMS in x.
-func (p *Preconditioner) Weigh(x kernels.Vec, factor func(rms float64) float64) {
-	for _, a := range p.arrays {
-		a.weight = factor(p.space.Device.Norm(x.Slice(a.from, a.to)) / math.Sqrt(float64(a.to-a.from)))
-	}
-}
-
-// Apply learns from g, and returns it whitened. The result is valid until the next
-// call, and has a positive inner product with g unless g is 0 or out of range.
+// Apply learns from g, and returns it whitened. The result is valid until the next call of
+// Apply or Weigh, and has a positive inner product with g unless g is 0 or out of range.
 func (p *Preconditioner) Apply(g kernels.Vec) kernels.Vec {
 	p.steps++
 	due := p.steps%p.interval == 0 || p.steps < p.interval && p.steps&(p.steps-1) == 0
@@ -243,7 +235,7 @@ func (p *Preconditioner) rotate(g kernels.Vec) {
 	for _, a := range p.arrays {
 		z, leading := p.parts(a, p.rotated)
 		for _, u := range a.units {
-			u.magnify(p.space, z)
+			u.applyFactors(kernels.Mul, p.space, z)
 		}
 		if a.sparse {
 			d.Fill(leading, 0)
@@ -269,7 +261,7 @@ func (p *Preconditioner) rotateBack() {
 			p.turnBack(a, z, leading)
 		}
 		for _, u := range a.units {
-			u.magnify(p.space, z)
+			u.applyFactors(kernels.Mul, p.space, z)
 		}
 		if a.weight != 1 {
 			p.space.Device.Axpby(z, a.weight, z, 0, z)

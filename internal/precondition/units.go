@@ -115,8 +115,8 @@ func (u *units) setFactors(space kernels.Space, one kernels.Vec, n float64) {
 	u.uneven = d.Norm(one) > 1
 }
 
-// magnify multiplies each row of z by its factor.
-func (u *units) magnify(space kernels.Space, z kernels.Vec) {
+// applyFactors multiplies or divides each row of z by its factor.
+func (u *units) applyFactors(op kernels.Op, space kernels.Space, z kernels.Vec) {
 	if !u.uneven {
 		return
 	}
@@ -126,7 +126,7 @@ func (u *units) magnify(space kernels.Space, z kernels.Vec) {
 	}
 	space.Device.Map(&kernels.Pass{
 		DType: space.DType, Shape: shape, Strides: [][]int{{shape[1], 1}, strides},
-		Code:    []kernels.Instr{{Op: kernels.Load}, {Op: kernels.Load, A: 1}, {Op: kernels.Mul, A: 0, B: 1}},
+		Code:    []kernels.Instr{{Op: kernels.Load}, {Op: kernels.Load, A: 1}, {Op: op, A: 0, B: 1}},
 		Outputs: []int{2},
 	}, []kernels.Vec{z, u.factors}, []kernels.Vec{z})
 }

@@ -1,6 +1,10 @@
 package pace
 
-import "math"
+import (
+	"math"
+
+	"github.com/curvopt/curvopt/internal/precondition"
+)
 
 const (
 	// Polyak's part starts at 1, and falls as the root of the age from partAge on. It also
@@ -21,10 +25,9 @@ const (
 	// Against a rival the average is kept short, so the age is at least rivalAge of the run,
 	// up to mostRivalAge. A single layer then counts as of rivalSize.
 	rivalAge, mostRivalAge, rivalSize = 0.2, 2000, 0.7
-	// A batch of fewer than fullRows rows scales the limit and Polyak's part by these powers
-	// of its fraction of them.
-	fullRows                               = 64
-	limitPower, partPower, linearPartPower = 0.25, 0.08, -0.15
+	// A batch of fewer than fullRows rows scales the limit, and a single layer's Polyak's part,
+	// by these powers of its fraction of them.
+	fullRows, limitPower, linearPartPower = 64, 0.2, -0.15
 	// The rate rises over the first warmUp steps. That grows as the root of how far a batch
 	// is short of warmRows, since early noise can leave a deep model on a plateau.
 	warmUp, linearWarmUp, warmRows = 20, 4, 128
@@ -52,10 +55,7 @@ func (p *Pace) WarmUp(length int, rows float64) float64 {
 // weights' RMS, age the steps for which noise has outweighed progress, and rows those of a
 // batch, or 0 if they are not known.
 func (p *Pace) Rate(size, age, rows float64) float64 {
-	fullness := 1.0
-	if rows > 0 {
-		fullness = min(1, rows/fullRows)
-	}
+	fullness := fullnessOf(rows)
 	var byLoss, byCurvature float64 // reciprocals of rates
 	if p.loss > 0 {
 		byLoss = p.promise / (p.part(age, fullness) * p.loss)
@@ -67,10 +67,22 @@ func (p *Pace) Rate(size, age, rows float64) float64 {
 	return rate * math.Pow(cautiousRate, p.caution) * math.Pow(0.25, p.retreats)
 }
 
-// Restraint returns the factor on the steps of an array whose RMS is own, where that of all
-// the weights is size. A large table of embeddings must not set the steps of a small layer.
-func Restraint(own, size float64) float64 {
-	return min(1, max(own, leastSize)/size)
+// ArrayFactor returns the factor on one array's steps. The rate follows the size of all the
+// weights, but a large table of embeddings must not set the steps of a small layer.
+func (p *Pace) ArrayFactor(size precondition.Size, rows float64) float64 {
+	factor := min(1, max(size.Own, leastSize)/size.All)
+	if size.Table && !p.Linear {
+		// The limit falls with the batch, but a table's row has about one example in any batch.
+		factor /= math.Pow(fullnessOf(rows), limitPower)
+	}
+	return factor
+}
+
+func fullnessOf(rows float64) float64 {
+	if rows == 0 {
+		return 1
+	}
+	return min(1, rows/fullRows)
 }
 
 // part returns Polyak's part: how much of the loss a step may promise to take away.
@@ -85,7 +97,7 @@ func (p *Pace) part(age, fullness float64) float64 {
 	if p.Linear {
 		return part * linearPart * math.Pow(fullness, linearPartPower)
 	}
-	return part * math.Pow(fullness, partPower)
+	return part
 }
 
 // limit returns the rate that the size of the weights allows.

@@ -76,6 +76,12 @@ func embeddingBag(b *builder, in G.Nodes) {
 	classifier(32)(b, G.Nodes{mul(sum, number(1/float64(len(words)))), in[len(words)]})
 }
 
+func twins(b *builder, in G.Nodes) {
+	hidden, code := b.layer(2, in[0].Shape()[1], 64), b.layer(1, 64, 16)
+	difference := must(G.Sub(code(relu(hidden(in[0]))), code(relu(hidden(in[1])))))
+	b.classify(b.dense(must(G.Abs(difference)), 1, 2), in[2])
+}
+
 func gru(b *builder, in G.Nodes) {
 	const width = 32
 	update, reset, candidate := b.gate(2, width), b.gate(2, width), b.gate(2, width)

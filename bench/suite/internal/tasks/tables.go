@@ -130,3 +130,26 @@ func clusters() *data {
 		y.addOneHot(cluster%10, 10)
 	}, x, y)
 }
+
+// pairs has two views of an object, or views of two objects. A view also varies in ways
+// that have nothing to do with its object.
+func pairs() *data {
+	const width, traits = 24, 5
+	r, first, second, y := newSource(17), numbers(width), numbers(width), numbers(2)
+	mixing := r.matrix(width, 2*traits, 0.5)
+	view := func(x *dense[float32], object []float64) {
+		z := append(r.normals(traits, 1), object...)
+		for _, row := range mixing {
+			x.add(math.Tanh(floats.Dot(row, z)) + 0.05*r.NormFloat64())
+		}
+	}
+	return generate(60000, 10000, func() {
+		object, different := r.normals(traits, 1), r.IntN(2)
+		view(first, object)
+		if different == 1 {
+			object = r.normals(traits, 1)
+		}
+		view(second, object)
+		y.addOneHot(different, 2)
+	}, first, second, y)
+}

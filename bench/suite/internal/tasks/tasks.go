@@ -84,6 +84,7 @@ var All = []Task{
 	{Name: "gru", About: "gated recurrence that adds marked numbers", Batch: 64, Steps: 1000, Rate: 0.03, data: once(markedSums), model: gru},
 	{Name: "transformer", About: "two attention blocks that predict text", Batch: 32, Steps: 400, Rate: 0.01, data: sentences, model: transformer},
 	{Name: "embeddings", About: "ratings from embeddings of users and items", Batch: 256, Steps: 3000, Rate: 0.01, data: once(ratings), model: factorisation},
+	{Name: "bag", About: "mean of word embeddings, then a classifier", Batch: 64, Steps: 1500, Rate: 0.03, data: once(phrases), model: embeddingBag},
 	{Name: "gan", About: "GAN for a mixture in the plane", Batch: 128, Steps: 2000, Rate: 0.001, start: newGAN},
 	{Name: "policy", About: "policy gradient on a noisy bandit", Batch: 64, Steps: 4000, Rate: 0.03, start: newBandit},
 
@@ -93,5 +94,5 @@ var All = []Task{
 	{Name: "convnet", About: "plain convnet on noisy strokes", Untuned: true, Batch: 64, Steps: 600, Rate: 0.01, data: once(strokes), model: plainConvnet},
 	{Name: "lstm", About: "LSTM that predicts text", Untuned: true, Batch: 32, Steps: 800, Rate: 0.03, data: sentences, model: lstm},
 	{Name: "field", About: "sine network that draws a picture", Untuned: true, Batch: 128, Steps: 1000, Rate: 0.03, data: once(picture), model: sineNetwork},
-	{Name: "bag", About: "mean of word embeddings, then a classifier", Untuned: true, Batch: 64, Steps: 1500, Rate: 0.03, data: once(phrases), model: embeddingBag},
+	{Name: "twins", About: "two towers with shared weights that match pairs", Untuned: true, Batch: 128, Steps: 1500, Rate: 0.1, data: once(pairs), model: twins},
 }

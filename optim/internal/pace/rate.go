@@ -25,9 +25,9 @@ const (
 	// Against a rival the average is kept short, so the age is at least rivalAge of the run,
 	// up to mostRivalAge. A single layer then counts as of rivalSize.
 	rivalAge, mostRivalAge, rivalSize = 0.2, 2000, 0.7
-	// A batch of fewer than fullRows rows scales the limit, and a single layer's Polyak's part,
-	// by these powers of its fraction of them.
-	fullRows, limitPower, linearPartPower = 64, 0.2, -0.15
+	// A batch's fullness is its fraction of fullRows rows. See smallBatchCut for leastFullness.
+	// A single layer's Polyak's part goes as a power of it.
+	fullRows, leastFullness, linearPartPower = 64, 0.15, -0.15
 	// The rate rises over the first warmUp steps. That grows as the root of how far a batch
 	// is short of warmRows, since early noise can leave a deep model on a plateau.
 	warmUp, linearWarmUp, warmRows = 20, 4, 128
@@ -73,9 +73,15 @@ func (p *Pace) ArrayFactor(size precondition.Size, rows float64) float64 {
 	factor := min(1, max(size.Own, leastSize)/size.All)
 	if size.Table && !p.Linear {
 		// The limit falls with the batch, but a table's row has about one example in any batch.
-		factor /= math.Pow(fullnessOf(rows), limitPower)
+		factor /= smallBatchCut(fullnessOf(rows))
 	}
 	return factor
+}
+
+// smallBatchCut returns the factor on the limit. It goes as the root of the rows, as the noise
+// of a step does, but levels off so that single rows still make progress.
+func smallBatchCut(fullness float64) float64 {
+	return math.Sqrt(leastFullness + (1-leastFullness)*fullness)
 }
 
 func fullnessOf(rows float64) float64 {
@@ -107,5 +113,5 @@ func (p *Pace) limit(size, age, fullness float64) float64 {
 		size = math.Pow(linearReach*size, 1-p.rivalry) * math.Pow(rivalSize, p.rivalry)
 	}
 	age = max(age, p.rivalry*min(rivalAge*p.steps, mostRivalAge))
-	return relativeRate * size / math.Sqrt(1+age/sizeAge) * math.Pow(fullness, limitPower)
+	return relativeRate * size / math.Sqrt(1+age/sizeAge) * smallBatchCut(fullness)
 }

@@ -44,6 +44,40 @@ func TestCheckpointsOfFormat1Open(t *testing.T) {
 	}
 }
 
+// Nor must these. Each has a method after 40 mini-batches, and as its data the weights that
+// the next one gave. They hold the state that format 1 lacks.
+func TestCheckpointsOfFormat2Open(t *testing.T) {
+	onCPUOnly(t)
+	for _, method := range []string{"guided", "tr", "arc", "rshtr", "adam", "from-gradients"} {
+		path, model := "testdata/format2/"+method+".safetensors", classifier(4, 24)
+		s, step := onBatches(t, method, model)
+		var next []float64
+		check(t, optim.LoadData(path, &next))
+		check(t, s.Load(path, model.Params))
+		for range 40 {
+			model.next(t)
+		}
+		if step(); s.Stats().Step != 41 {
+			t.Errorf("%s: %+v", path, s.Stats())
+		}
+		expect(t, path, model.weights(), next, 1e-5)
+	}
+}
+
+// onBatches returns a solver, and a function that takes its step on the next batch.
+func onBatches(t *testing.T, method string, model *stream) (*optim.Solver, func()) {
+	if method != "from-gradients" {
+		s := solver(t, method, model.Graph)
+		return s, func() { model.train(t, s, 1, 1) }
+	}
+	s, run := fromGradients(t), machine(t, model.Graph)
+	return s, func() {
+		model.next(t)
+		run()
+		steps(t, s, model.Params, 1)
+	}
+}
+
 func FuzzCheckpointFile(f *testing.F) {
 	for _, path := range format1(f)[:3] {
 		data, err := os.ReadFile(path)

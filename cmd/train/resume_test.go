@@ -215,17 +215,31 @@ func flowersText(t *testing.T) string {
 	return string(text)
 }
 
-// The file must never be written again: every later release has to open it.
-func TestARunOfFormat1Opens(t *testing.T) {
-	const old = "testdata/format1"
-	out := t.TempDir()
-	if o := must(t, "eval "+old+" --data testdata/flowers.csv --out "+out); !strings.Contains(o.stdout, "loss 0.006559\naccuracy 100.00%\n45 predictions") {
-		t.Errorf("printed %q", o.stdout)
-	}
-	must(t, "--resume "+old+" --data testdata/flowers.csv --out "+out)
-	rows := sheet(t, filepath.Join(out, metricsFile))
-	var loss float64
-	if _, _ = fmt.Sscan(rows[1][5], &loss); rows[1][0] != "21" || len(rows) != 11 || math.Abs(loss-0.005995367) > 1e-6 {
-		t.Errorf("it goes on with %q, for %d lines", rows[1], len(rows))
+// The files must never be written again: every later release has to open them. Each is of
+// guided after 20 mini-batches.
+func TestRunsOfEveryFormatOpenAndGoOn(t *testing.T) {
+	for old, want := range map[string]struct {
+		limit       string
+		saved, next float64 // the losses on all the rows, and on the next batch
+	}{
+		"testdata/format1": {"", 0.006559, 0.005995367},
+		"testdata/format2": {" --steps 30", 0.162, 0.1427154},
+	} {
+		out := t.TempDir()
+		evaluate := func(dir string) string {
+			return must(t, "eval "+dir+" --data testdata/flowers.csv --out "+t.TempDir()).stdout
+		}
+		if text := evaluate(old); !strings.Contains(text, fmt.Sprintf("loss %v\naccuracy 100.00%%\n45 predictions", want.saved)) {
+			t.Errorf("%s printed %q", old, text)
+		}
+		must(t, "--resume "+old+want.limit+" --data testdata/flowers.csv --out "+out)
+		rows := sheet(t, filepath.Join(out, metricsFile))
+		var loss float64
+		if _, _ = fmt.Sscan(rows[1][5], &loss); rows[1][0] != "21" || len(rows) != 11 || math.Abs(loss-want.next) > 1e-6 {
+			t.Errorf("%s goes on with %q, for %d lines", old, rows[1], len(rows))
+		}
+		if _, err := fmt.Sscanf(evaluate(out), "loss %g", &loss); err != nil || loss >= want.saved {
+			t.Errorf("%s ends at %v: %v", old, loss, err)
+		}
 	}
 }

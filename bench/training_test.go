@@ -129,18 +129,3 @@ func BenchmarkTrainConvnet(b *testing.B) {
 	tournament(b, 3, "--model convnet --dataset cifar10", *cifar10,
 		append(guided("--epochs", 1), adam("--decay --batch 64 --epochs 2", 0.001, 0.002, 0.003, 0.005)...)...)
 }
-
-// No default was chosen on these.
-func BenchmarkTrainUntuned(b *testing.B) {
-	rates := []float64{0.0005, 0.001, 0.002, 0.005}
-	b.Run("mlp", func(b *testing.B) {
-		tournament(b, 5, "--model mlp --dataset cifar10 --train-size 20000", *cifar10, append(guided("--epochs", 2), adam("--decay --epochs 3", rates...)...)...)
-	})
-	b.Run("convnet", func(b *testing.B) {
-		tournament(b, 5, "--model convnet --dataset mnist --train-size 10000", *mnist, append(guided("--epochs", 1), adam("--decay --batch 64 --epochs 1", rates...)...)...)
-	})
-}
-
-func BenchmarkTrainBatches(b *testing.B) {
-	tournament(b, 5, "--model mlp --epochs 20", "", guided("--batch", 32, 128, 512, 2048, 0)...)
-}

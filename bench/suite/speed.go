@@ -33,11 +33,11 @@ func speed(s *suite) error {
 	tallies := map[string]*tally{"tuned": {}, "untuned": {}}
 	for _, t := range s.tasks {
 		adam, target := s.tuneAdam(t)
-		guided, reached := s.shortestRun(t, adam.steps, target)
+		guided, least := s.shortestRun(t, adam.steps, target)
 		seconds, ratio := s.race(adam, guided)
 		steps, times, unaided := fmt.Sprint(guided.steps), fmt.Sprintf("%.2f", ratio), "not reached"
-		if !reached {
-			steps, times = "over "+steps, "over "+times
+		if least > target {
+			steps, times = fmt.Sprintf("over %s (%.4g at best)", steps, least), "over "+times
 		}
 		tally := tallies[group(t)]
 		tally.ratios = append(tally.ratios, ratio)
@@ -68,19 +68,22 @@ func (s *suite) tuneAdam(t tasks.Task) (best setting, least float64) {
 	return best, least
 }
 
-// shortestRun searches for the fewest steps in which guided with decay reaches the target.
-func (s *suite) shortestRun(t tasks.Task, adamSteps int, target float64) (guided setting, reached bool) {
-	guided = setting{task: t, method: "guided", rows: t.Batch, decay: true}
+// shortestRun searches for the fewest steps in which guided with decay reaches the target. It
+// also returns the least loss that it saw.
+func (s *suite) shortestRun(t tasks.Task, adamSteps int, target float64) (guided setting, least float64) {
+	guided, least = setting{task: t, method: "guided", rows: t.Batch, decay: true}, math.Inf(1)
 	reaches := func(steps float64) bool {
 		guided.steps = int(math.Ceil(steps))
-		return s.medianLosses(guided)[0] <= target
+		loss := s.medianLosses(guided)[0]
+		least = min(least, loss)
+		return loss <= target
 	}
 	// The loss need not fall with the length of a run, so the search starts from a short one.
 	enough := float64(adamSteps) / 16
 	tooFew := enough / 4
 	for !reaches(enough) {
 		if enough >= mostSteps*float64(adamSteps) {
-			return guided, false
+			return guided, least
 		}
 		tooFew, enough = enough, 2*enough
 	}
@@ -92,7 +95,7 @@ func (s *suite) shortestRun(t tasks.Task, adamSteps int, target float64) (guided
 		}
 	}
 	guided.steps = int(math.Ceil(enough))
-	return guided, true
+	return guided, least
 }
 
 // race times two settings in turns. It returns the first one's median seconds, and the median

@@ -2,7 +2,6 @@ package optim
 
 import (
 	"errors"
-	"math"
 
 	"github.com/curvopt/curvopt/hvp"
 	"github.com/curvopt/curvopt/internal/numeric"
@@ -158,10 +157,9 @@ func (m *averaged) step(x, g kernels.Vec, r *regime, stats *Stats) (err error) {
 	return err
 }
 
-// rate shares one batch's step among the repeats on it. The average already does half of the
-// work of a decay, so that enters as its root.
+// rate shares one batch's step among the repeats on it.
 func (m *averaged) rate(step, repeats int) float64 {
-	schedule := m.pace.WarmUp(m.config.decay, m.rows()) * math.Sqrt(m.config.decayed(step))
+	schedule := m.pace.WarmUp(m.config.decay, m.rows()) * m.pace.Decay(m.config.decayed(step), m.rows())
 	return m.pace.Rate(m.size, m.age, m.rows()) * schedule / float64(1+repeats)
 }
 

@@ -51,6 +51,15 @@ func (p *Pace) WarmUp(length int, rows float64) float64 {
 	return min(1, p.steps/steps)
 }
 
+// Decay returns the factor on the rate when a linear decay has the given part left. The average
+// already does half of the work of a decay. For a single layer on a few rows it does most.
+func (p *Pace) Decay(left, rows float64) float64 {
+	if p.Linear {
+		return math.Pow(left, smallBatchCut(fullnessOf(rows))/2)
+	}
+	return math.Sqrt(left)
+}
+
 // Rate returns the multiplier of a direction whose elements are about 1. size is the
 // weights' RMS, age the steps for which noise has outweighed progress, and rows those of a
 // batch, or 0 if they are not known.

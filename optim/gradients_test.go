@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	G "gorgonia.org/gorgonia"
 	"gorgonia.org/tensor"
 
@@ -110,6 +111,23 @@ func TestFromGradientsFollowsParametersFromGraphToGraph(t *testing.T) {
 		for _, values := range twins {
 			expect(t, fmt.Sprint("copied: ", copied), graphtest.Floats(values...), graphtest.Weights(alone.Params...), 0)
 		}
+	}
+}
+
+func TestFromGradientsStartsFromZeroWhateverTheUnits(t *testing.T) {
+	onCPUOnly(t)
+	for _, unit := range []float64{1, 1e3} {
+		truth := []float64{0.3, -0.2, 0.5}
+		model := regression(32, truth, 0.1)
+		model.AddLeaf(graphtest.Leaf{Name: "units", Shape: []int{1, 3}, Values: []float64{unit, unit, unit}})
+		for _, line := range []string{"z = bmul x units 0", "out = matmul z w", "r = sub out y", "s = square r", "cost = mean s"} {
+			model.Add(line)
+		}
+		_, step := onBatches(t, "from-gradients", model)
+		for range 400 {
+			step()
+		}
+		expect(t, "weights times units", floats.ScaleTo(make([]float64, 3), unit, model.weights()), truth, 0.05)
 	}
 }
 

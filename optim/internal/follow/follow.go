@@ -20,6 +20,10 @@ const (
 	// Weights with an RMS below nearZero say nothing of their scale. They have all their way
 	// to go, so they count as of zeroSize.
 	nearZero, zeroSize = 0.003, 0.4
+	// Their inputs may be huge, so their rate has a gain, which starts at firstGain and stays
+	// between leastGain and 1. It grows unless a gradient opposes the momentum by more than
+	// usualRecoil of its own promise, as it does after steps that overshoot.
+	firstGain, leastGain, usualRecoil = 0.02, 1e-8, 0.02
 	// The rate falls as the root of the steps from rateAge on, down to leastRate, so that a
 	// moving target is still tracked.
 	rateAge, leastRate = 40, 0.0007
@@ -30,11 +34,12 @@ type Follower struct {
 	// The caller sets Point and Gradient before Steer, which sets Direction.
 	Point, Gradient, Direction kernels.Vec
 
-	space    kernels.Space
-	pre      *precondition.Preconditioner
-	momentum kernels.Vec
-	steps    int
-	size     float64
+	space      kernels.Space
+	pre        *precondition.Preconditioner
+	momentum   kernels.Vec
+	steps      int
+	size, gain float64
+	fromZero   bool
 }
 
 // New returns the state for an array of the given shape.
@@ -66,6 +71,8 @@ func (f *Follower) Visit(v state.Visitor) {
 	v.Vec("momentum", f.space.Device, f.momentum)
 	v.Int("steps", &f.steps)
 	v.Float("size", &f.size)
+	v.Float("gain", &f.gain)
+	v.Bool("from_zero", &f.fromZero)
 }
 
 // Holds reports whether a value equals Point.
@@ -87,22 +94,26 @@ func (f *Follower) Add(gradient kernels.Vec) {
 func (f *Follower) Steer() float64 {
 	d := f.space.Device
 	if f.steps == 0 {
-		f.size = sizeOf(d.Norm(f.Point) / math.Sqrt(float64(f.space.N)))
+		f.start(d.Norm(f.Point) / math.Sqrt(float64(f.space.N)))
 	}
 	f.steps++
 	white := f.pre.Apply(f.Gradient)
 	if promise := d.Dot(white, f.Gradient); !numeric.Finite(promise) {
 		f.pre.Reset() // squares that have overflowed would never recover
 		d.Fill(white, 0)
+	} else if f.fromZero && promise > 0 {
+		agreement := d.Dot(f.momentum, f.Gradient) / promise
+		f.gain = min(max(f.gain*math.Exp(min(max(agreement+usualRecoil, -1), 1)), leastGain), 1)
 	}
 	d.Axpby(f.momentum, 1-momentum, white, momentum, f.momentum)
 	d.Axpby(f.Direction, lead, white, 1-lead, f.momentum)
-	return max(relativeRate*f.size/math.Sqrt(1+float64(f.steps)/rateAge), leastRate)
+	return f.gain * max(relativeRate*f.size/math.Sqrt(1+float64(f.steps)/rateAge), leastRate)
 }
 
-func sizeOf(rms float64) float64 {
-	if rms < nearZero {
-		return zeroSize
+// start takes in the RMS of the first weights.
+func (f *Follower) start(rms float64) {
+	f.size, f.gain = min(max(rms, leastSize), mostSize), 1
+	if f.fromZero = rms < nearZero; f.fromZero {
+		f.size, f.gain = zeroSize, firstGain
 	}
-	return min(max(rms, leastSize), mostSize)
 }

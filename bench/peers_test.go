@@ -119,7 +119,8 @@ func BenchmarkPeersDeep16(b *testing.B) {
 	// A tolerance that is never met fixes the number of products.
 	solver := must(optim.NewRSHTR(moving.Cost, optim.WithInnerIterations(rshtrProducts), optim.WithInnerTolerance(1e-9)))
 	raceThem(b, p, gradient, product, local("rshtr", func() {
-		if check(solver.Step(G.NodesToValueGrads(moving.Params))); solver.Stats().Products != rshtrProducts {
+		check(solver.Step(G.NodesToValueGrads(moving.Params)))
+		if solver.Stats().Products != rshtrProducts {
 			b.Fatalf("%+v", solver.Stats())
 		}
 	}))

@@ -36,7 +36,8 @@ func (s *Set) Augmented(a Augmentation) *Set {
 				continue
 			}
 			dst, src := out.pixels[line*width:][:width], s.pixels[(line+dy)*width:][:width]
-			if copy(dst[max(0, -dx):], src[max(0, dx):]); flip {
+			copy(dst[max(0, -dx):], src[max(0, dx):])
+			if flip {
 				slices.Reverse(dst)
 			}
 		}

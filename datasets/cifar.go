@@ -101,7 +101,8 @@ func (b cifarBatches) unpack(archive string, r io.Reader) error {
 	limited := &io.LimitedReader{R: unzipped, N: cifarLimit}
 	for members := tar.NewReader(limited); err == nil; {
 		var h *tar.Header
-		if h, err = members.Next(); err == nil && slices.Contains(cifarNames, path.Base(h.Name)) {
+		h, err = members.Next()
+		if err == nil && slices.Contains(cifarNames, path.Base(h.Name)) {
 			if err := b.add(archive+": "+h.Name, path.Base(h.Name), members, h.Size); err != nil {
 				return err
 			}

@@ -103,7 +103,8 @@ func TestAugmentation(t *testing.T) {
 	s := &Set{shape: []int{2, 5, 7}, pixels: bytes.Repeat(image, n), labels: make([]byte, n)}
 	seen := map[int]bool{}
 	for out := range slices.Chunk(s.Augmented(Augmentation{Flip: true, Shift: 1, Seed: 3}).pixels, len(image)) {
-		if seen[bytes.IndexByte(out, 9)] = true; bytes.Count(out, []byte{9}) != 2 || !bytes.Equal(out[:35], out[35:]) {
+		seen[bytes.IndexByte(out, 9)] = true
+		if bytes.Count(out, []byte{9}) != 2 || !bytes.Equal(out[:35], out[35:]) {
 			t.Fatalf("got %v", out)
 		}
 	}

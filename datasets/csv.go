@@ -61,7 +61,8 @@ func parseCSV(file *textfile.File, opts Options) (*Set, error) {
 			v, err = t.Number(r, positions[j])
 			s.features.values = append(s.features.values, v)
 		}
-		if s.features.endRow(); err == nil && label >= 0 {
+		s.features.endRow()
+		if err == nil && label >= 0 {
 			err = labels.add(r.Line, r.Cells[label])
 		}
 		if err != nil {
@@ -108,7 +109,8 @@ func chooseColumns(t *textfile.Table, opts Options) (*Schema, error) {
 	}
 	schema := &Schema{}
 	add := func(position int) {
-		if schema.Columns = append(schema.Columns, Column{Position: position}); position < len(t.Header) {
+		schema.Columns = append(schema.Columns, Column{Position: position})
+		if position < len(t.Header) {
 			schema.Columns[len(schema.Columns)-1].Name = strings.ToValidUTF8(strings.Clone(t.Header[position]), "\ufffd")
 		}
 	}
@@ -126,7 +128,8 @@ func chooseColumns(t *textfile.Table, opts Options) (*Schema, error) {
 		}
 		add(position)
 	}
-	if schema.Width = len(schema.Columns); schema.Width == 0 {
+	schema.Width = len(schema.Columns)
+	if schema.Width == 0 {
 		return nil, t.Errorf(0, "no column is left for the features")
 	}
 	add(label)
@@ -183,7 +186,8 @@ func labelColumn(t *textfile.Table, opts Options, skip []bool) (int, error) {
 	var text, all []int
 	for column, numeric := range t.Numeric {
 		if !skip[column] {
-			if all = append(all, column); !numeric {
+			all = append(all, column)
+			if !numeric {
 				text = append(text, column)
 			}
 		}

@@ -65,7 +65,8 @@ func TestFailedDownloadSaysWhatToPutWhere(t *testing.T) {
 	defer func(was time.Duration) { silence = was }(silence)
 	s, url, _ := mirror(t)
 	for path, cause := range map[string]string{"missing": "404", "altered": "checksum", "cut": "EOF", "silent": "no data"} {
-		if silence = time.Minute; path == "silent" {
+		silence = time.Minute
+		if path == "silent" {
 			silence = 50 * time.Millisecond
 		}
 		opts := Options{Cache: t.TempDir(), Mirror: url + "/" + path}

@@ -56,7 +56,8 @@ func (r *rows) pick(list []int) *rows {
 	}
 	picked.values = make([]float64, 0, size)
 	for _, i := range list {
-		if picked.values = append(picked.values, r.values[r.starts[i]:r.starts[i+1]]...); r.columns != nil {
+		picked.values = append(picked.values, r.values[r.starts[i]:r.starts[i+1]]...)
+		if r.columns != nil {
 			picked.columns = append(picked.columns, r.columns[r.starts[i]:r.starts[i+1]]...)
 		}
 		picked.endRow()

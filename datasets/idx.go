@@ -125,7 +125,8 @@ func (f *idxFile) readHeader(rank int, what string) error {
 	}
 	f.count = 1
 	for _, d := range dims {
-		if f.count *= int64(d); f.count > maxElements {
+		f.count *= int64(d)
+		if f.count > maxElements {
 			return f.fail("its header declares the size %v, over the limit of %d elements: the file is corrupt or too large", dims, maxElements)
 		}
 		f.dims = append(f.dims, int(d))

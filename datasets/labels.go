@@ -45,7 +45,8 @@ func (l *labelList) add(line int, cell string) error {
 		case l.index == nil:
 			l.index = map[string]int{}
 		}
-		if i, known = l.index[name]; !known {
+		i, known = l.index[name]
+		if !known {
 			i, l.found = len(l.found), append(l.found, label{name: strings.Clone(name), line: line})
 		}
 		l.index[cell], l.index[name] = i, i
@@ -123,7 +124,8 @@ func (l *labelList) number(classes []string, pairs bool) ([]int, error) {
 	numbers := make([]int, len(l.rows))
 	for row, i := range l.rows {
 		var known bool
-		if numbers[row], known = positions[l.found[i].name]; !known {
+		numbers[row], known = positions[l.found[i].name]
+		if !known {
 			return nil, l.file.Errorf(l.found[i].line, "the label %.40q is not one of the training set's", l.found[i].name)
 		}
 	}

@@ -52,7 +52,8 @@ func parseMovieLens(file *textfile.File) (*Set, error) {
 	for r, err := range t.Rows() {
 		var v [3]float64
 		for i := 0; i < 3 && err == nil; i++ {
-			if v[i], err = t.Number(r, columns[i]); err == nil && i < 2 && (v[i] < 1 || v[i] > maxID || v[i] != math.Floor(v[i])) {
+			v[i], err = t.Number(r, columns[i])
+			if err == nil && i < 2 && (v[i] < 1 || v[i] > maxID || v[i] != math.Floor(v[i])) {
 				err = file.Errorf(r.Line, "%s: the id %.40s is not a whole number from 1 to the limit of %d", t.Column(columns[i]), r.Cells[columns[i]], maxID)
 			}
 		}

@@ -93,7 +93,8 @@ func loadText(path string, opts Options, parse parser) (*Data, error) {
 	if opts.Schema == nil {
 		data.Train.measureColumns()
 	}
-	if opts.Schema = train.schema; opts.TestPath != "" {
+	opts.Schema = train.schema
+	if opts.TestPath != "" {
 		opts.log("testing on %s", opts.TestPath)
 		if data.Test, err = read(opts.TestPath); err != nil {
 			return nil, err
@@ -159,7 +160,8 @@ func (s *Set) measureColumns() {
 	}
 	for j := range columns {
 		c := &columns[j]
-		if c.Deviation = largest[j] * math.Sqrt(squares[j]/n); squares[j]/n <= 1e-24 || c.Deviation == 0 {
+		c.Deviation = largest[j] * math.Sqrt(squares[j]/n)
+		if squares[j]/n <= 1e-24 || c.Deviation == 0 {
 			c.Deviation = max(1, largest[j]) // it is constant, but for rounding
 		}
 	}

@@ -250,7 +250,8 @@ func TestHoldOutIsStratifiedAndLeaksNothing(t *testing.T) {
 	seen, held := map[int]bool{}, 0
 	for _, s := range []*Set{data.Train, data.Test} {
 		for i, row := range strings.Split(describe(t, s), "; ") {
-			if seen[s.Row(i)] = true; !strings.HasPrefix(row, fmt.Sprintf("[%d 7]", s.Row(i)*s.Row(i))) {
+			seen[s.Row(i)] = true
+			if !strings.HasPrefix(row, fmt.Sprintf("[%d 7]", s.Row(i)*s.Row(i))) {
 				t.Fatalf("row %d is %s", s.Row(i), row)
 			} else if s == data.Train {
 				squares = append(squares, float64(s.Row(i)*s.Row(i)))

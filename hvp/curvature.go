@@ -75,7 +75,8 @@ func (p *Program) Linearize(matrix Curvature, g, x kernels.Vec, rows []int) (cos
 
 	if chunk := p.engine.chunk; chunk > 0 && s.count > chunk {
 		// Compiling the products now reports any fault in them from here.
-		if _, err = p.start(task{curvature: matrix}, x, selection{count: chunk}); err == nil {
+		_, err = p.start(task{curvature: matrix}, x, selection{count: chunk})
+		if err == nil {
 			cost, err = p.evaluate(g, x, s)
 		}
 	} else {
@@ -173,7 +174,8 @@ func (p *Program) Restrict(dst []float64, v kernels.Vec) (err error) {
 		for j := range k {
 			right := p.images.Slice(j*size, (j+1)*size)
 			c.slots[slotDirection], c.slots[slotResult] = v.Slice(j*n, (j+1)*n), right
-			if c.Each(c.slots); forward {
+			c.Each(c.slots)
+			if forward {
 				right = right.Slice(size/2, size)
 			}
 			for i := range j + 1 {

@@ -136,7 +136,8 @@ func (e *engine) lower(batch front.Batch) (*front.Lowered, error) {
 func (e *engine) setInput(i int, values kernels.Vec) error {
 	in := &e.inputs[i]
 	e.setKind(i, nil)
-	if in.values = values; e.device.Holds(values) {
+	in.values = values
+	if e.device.Holds(values) {
 		return nil
 	}
 	if err := e.checkReach(e.graph.Leaves[i], values); err != nil {

@@ -110,7 +110,8 @@ func (p *Program) evaluate(g, x kernels.Vec, rows selection) (cost float64, err 
 
 // accumulate runs a phase and sets dst to keep·dst + weight·(its vector).
 func (p *Program) accumulate(dst kernels.Vec, keep, weight float64, c *compiled, phase func([]kernels.Vec)) error {
-	if c.slots[slotResult] = dst; weight == 1 || dst.Len() == 0 {
+	c.slots[slotResult] = dst
+	if weight == 1 || dst.Len() == 0 {
 		phase(c.slots)
 		return nil
 	}

@@ -114,21 +114,27 @@ func (ev *Evaluator) read(values []G.Value) (rows int, err error) {
 			continue
 		}
 		if rows == 0 {
-			if rows = leaf.RowsIn(values[i]); rows == 0 {
+			rows = leaf.RowsIn(values[i])
+			if rows == 0 {
 				return 0, errors.New("the first value is nil or has no rows")
 			}
 		}
 		index, shape := slices.Index(e.graph.Leaves, leaf), slices.Concat([]int{rows}, leaf.Shape[1:])
 		var a front.Array
-		if front.IsSparse(values[i]) {
+		sparse := front.IsSparse(values[i])
+		if sparse {
 			err = e.setSparse(index, values[i], shape)
-		} else if a, err = leaf.Array(values[i], shape); err == nil {
-			if err := e.setInput(index, a.Vec); err != nil {
-				return 0, err
-			}
+		} else {
+			a, err = leaf.Array(values[i], shape)
 		}
 		if err != nil {
 			return 0, fmt.Errorf("value %d, for node %s, %w", i, front.Name(n), err)
+		}
+		if sparse {
+			continue
+		}
+		if err := e.setInput(index, a.Vec); err != nil {
+			return 0, err
 		}
 	}
 	return max(1, rows), e.readInputs(func(f *front.Leaf) bool { return f.Batch })

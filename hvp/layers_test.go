@@ -80,7 +80,8 @@ func TestDropoutMaskIsFixedByTheStreamAndTheRow(t *testing.T) {
 	if mean, variance := stat.MeanVariance(all, nil); math.Abs(mean-rows) > 1.5 || math.Abs(variance/(rows/3.0)-1) > 0.4 {
 		t.Errorf("the counts have mean %v and variance %v", mean, variance)
 	}
-	if h.Draw(kernels.Stream{Step: 1}); slices.Equal(h.gradient(h.point, nil), all) {
+	h.Draw(kernels.Stream{Step: 1})
+	if slices.Equal(h.gradient(h.point, nil), all) {
 		t.Error("Draw did not change the mask")
 	}
 

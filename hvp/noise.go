@@ -28,7 +28,8 @@ func (e *engine) bindNoise(c *compiled, rows selection) error {
 		if err := e.reserve(&c.gathered[i], noise.Leaf.DType, count*noise.Width); err != nil {
 			return err
 		}
-		switch c.slots[slotLeaves+i] = c.gathered[i]; {
+		c.slots[slotLeaves+i] = c.gathered[i]
+		switch {
 		case !noise.PerRow:
 			e.device.Gaussian(c.gathered[i], noise.Width, stream, 0, 0)
 		case consecutive:

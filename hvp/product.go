@@ -36,7 +36,8 @@ func Product(cost *G.Node, params G.Nodes, v []G.Value) ([]G.Value, error) {
 		if err != nil {
 			return nil, fmt.Errorf("hvp: direction %d, for node %s, %w", i, front.Name(n), err)
 		}
-		if from[i] = a.Vec; !a.OnHost() {
+		from[i] = a.Vec
+		if !a.OnHost() {
 			return nil, fmt.Errorf("hvp: direction %d is on a device: use Compile with WithDevice", i)
 		}
 		results[i], to[i] = front.NewValue(leaf.DType, leaf.Shape)
@@ -72,7 +73,10 @@ func (p *Program) hessianProduct(params G.Nodes, to, from []kernels.Vec) error {
 		}
 		if first == i {
 			d.Copy(part, copied)
-		} else if d.Axpby(copied, 1, part, -1, copied); d.Norm(copied) != 0 {
+			continue
+		}
+		d.Axpby(copied, 1, part, -1, copied)
+		if d.Norm(copied) != 0 {
 			return fmt.Errorf("hvp: parameters %d and %d are both node %s, but their directions differ", first, i, front.Name(n))
 		}
 	}

@@ -58,7 +58,8 @@ func TestMatricesAreSymmetricAndBlocksMatchSingles(t *testing.T) {
 			expect(t, "uᵀMv against vᵀMu", []float64{floats.Dot(u, mv)}, []float64{floats.Dot(v, mu)}, 1e-12)
 			expect(t, "block", h.product(matrix, slices.Concat(u, v, u), nil), slices.Concat(mu, mv, mu), 0)
 			want := []float64{floats.Dot(u, mu), floats.Dot(u, mv), floats.Dot(v, mu), floats.Dot(v, mv)}
-			if expect(t, "restriction", h.restrict(matrix, slices.Concat(u, v)), want, 1e-12); matrix == hvp.GaussNewton {
+			expect(t, "restriction", h.restrict(matrix, slices.Concat(u, v)), want, 1e-12)
+			if matrix == hvp.GaussNewton {
 				expect(t, "forward restriction", h.restrict(hvp.ForwardGaussNewton, slices.Concat(u, v)), want, 1e-12)
 			}
 			if curvature := floats.Dot(v, mv); matrix == hvp.GaussNewton && curvature <= 0 {

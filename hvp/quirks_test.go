@@ -51,7 +51,8 @@ func TestAnUnnamedNodeIsDescribed(t *testing.T) {
 	if err == nil {
 		_, err = ev.Eval()
 	}
-	if expectError(t, err, "unnamed, of shape (2)"); err != nil && strings.Contains(err.Error(), "%!") {
+	expectError(t, err, "unnamed, of shape (2)")
+	if err != nil && strings.Contains(err.Error(), "%!") {
 		t.Error(err)
 	}
 }

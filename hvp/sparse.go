@@ -29,7 +29,8 @@ func (e *engine) setSparse(i int, v G.Value, shape []int) error {
 // setKind records leaf i's sparse value, or nil. Plans are for one kind.
 func (e *engine) setKind(i int, s *front.Sparse) {
 	leaf := e.graph.Leaves[i]
-	if e.inputs[i].sparse = s; leaf.Sparse != (s != nil) {
+	e.inputs[i].sparse = s
+	if leaf.Sparse != (s != nil) {
 		leaf.Sparse = s != nil
 		e.releasePlans()
 	}

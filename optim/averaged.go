@@ -114,7 +114,8 @@ func (m *averaged) evaluate(x kernels.Vec, at evaluator) (float64, error) {
 	if !errors.Is(err, hvp.ErrNotFinite) {
 		return loss, err
 	}
-	if loss, err = at(m.before, m.due()); err == nil {
+	loss, err = at(m.before, m.due())
+	if err == nil {
 		m.p.Device.Copy(x, m.before)
 		m.restart(x)
 		m.p.Device.Fill(m.momentum, 0)

@@ -109,7 +109,8 @@ func TestGuidedTracksAMovingTarget(t *testing.T) {
 
 	for step := range 4000 {
 		truth[0] = -math.Cos(float64(step) / 300)
-		if s.train(t, guided, 1, 1); step%500 == 499 {
+		s.train(t, guided, 1, 1)
+		if step%500 == 499 {
 			expect(t, "on the move", s.weights(), truth, 0.2)
 		}
 	}

@@ -187,7 +187,8 @@ func decodeNote(f checkpoint.File, key string, v any) error {
 func (s *Solver) addGroup(m *checkpoint.Model, g savedGroup) error {
 	params := make(G.Nodes, len(g.Given))
 	for i, name := range g.Given {
-		if params[i] = m.Node(name); params[i] == nil {
+		params[i] = m.Node(name)
+		if params[i] == nil {
 			return fmt.Errorf("its solver trains %.80q, which is not among the nodes", name)
 		}
 	}
@@ -227,7 +228,8 @@ func (s *Solver) visit(v state.Visitor) error {
 	for i, row := range s.rows {
 		rows[i] = float64(row)
 	}
-	if v.List("rows", &rows); v.Loading() {
+	v.List("rows", &rows)
+	if v.Loading() {
 		for _, row := range rows {
 			s.rows = append(s.rows, int(row))
 		}

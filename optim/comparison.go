@@ -93,12 +93,14 @@ func (m *comparison) step(x kernels.Vec, stats *Stats) error {
 	}
 	m.start = append(m.start[:0], m.point...)
 	converged, err := m.search.Step(oracle, m.point)
-	if stats.Outcome = Rejected; err == nil && !slices.Equal(m.start, m.point) {
+	stats.Outcome = Rejected
+	if err == nil && !slices.Equal(m.start, m.point) {
 		stats.Outcome, stats.StepNorm = Accepted, floats.Distance(m.start, m.point, 2)
 		stats.NewLoss, err = m.at(m.point)
 		m.p.Device.Copy(x, m.trial)
 	}
-	if m.restLoss = math.NaN(); converged && err == nil {
+	m.restLoss = math.NaN()
+	if converged && err == nil {
 		stats.Outcome, m.restLoss = Converged, stats.NewLoss
 	}
 	return err

@@ -113,7 +113,8 @@ func TestNaNAtThePointIsAnErrorThatChangesNothing(t *testing.T) {
 			if before, good := graphtest.Weights(g.Params...), x[7000]; fault {
 				x[7000] = float32(math.NaN())
 				err := s.Step(G.NodesToValueGrads(g.Params))
-				if expectError(t, err, `node "x"`, "NaN"); !errors.Is(err, hvp.ErrNotFinite) || s.Stats().Step != 2 {
+				expectError(t, err, `node "x"`, "NaN")
+				if !errors.Is(err, hvp.ErrNotFinite) || s.Stats().Step != 2 {
 					t.Errorf("%v after %+v", err, s.Stats())
 				}
 				expect(t, "weights", graphtest.Weights(g.Params...), before, 0)

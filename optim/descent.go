@@ -71,7 +71,8 @@ func (m *descent) step(x kernels.Vec, stats *Stats) (err error) {
 		return err
 	}
 	// On a quadratic, the best step gains half of what the slope promises.
-	switch m.eta = stats.Control; {
+	m.eta = stats.Control
+	switch {
 	case stats.Outcome != Accepted:
 		m.eta = 0
 	case stats.Ratio > 0.5:

@@ -67,7 +67,8 @@ func (f *finder) find(x, g kernels.Vec, loss, radius float64) (curvature float64
 	default:
 		ok, err = f.power(iterations)
 	}
-	if ok = ok && f.rescale(f.y); ok {
+	ok = ok && f.rescale(f.y)
+	if ok {
 		_, ok, err = f.difference(f.y, f.g, f.p.batch)
 	}
 	if !ok {
@@ -83,10 +84,12 @@ func (f *finder) find(x, g kernels.Vec, loss, radius float64) (curvature float64
 func (f *finder) difference(y, base kernels.Vec, rows []int) (loss float64, ok bool, err error) {
 	d := f.p.Device
 	d.Axpby(f.point, 1, y, 1, f.x)
-	if loss, ok, err = f.p.tryGradient(f.image, f.point, rows); !ok {
+	loss, ok, err = f.p.tryGradient(f.image, f.point, rows)
+	if !ok {
 		return 0, false, err
 	}
-	if d.Axpby(f.image, -1, base, 1, f.image); f.config.gradientLipschitz == 0 {
+	d.Axpby(f.image, -1, base, 1, f.image)
+	if f.config.gradientLipschitz == 0 {
 		f.bound = max(f.bound, (1+f.momentum/2)*1.1*d.Norm(f.image)/d.Norm(y))
 	}
 	return loss, f.bound > 0, nil
@@ -114,7 +117,8 @@ func (f *finder) power(iterations int) (bool, error) {
 		if _, ok, err := f.difference(f.ahead, f.g, f.p.batch); !ok {
 			return false, err
 		}
-		if f.advance(); !f.rescale(f.ahead, f.y) {
+		f.advance()
+		if !f.rescale(f.ahead, f.y) {
 			return false, nil
 		}
 	}
@@ -141,7 +145,8 @@ func (f *finder) stochastic(iterations int) (bool, error) {
 		d.Axpby(f.y, -1/f.bound, f.image, 1, f.y)
 		p.direction(f.ahead, f.radius)
 		d.Axpby(f.y, noise, f.ahead, 1, f.y)
-		if noise *= f.radius / d.Norm(f.y); !f.rescale(f.y) {
+		noise *= f.radius / d.Norm(f.y)
+		if !f.rescale(f.y) {
 			return false, nil
 		}
 	}

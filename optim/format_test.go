@@ -57,7 +57,8 @@ func TestCheckpointsOfFormat2Open(t *testing.T) {
 		for range 40 {
 			model.next(t)
 		}
-		if step(); s.Stats().Step != 41 {
+		step()
+		if s.Stats().Step != 41 {
 			t.Errorf("%s: %+v", path, s.Stats())
 		}
 		expect(t, path, model.weights(), next, 1e-5)
@@ -110,7 +111,8 @@ func FuzzCheckpointState(f *testing.F) {
 		file.State[slices.Sorted(maps.Keys(file.State))[array%uint(len(file.State))]] = kernels.Host(slices.Repeat([]float64{value}, int(length)))
 		check(t, file.Write(path))
 		s, before := solver(t, methodOf(source), g), graphtest.Weights(g.Params...)
-		if err = s.Load(path, g.Params); err == nil {
+		err = s.Load(path, g.Params)
+		if err == nil {
 			before = graphtest.Weights(g.Params...)
 			err = s.Step(G.NodesToValueGrads(g.Params))
 		}

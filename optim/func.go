@@ -97,7 +97,8 @@ func (o *funcObjective) Gradient(g, x kernels.Vec, _ []int) (float64, error) {
 		return f, fmt.Errorf("the cost is %w: Value returned %v", hvp.ErrNotFinite, f)
 	}
 	clear(o.out)
-	if o.f.Gradient(o.out, o.download(o.x, x)); !numeric.Finite(floats.Norm(o.out, 2)) {
+	o.f.Gradient(o.out, o.download(o.x, x))
+	if !numeric.Finite(floats.Norm(o.out, 2)) {
 		return f, fmt.Errorf("the result of Gradient is %w", hvp.ErrNotFinite)
 	}
 	return f, o.upload(g, o.out)

@@ -162,7 +162,8 @@ func TestFromGradientsRefusesBadInputAndChangesNothing(t *testing.T) {
 		"gradient that has element type int":        &given{newGiven([]float64{1, 2}, []float64{1, 2}).value, tensor.New(tensor.WithBacking([]int{1, 2}))},
 	} {
 		err := s.Step([]G.ValueGrad{good, bad})
-		if expectError(t, err, want); errors.Is(err, hvp.ErrNotFinite) != strings.Contains(want, "finite") {
+		expectError(t, err, want)
+		if errors.Is(err, hvp.ErrNotFinite) != strings.Contains(want, "finite") {
 			t.Error(err)
 		}
 		expect(t, want, graphtest.Floats(good.value, good.gradient), []float64{1, 2, 3, 4}, 0)

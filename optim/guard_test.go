@@ -68,7 +68,8 @@ func TestADivergedRunEndsInAnErrorWithGoodWeights(t *testing.T) {
 			s.next(t)
 			err = sgd.Step(G.NodesToValueGrads(s.Params))
 		}
-		if expectError(t, err, "diverged", "back as they were after step"); !errors.Is(err, optim.ErrDiverged) {
+		expectError(t, err, "diverged", "back as they were after step")
+		if !errors.Is(err, optim.ErrDiverged) {
 			t.Errorf("k = %v: %v", k, err)
 		}
 		expect(t, fmt.Sprint("weights for k = ", k), s.weights(), truth, 0.05)
@@ -112,7 +113,8 @@ func TestAHighCostThatIsTheUsersDoingIsNoDivergence(t *testing.T) {
 		s.train(t, method, 100, 1)
 		w := s.Nodes["w"].Value().Data().([]float64)
 		w[0] = 1e14
-		if s.train(t, method, 1, 1); w[0] < 1e12 {
+		s.train(t, method, 1, 1)
+		if w[0] < 1e12 {
 			t.Errorf("%s: the user's weight became %v", name, w[0])
 		}
 		s.train(t, method, 50, 1)
@@ -148,7 +150,8 @@ func TestAnUnboundedCostIsNamed(t *testing.T) {
 	s := regression(8, []float64{1, 2}, 0.1)
 	s.Add("cost = neg cost")
 	err := s.until(t, solver(t, "guided", s.Graph), 5000)
-	if expectError(t, err, "unbounded below"); !errors.Is(err, optim.ErrUnbounded) {
+	expectError(t, err, "unbounded below")
+	if !errors.Is(err, optim.ErrUnbounded) {
 		t.Error(err)
 	}
 }

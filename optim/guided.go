@@ -94,11 +94,14 @@ func (m *guided) visit(v state.Visitor) {
 	m.plane.visit(v.In("plane"))
 	v.Bool("escaping", &m.escaping)
 	hessian, escaped := m.matrix == hvp.Hessian, m.escape != nil
-	if v.Bool("hessian", &hessian); hessian {
+	v.Bool("hessian", &hessian)
+	if hessian {
 		m.matrix = hvp.Hessian
 	}
-	if v.Bool("escaped", &escaped); escaped {
-		if v.Fail(m.makeEscape()); v.Err() == nil {
+	v.Bool("escaped", &escaped)
+	if escaped {
+		v.Fail(m.makeEscape())
+		if v.Err() == nil {
 			m.escape.visit(v.In("escape"))
 		}
 	}

@@ -55,7 +55,8 @@ func (m *lazy) step(x kernels.Vec, stats *Stats) error {
 	if err := m.differentiate(stats.Loss, fresh); err != nil {
 		return err
 	}
-	if stats.GradNorm = floats.Norm(m.g, 2); !numeric.Finite(stats.GradNorm + floats.Norm(m.hessian, 2)) {
+	stats.GradNorm = floats.Norm(m.g, 2)
+	if !numeric.Finite(stats.GradNorm + floats.Norm(m.hessian, 2)) {
 		stats.Outcome, m.uses = Stalled, 0 // at the edge of the cost's domain
 		return nil
 	}
@@ -67,7 +68,8 @@ func (m *lazy) step(x kernels.Vec, stats *Stats) error {
 	}
 	stats.Control, stats.StepNorm = m.radius, s.Norm
 	if t.negligible(s.Decrease, s.Norm) || t.tolerated(stats.GradNorm) && s.Curvature >= -m.config.curvTol*s.Norm*s.Norm {
-		if m.radius, m.uses, stats.Outcome = 0, 0, Rejected; fresh {
+		m.radius, m.uses, stats.Outcome = 0, 0, Rejected
+		if fresh {
 			t.rest(stats)
 		}
 		return nil
@@ -75,10 +77,12 @@ func (m *lazy) step(x kernels.Vec, stats *Stats) error {
 
 	floats.Add(step, m.point)
 	f, err := m.at(step)
-	if stats.Ratio = (stats.Loss - f) / s.Decrease; stats.Ratio >= m.config.eta {
+	stats.Ratio = (stats.Loss - f) / s.Decrease
+	if stats.Ratio >= m.config.eta {
 		m.p.Device.Copy(x, m.trial)
 		stats.Outcome, stats.NewLoss = Accepted, f
-		if m.uses--; stats.Ratio >= verySuccessful && !m.config.fixedRadius {
+		m.uses--
+		if stats.Ratio >= verySuccessful && !m.config.fixedRadius {
 			m.radius = min(max(m.radius, 2*s.Norm), 1e150)
 		}
 		return err
@@ -107,7 +111,8 @@ func (m *lazy) differentiate(loss float64, hessian bool) (err error) {
 		hi, hj = root*max(1, math.Abs(xi)), root*max(1, math.Abs(xj))
 		var costs [2]float64
 		for k, sign := range []float64{1, -1} {
-			if m.point[i], m.point[j] = xi+sign*hi, xj+sign*hj; err == nil {
+			m.point[i], m.point[j] = xi+sign*hi, xj+sign*hj
+			if err == nil {
 				costs[k], err = m.at(m.point)
 			}
 		}

@@ -94,7 +94,8 @@ func (m *lbfgs) step(x kernels.Vec, stats *Stats) (err error) {
 // remember completes the last step's pair, and keeps it if its curvature is positive.
 func (m *lbfgs) remember(x kernels.Vec, loss float64) error {
 	p, d, next, expected := m.p, m.p.Device, &m.pairs[m.count], m.expected
-	if m.expected = math.NaN(); math.IsNaN(expected) {
+	m.expected = math.NaN()
+	if math.IsNaN(expected) {
 		return nil
 	}
 	if p.changed(loss, expected) {
@@ -104,10 +105,12 @@ func (m *lbfgs) remember(x kernels.Vec, loss float64) error {
 		}
 	}
 	d.Axpby(next.y, 1, m.g, -1, next.y)
-	if next.sy = d.Dot(next.s, next.y); !(next.sy > p.DType.Epsilon()*d.Norm(next.s)*d.Norm(next.y)) || !numeric.Finite(1/next.sy) {
+	next.sy = d.Dot(next.s, next.y)
+	if !(next.sy > p.DType.Epsilon()*d.Norm(next.s)*d.Norm(next.y)) || !numeric.Finite(1/next.sy) {
 		return nil
 	}
-	if m.count++; m.count == len(m.pairs) {
+	m.count++
+	if m.count == len(m.pairs) {
 		oldest := m.pairs[0]
 		m.count = copy(m.pairs, m.pairs[1:])
 		m.pairs[m.count] = oldest

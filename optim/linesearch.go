@@ -55,7 +55,8 @@ func (l line) backtrack(eta float64, stats *Stats) error {
 		if err := l.attempt(eta, true, stats); err != nil || stats.Outcome == Accepted {
 			return err
 		}
-		if eta /= 2; l.negligible(l.promised(eta), eta*l.norm) {
+		eta /= 2
+		if l.negligible(l.promised(eta), eta*l.norm) {
 			break
 		}
 	}

@@ -85,21 +85,9 @@ func Minimize(ctx context.Context, method string, problem Problem, opts ...Optio
 
 	start := time.Now()
 	var last Stats
-	for result.Stop = ""; result.Stop == ""; {
-		if err = ctx.Err(); err != nil {
-			result.Stop = StopCanceled
-		}
-		if result.Stop, err = r.agree(result.Stop, err); result.Stop != "" {
-			break
-		} else if last, err = r.step(last, nil); err != nil && errors.Is(err, ctx.Err()) {
-			result.Stop = StopCanceled
-		} else if errors.Is(err, ErrUnbounded) {
-			result.Stop, err = StopUnbounded, nil
-		} else if err != nil {
-			result.Stop = StopError
-		} else {
-			result.Stop, err = r.agree(r.verdict(c, last, time.Since(start)))
-		}
+	result.Stop = ""
+	for result.Stop == "" {
+		result.Stop, err = advance(ctx, r, c, &last, start)
 	}
 	result.Steps, result.Propagations, result.Elapsed = last.Step, last.Propagations, time.Since(start)
 	result.Loss = r.loss()
@@ -108,6 +96,28 @@ func Minimize(ctx context.Context, method string, problem Problem, opts ...Optio
 		r.Device.Copy(kernels.Host(result.X), r.x)
 	}
 	return result, err
+}
+
+// advance takes a step, and returns the reason to stop, or "".
+func advance(ctx context.Context, r *run, c *config, last *Stats, start time.Time) (Stop, error) {
+	var stop Stop
+	err := ctx.Err()
+	if err != nil {
+		stop = StopCanceled
+	}
+	if stop, err := r.agree(stop, err); stop != "" {
+		return stop, err
+	}
+	*last, err = r.step(*last, nil)
+	switch {
+	case err == nil:
+		return r.agree(r.verdict(c, *last, time.Since(start)))
+	case errors.Is(err, ctx.Err()):
+		return StopCanceled, err
+	case errors.Is(err, ErrUnbounded):
+		return StopUnbounded, nil
+	}
+	return StopError, err
 }
 
 // verdict returns the reason to stop after a step, or "".

@@ -108,7 +108,8 @@ func (m *newton) propose(x kernels.Vec, stats *Stats) (s subspace.Solution, err 
 	}
 	stats.GradNorm = m.p.Device.Norm(m.g)
 	m.stopping.observe(x, stats, m.solver.norm)
-	if m.value = cmp.Or(m.fixed, m.value); m.value == 0 {
+	m.value = cmp.Or(m.fixed, m.value)
+	if m.value == 0 {
 		if m.value, err = m.firstValue(stats); err != nil {
 			return s, err
 		}
@@ -152,7 +153,8 @@ func (m *newton) judge(x kernels.Vec, s subspace.Solution, stats *Stats) error {
 		return err
 	}
 	stats.StepNorm, stats.Ratio = m.p.Device.Norm(m.s), (stats.Loss-f)/s.Decrease
-	if m.verdict(x, s, f, stats); m.fixed == 0 {
+	m.verdict(x, s, f, stats)
+	if m.fixed == 0 {
 		m.sampler.observe(stats.Ratio)
 	}
 	return nil
@@ -189,7 +191,8 @@ func (m *newton) accept(x kernels.Vec, f float64, stats *Stats) {
 
 func (m *newton) reject(f float64, stats *Stats) {
 	stats.refuse(f)
-	if m.failures++; m.failures%patience == 0 {
+	m.failures++
+	if m.failures%patience == 0 {
 		m.sampler.grow(2)
 	}
 }

@@ -133,12 +133,14 @@ func TestALongStepCanBeCanceled(t *testing.T) {
 		ctx, cancel := context.WithCancel(t.Context())
 		calls := 0
 		r, err := optim.Minimize(ctx, name, optim.Func{Start: make([]float64, 100), Value: func(x []float64) float64 {
-			if calls++; calls == 300 {
+			calls++
+			if calls == 300 {
 				cancel()
 			}
 			return floats.Dot(x, x) + x[0]
 		}})
-		if cancel(); !errors.Is(err, context.Canceled) || r.Stop != optim.StopCanceled || calls > 600 {
+		cancel()
+		if !errors.Is(err, context.Canceled) || r.Stop != optim.StopCanceled || calls > 600 {
 			t.Errorf("%s: %d calls, %+v, %v", name, calls, r.Stop, err)
 		}
 	}
@@ -151,7 +153,8 @@ func TestGonumProblems(t *testing.T) {
 	for _, p := range []optimize.Problem{{Func: wood.Func}, {Func: wood.Func, Grad: wood.Grad}, {Func: wood.Func, Grad: wood.Grad, Hess: counted}} {
 		for _, name := range []string{"lbfgs", "lazy-tr", "arc"} {
 			r := minimize(t, name, optim.Gonum{Problem: p, Start: start})
-			if expect(t, name, r.X, []float64{1, 1, 1, 1}, 1e-5); hessians > r.Steps {
+			expect(t, name, r.X, []float64{1, 1, 1, 1}, 1e-5)
+			if hessians > r.Steps {
 				t.Errorf("%d Hessians in %d steps", hessians, r.Steps)
 			}
 		}

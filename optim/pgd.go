@@ -61,7 +61,8 @@ type perturbed struct {
 
 func (m *perturbed) visit(v state.Visitor) {
 	m.smooth.visit(v)
-	if v.Int("waiting", &m.waiting); m.waiting > 0 {
+	v.Int("waiting", &m.waiting)
+	if m.waiting > 0 {
 		v.Vec("origin", m.p.Device, m.origin)
 		v.Float("margin", &m.margin)
 		v.Bool("last", &m.last)
@@ -95,7 +96,8 @@ func (m *perturbed) jump(x kernels.Vec, last bool, stats *Stats) error {
 	stats.StepNorm = m.radius(0.25) * math.Pow(rand.New(rand.NewPCG(stream.Seed, stream.Step)).Float64(), 1/float64(p.N))
 	p.direction(m.velocity, stats.StepNorm)
 	f, err := p.try(m.trial, x, 1, m.velocity)
-	if stats.Outcome, stats.NewLoss = Invalid, stats.Loss; !math.IsNaN(f) {
+	stats.Outcome, stats.NewLoss = Invalid, stats.Loss
+	if !math.IsNaN(f) {
 		p.Device.Copy(x, m.trial)
 		stats.Outcome, stats.NewLoss = Accepted, f
 	}
@@ -110,7 +112,8 @@ func (m *perturbed) judge(x kernels.Vec, stats *Stats) error {
 	if err != nil || !(stats.Loss >= before-m.margin-m.p.roundoff(before)) {
 		return err
 	}
-	if stats.NewLoss = stats.Loss; before < stats.Loss {
+	stats.NewLoss = stats.Loss
+	if before < stats.Loss {
 		m.p.Device.Axpby(m.trial, 1, m.origin, -1, x)
 		m.p.Device.Copy(x, m.origin)
 		stats.Outcome, stats.NewLoss, stats.StepNorm = Accepted, before, m.p.Device.Norm(m.trial)

@@ -57,7 +57,8 @@ func (m *plane) visit(v state.Visitor) {
 	v.Float("radius", &m.radius)
 	v.Float("mark", &m.mark)
 	v.Int("idle", &m.idle)
-	if v.List("recent", &m.recent); len(m.recent) > 0 {
+	v.List("recent", &m.recent)
+	if len(m.recent) > 0 {
 		v.Vec("last", m.p.Device, m.last)
 	}
 }
@@ -111,7 +112,8 @@ func (m *plane) step(x, g, uphill, trial kernels.Vec, norm float64, stats *Stats
 }
 
 func (m *plane) stalled(loss float64) bool {
-	if m.idle++; len(m.recent) == 0 || m.mark-loss > stallGain*math.Abs(m.mark) {
+	m.idle++
+	if len(m.recent) == 0 || m.mark-loss > stallGain*math.Abs(m.mark) {
 		m.mark, m.idle = loss, 0
 	}
 	return m.idle >= stallSteps

@@ -106,7 +106,8 @@ func (p *problem) gradient(g, x kernels.Vec, rows []int) (float64, error) {
 
 // tryGradient is gradient at a point that may lie outside the cost's domain.
 func (p *problem) tryGradient(g, x kernels.Vec, rows []int) (f float64, ok bool, err error) {
-	if f, err = p.gradient(g, x, rows); errors.Is(err, hvp.ErrNotFinite) {
+	f, err = p.gradient(g, x, rows)
+	if errors.Is(err, hvp.ErrNotFinite) {
 		return f, false, nil
 	}
 	return f, err == nil, err

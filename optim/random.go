@@ -16,8 +16,10 @@ type randomSubspace struct {
 }
 
 func newRandomSubspace(p *problem, c *config, dimension int) (s *randomSubspace, err error) {
-	if s = (&randomSubspace{p: p, n: min(dimension, p.N)}); s.n < p.N {
-		if s.sketch, err = subspace.NewSketch(p.Space, s.n, c.memory); err == nil {
+	s = (&randomSubspace{p: p, n: min(dimension, p.N)})
+	if s.n < p.N {
+		s.sketch, err = subspace.NewSketch(p.Space, s.n, c.memory)
+		if err == nil {
 			p.own(s.sketch.Close)
 		}
 	}

@@ -63,7 +63,8 @@ func (c *collective) sumVec(v kernels.Vec, own error) error {
 	if c.staging.Len() <= v.Len() {
 		c.staging = numeric.Zeros(v.DType(), v.Len()+1)
 	}
-	if c.device.Copy(c.staging.Slice(0, v.Len()), v); own == nil {
+	c.device.Copy(c.staging.Slice(0, v.Len()), v)
+	if own == nil {
 		own = c.device.Err()
 	}
 	var failed bool
@@ -81,7 +82,8 @@ func (c *collective) sumVec(v kernels.Vec, own error) error {
 // sumFlagged uses the last element to learn whether any rank has an error.
 func sumFlagged[T kernels.Float](sum func([]T) error, values []T, own error) (failed bool, err error) {
 	flag := &values[len(values)-1]
-	if *flag = 0; own != nil {
+	*flag = 0
+	if own != nil {
 		*flag = 1
 	}
 	err = sum(values)

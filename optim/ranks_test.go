@@ -204,7 +204,8 @@ func TestOneRanksErrorReachesAll(t *testing.T) {
 				x[0] = math.NaN()
 			}
 			err := s.Step(G.NodesToValueGrads(g.Params))
-			if expectError(t, err, "rank 1", `node "x"`); !errors.Is(err, hvp.ErrNotFinite) {
+			expectError(t, err, "rank 1", `node "x"`)
+			if !errors.Is(err, hvp.ErrNotFinite) {
 				t.Errorf("%s: %v", name, err)
 			}
 			expect(t, "weights", graphtest.Weights(g.Params...), before, 0)

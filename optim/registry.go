@@ -89,14 +89,16 @@ func Methods() []Method {
 func lookup(name string, opts []Option, alsoAllowed ...string) (*entry, *config, error) {
 	var names []string
 	for _, e := range registry {
-		if names = append(names, e.name); e.name != name {
+		names = append(names, e.name)
+		if e.name != name {
 			continue
 		}
 		c, err := configure(name, slices.Concat(commonOptions, e.options, alsoAllowed), opts)
 		if err != nil {
 			return nil, nil, err
 		}
-		if c.valuesOnly = e.limit > 0; e.check != nil {
+		c.valuesOnly = e.limit > 0
+		if e.check != nil {
 			err = e.check(c)
 		}
 		return e, c, err

@@ -107,7 +107,8 @@ func (m *rshtr) step(x kernels.Vec, stats *Stats) (err error) {
 	if err := m.move(line{t, x, m.d, m.trial, s, p.Device.Norm(m.d)}, stats); err != nil {
 		return err
 	}
-	switch m.failures++; {
+	m.failures++
+	switch {
 	case stats.Outcome == Accepted:
 		m.failures = 0
 	case stuck:
@@ -133,7 +134,8 @@ func (m *rshtr) direction(x kernels.Vec, stats *Stats) (s subspace.Solution, err
 	}
 	m.seen = p.Device.Norm(m.smallG)
 	stats.GradNorm = m.seen
-	if m.stopping.observe(x, stats, nil); m.config.ranks == nil {
+	m.stopping.observe(x, stats, nil)
+	if m.config.ranks == nil {
 		stats.GradNorm = p.Device.Norm(m.g)
 	}
 
@@ -169,10 +171,12 @@ func (m *rshtr) move(l line, stats *Stats) error {
 		if err := l.attempt(1, true, stats); err != nil {
 			return err
 		}
-		if m.localNorm = l.norm; !m.local {
+		m.localNorm = l.norm
+		if !m.local {
 			m.localNorm = math.Inf(1) // dropping δ may lengthen the next step
 		}
-		if m.local = stats.Outcome == Accepted; m.local {
+		m.local = stats.Outcome == Accepted
+		if m.local {
 			return nil
 		}
 		eta = 0.5

@@ -47,7 +47,8 @@ func TestRSHTRFinishesSuperlinearlyWhenTheRankIsBelowS(t *testing.T) {
 	if n == 20 || !(rate(n-1) < rate(n-2)/2 && rate(n-2) < rate(n-3)/2 && rate(n-1) < 1e-3) {
 		t.Errorf("with s = 100 the gradient's norms are %v", norms)
 	}
-	if norms = gradients(25); len(norms) < 20 || rate(19) < 0.1 {
+	norms = gradients(25)
+	if len(norms) < 20 || rate(19) < 0.1 {
 		t.Errorf("with s = 25, below the rank, they are %v", norms)
 	}
 }

@@ -59,7 +59,10 @@ func (s *sampler) observe(ratio float64) {
 	rows := s.p.work(s.p.batch)
 	if gradient, _ := s.sizes(rows); ratio >= 0.5 || gradient == rows {
 		s.poor = 0
-	} else if s.poor++; s.poor%patience == 0 {
+		return
+	}
+	s.poor++
+	if s.poor%patience == 0 {
 		s.grow(2)
 	}
 }
@@ -70,7 +73,8 @@ func (s *sampler) linearize(g, x kernels.Vec) (float64, error) {
 	p := s.p
 	rows := p.work(p.batch)
 	gradient, hessian := s.sizes(rows)
-	if s.whole = min(gradient, hessian) == rows; s.whole {
+	s.whole = min(gradient, hessian) == rows
+	if s.whole {
 		return p.linearize(g, x, p.batch)
 	}
 	s.shuffle(rows)
@@ -85,8 +89,11 @@ func (s *sampler) linearize(g, x kernels.Vec) (float64, error) {
 	var err error
 	if gradient == hessian {
 		f, err = p.linearize(g, x, sample(gradient))
-	} else if f, err = p.gradient(g, x, sample(gradient)); err == nil {
-		_, err = p.linearize(kernels.Vec{}, x, sample(hessian))
+	} else {
+		f, err = p.gradient(g, x, sample(gradient))
+		if err == nil {
+			_, err = p.linearize(kernels.Vec{}, x, sample(hessian))
+		}
 	}
 	if err == nil && gradient < rows {
 		return p.current(x)

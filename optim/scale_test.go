@@ -38,7 +38,8 @@ func TestNoMethodNeedsToKnowTheCostsScale(t *testing.T) {
 func TestWarningsGoToTheGivenFunction(t *testing.T) {
 	g := graphtest.Parse("p = slice w 0 0 5 2; s = square p; cost = sum s", vector("w", 1, 2, 3, 4, 5)).Build(f64)
 	warnings := 0
-	if steps(t, solver(t, "gd", g, optim.WithWarnings(func(string) { warnings++ })), g.Params, 2); warnings != 1 {
+	steps(t, solver(t, "gd", g, optim.WithWarnings(func(string) { warnings++ })), g.Params, 2)
+	if warnings != 1 {
 		t.Errorf("%d warnings of gorgonia's stepped Slice", warnings)
 	}
 }

@@ -33,7 +33,8 @@ func (m *searcher) visit(v state.Visitor) {
 func (m *searcher) look(x kernels.Vec, stats *Stats) (ended bool) {
 	stats.GradNorm = m.p.Device.Norm(m.g)
 	m.stopping.observe(x, stats, nil)
-	if ended = stats.GradNorm == 0 || m.stopping.tolerated(stats.GradNorm); ended {
+	ended = stats.GradNorm == 0 || m.stopping.tolerated(stats.GradNorm)
+	if ended {
 		m.stopping.rest(stats)
 	}
 	return ended
@@ -46,14 +47,18 @@ func (m *searcher) line(x kernels.Vec, s subspace.Solution) line {
 
 // search backtracks from η. A step that is lost in rounding counts as a failure.
 func (m *searcher) search(l line, eta float64, stats *Stats) error {
-	if stats.Outcome, stats.NewLoss = Rejected, stats.Loss; l.s.Slope < 0 && !math.IsInf(l.s.Slope, 0) {
+	stats.Outcome, stats.NewLoss = Rejected, stats.Loss
+	if l.s.Slope < 0 && !math.IsInf(l.s.Slope, 0) {
 		if err := l.backtrack(eta, stats); err != nil {
 			return err
 		}
 	}
 	if stats.Outcome == Accepted && !l.negligible(stats.Loss-stats.NewLoss, stats.StepNorm) {
 		m.failures = 0
-	} else if m.failures++; m.failures >= m.attempts {
+		return nil
+	}
+	m.failures++
+	if m.failures >= m.attempts {
 		m.failures = 0
 		m.stopping.rest(stats)
 	}

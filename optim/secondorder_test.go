@@ -164,7 +164,8 @@ func TestEverySubproblemAndMatrixFindsTheMinimum(t *testing.T) {
 				g := graphtest.Parse("a = square w1; b = sub w2 a; k = const 10; c = mul k b; d = square c; o = const 1; e = sub o w1; f = square e; cost = add d f",
 					scalar("w1", -1.2), scalar("w2", 1)).Build(f64)
 				r := converge(t, name, g, append(opts, optim.WithSubproblem(sub))...)
-				if expect(t, name+" "+string(sub), graphtest.Weights(g.Params...), []float64{1, 1}, 1e-12); r.Steps > 100 {
+				expect(t, name+" "+string(sub), graphtest.Weights(g.Params...), []float64{1, 1}, 1e-12)
+				if r.Steps > 100 {
 					t.Errorf("%s with %s: %d steps", name, sub, r.Steps)
 				}
 			}
@@ -208,9 +209,12 @@ func TestSamplesGrowWhileTheGradientIsMostlyNoise(t *testing.T) {
 	for i, s := range all {
 		if s.Values < 2 { // the gradient's pass gave the cost, so it was on every row
 			return
-		} else if s.Ratio >= 0.5 {
+		}
+		poor++
+		if s.Ratio >= 0.5 {
 			poor = 0
-		} else if poor++; poor > 2 && s.Propagations-all[i-1].Propagations <= all[i-2].Propagations-all[i-3].Propagations {
+		}
+		if poor > 2 && s.Propagations-all[i-1].Propagations <= all[i-2].Propagations-all[i-3].Propagations {
 			t.Errorf("step %d has the sample of step %d", s.Step, i-1)
 		}
 	}

@@ -43,7 +43,8 @@ func newShared(program *hvp.Program, failure error, c *config) (objective, error
 		if rank == s.Rank() {
 			s.first = s.total
 		}
-		if s.total += int(all[2*rank+1]); all[2*rank] != all[0] {
+		s.total += int(all[2*rank+1])
+		if all[2*rank] != all[0] {
 			err = fmt.Errorf("ranks 0 and %d differ in their method, seed, rate, decay, clipping, parameters or kind of device", rank)
 		}
 	}
@@ -94,7 +95,8 @@ func (s *shared) mine(rows []int) ([]int, float64, error) {
 	if rows == nil {
 		return nil, float64(held) / float64(s.total), nil
 	}
-	if s.own = s.own[:0]; len(rows) == 0 {
+	s.own = s.own[:0]
+	if len(rows) == 0 {
 		return nil, 0, errors.New("the list of rows is empty; nil means all rows")
 	}
 	for _, row := range rows {
@@ -157,7 +159,8 @@ func (s *shared) Product(dst, v kernels.Vec) (err error) {
 }
 
 func (s *shared) Restrict(dst []float64, v kernels.Vec) (err error) {
-	if clear(dst); s.weight > 0 {
+	clear(dst)
+	if s.weight > 0 {
 		err = s.Program.Restrict(dst, v)
 	}
 	for i := range dst {
@@ -207,7 +210,8 @@ func (p *problem) agree(stop Stop, own error) (Stop, error) {
 	case rank < 0:
 		return "", nil
 	}
-	if stop = stops[int(all[rank])]; own == nil && (stop == StopCanceled || stop == StopError) {
+	stop = stops[int(all[rank])]
+	if own == nil && (stop == StopCanceled || stop == StopError) {
 		own = fmt.Errorf("rank %d stopped: %s", rank, stop)
 	}
 	return stop, own

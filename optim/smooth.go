@@ -27,7 +27,8 @@ type smooth struct {
 }
 
 func (m *smooth) init(p *problem, c *config, momentum float64) error {
-	if m.p, m.config, m.stopping, m.restLoss = p, c, (stopping{p: p, config: c}), math.NaN(); c.has("WithMomentum") {
+	m.p, m.config, m.stopping, m.restLoss = p, c, (stopping{p: p, config: c}), math.NaN()
+	if c.has("WithMomentum") {
 		momentum = c.momentum
 	}
 	m.momentum = momentum
@@ -39,7 +40,8 @@ func (m *smooth) visit(v state.Visitor) {
 	v.Float("bound", &m.bound)
 	v.Float("threshold", &m.threshold)
 	v.Float("rest_loss", &m.restLoss)
-	if v.Bool("moving", &m.moving); m.moving {
+	v.Bool("moving", &m.moving)
+	if m.moving {
 		v.Vec("velocity", m.p.Device, m.velocity)
 	}
 }
@@ -61,11 +63,13 @@ func (m *smooth) examine(x kernels.Vec, stats *Stats, watching bool) (small, las
 	}
 	g, t := stats.GradNorm, &m.stopping
 	last = t.tolerated(g) || t.negligible(g/m.bound*g/2, g/m.bound)
-	if small = last || m.config.gradientTol == 0 && g <= m.threshold; small && m.moving {
+	small = last || m.config.gradientTol == 0 && g <= m.threshold
+	if small && m.moving {
 		m.moving = false
 		return m.examine(x, stats, true)
 	}
-	if m.threshold = max(m.threshold, g/1000); small {
+	m.threshold = max(m.threshold, g/1000)
+	if small {
 		m.threshold = g / 100
 	}
 	if last && stats.Loss == m.restLoss {
@@ -94,7 +98,8 @@ func (m *smooth) evaluate(x kernels.Vec, stats *Stats) (err error) {
 	}
 	stats.GradNorm = d.Norm(m.g)
 	m.stopping.observe(x, stats, nil)
-	if m.bound = cmp.Or(m.config.gradientLipschitz, m.bound); m.bound == 0 {
+	m.bound = cmp.Or(m.config.gradientLipschitz, m.bound)
+	if m.bound == 0 {
 		return m.estimate(stats.GradNorm)
 	}
 	return nil
@@ -108,7 +113,8 @@ func (m *smooth) estimate(gradNorm float64) error {
 	p.direction(m.trial, r)
 	d.Axpby(m.trial, 1, m.ahead, 1, m.trial)
 	_, ok, err := p.tryGradient(m.velocity, m.trial, p.batch)
-	if m.moving = false; ok {
+	m.moving = false
+	if ok {
 		d.Axpby(m.velocity, -1, m.g, 1, m.velocity)
 		m.bound = d.Norm(m.velocity) / r
 	}
@@ -128,7 +134,8 @@ func (m *smooth) restAt(loss float64) { m.bound, m.moving, m.restLoss = 0, false
 func (m *smooth) descend(x kernels.Vec, stats *Stats) error {
 	d := m.p.Device
 	f, err := m.tryStep(stats)
-	switch stats.NewLoss = stats.Loss; {
+	stats.NewLoss = stats.Loss
+	switch {
 	case err != nil:
 		return err
 	case math.IsNaN(f):
@@ -142,7 +149,8 @@ func (m *smooth) descend(x kernels.Vec, stats *Stats) error {
 	d.Axpby(m.velocity, 1, m.trial, -1, x)
 	d.Copy(x, m.trial)
 	stats.Outcome, stats.NewLoss, stats.StepNorm = Accepted, f, d.Norm(m.velocity)
-	if m.moving = m.momentum > 0 && !concave; !concave || stats.StepNorm == 0 {
+	m.moving = m.momentum > 0 && !concave
+	if !concave || stats.StepNorm == 0 {
 		return nil
 	}
 	// Negative curvature exploitation. A step of s = γ/4ρ or more has done enough.
@@ -162,7 +170,8 @@ func (m *smooth) descend(x kernels.Vec, stats *Stats) error {
 func (m *smooth) tryStep(stats *Stats) (f float64, err error) {
 	for range maxHalvings {
 		stats.Control, stats.StepNorm = 1/m.bound, stats.GradNorm/m.bound
-		if f, err = m.p.try(m.trial, m.ahead, -1/m.bound, m.g); err != nil || m.config.gradientLipschitz > 0 {
+		f, err = m.p.try(m.trial, m.ahead, -1/m.bound, m.g)
+		if err != nil || m.config.gradientLipschitz > 0 {
 			break
 		}
 		if f <= m.lossAhead-stats.StepNorm*stats.GradNorm/2+m.p.roundoff(m.lossAhead) {

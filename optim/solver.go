@@ -74,7 +74,8 @@ func (s *Solver) Step(model []G.ValueGrad) (err error) {
 	params := make(G.Nodes, len(model))
 	for i, v := range model {
 		var ok bool
-		if params[i], ok = v.(*G.Node); !ok || params[i] == nil {
+		params[i], ok = v.(*G.Node)
+		if !ok || params[i] == nil {
 			return fmt.Errorf("parameter %d is %T(%[2]v), not a node: use gorgonia.NodesToValueGrads", i, v)
 		}
 	}

@@ -165,7 +165,8 @@ func (e *examiner) ends(s *Spectrum) error {
 func enough(values []subspace.Ritz) bool { return len(values) >= densityIterations }
 
 func (e *examiner) shape(s *Spectrum) error {
-	if s.GradNorm = e.Device.Norm(e.g); s.GradNorm > 0 {
+	s.GradNorm = e.Device.Norm(e.g)
+	if s.GradNorm > 0 {
 		values, err := e.solver.Spectrum(e, e.g, enough)
 		if err != nil {
 			return err

@@ -57,7 +57,8 @@ func TestDropoutIsOneFunctionWithinAStep(t *testing.T) {
 		all := steps(t, solver(t, "tr", g, optim.WithSeed(seed)), g.Params, 5)
 		for i, s := range all {
 			expect(t, "ρ", []float64{s.Ratio}, []float64{1}, 1e-9)
-			if losses = append(losses, s.Loss); i > 0 && s.Loss == all[i-1].NewLoss {
+			losses = append(losses, s.Loss)
+			if i > 0 && s.Loss == all[i-1].NewLoss {
 				t.Errorf("step %d kept the mask", s.Step)
 			}
 		}

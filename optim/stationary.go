@@ -36,13 +36,15 @@ func (t *stopping) visit(v state.Visitor) {
 // for the Euclidean one.
 func (t *stopping) observe(x kernels.Vec, stats *Stats, norm func(kernels.Vec) float64) {
 	euclidean := t.p.Device.Norm(x)
-	if t.loss, t.size = math.Abs(stats.Loss), euclidean; norm != nil {
+	t.loss, t.size = math.Abs(stats.Loss), euclidean
+	if norm != nil {
 		t.size = norm(x)
 	}
 	t.largestGradient = max(t.largestGradient, stats.GradNorm)
 	// Near a solution at 0, steps never become small beside x itself, so x counts
 	// as no smaller than the rounding error of its largest value.
-	if t.largestSize = max(t.largestSize, euclidean); euclidean > 0 {
+	t.largestSize = max(t.largestSize, euclidean)
+	if euclidean > 0 {
 		t.size *= max(1, t.p.DType.Epsilon()*t.largestSize/euclidean)
 	}
 }
@@ -82,7 +84,8 @@ func (t *stopping) rest(stats *Stats) {
 	if stats.Outcome != Accepted {
 		stats.NewLoss = stats.Loss
 	}
-	if stats.Outcome = Stalled; t.solved(stats.GradNorm) {
+	stats.Outcome = Stalled
+	if t.solved(stats.GradNorm) {
 		stats.Outcome = Converged
 	}
 }
@@ -147,7 +150,8 @@ func (t *stopping) eigenPoint(g kernels.Vec) (s subspace.Solution, found bool, e
 		return s, false, nil
 	}
 	if t.lanczos == nil {
-		if err = p.alloc(p.N, &t.vector); err == nil {
+		err = p.alloc(p.N, &t.vector)
+		if err == nil {
 			t.lanczos, err = p.lanczos(p.N, curvatureIterations, t.config.memory)
 		}
 		if err != nil {

@@ -57,7 +57,8 @@ func (s *Stats) moved() bool { return s.Outcome != Rejected && s.Outcome != Inva
 
 // refuse records a step that was not taken, whose trial point had the cost f.
 func (s *Stats) refuse(f float64) {
-	if s.Outcome, s.NewLoss = Rejected, s.Loss; math.IsNaN(f) {
+	s.Outcome, s.NewLoss = Rejected, s.Loss
+	if math.IsNaN(f) {
 		s.Outcome = Invalid
 	}
 }

@@ -110,7 +110,8 @@ func (d *Dense) rescale() {
 		}
 		d.own[i] = cmp.Or(scale, 1)
 	}
-	if copy(d.scales, d.own); n > fewVariables {
+	copy(d.scales, d.own)
+	if n > fewVariables {
 		d.group()
 	}
 }

@@ -27,7 +27,8 @@ func (d *diagonal) value(i int) float64 {
 // Adding the two parts separately resolves a λ very close to the pole at floor.
 func (d *diagonal) shifted(floor, excess float64) (norm, slope float64) {
 	for i, g := range d.gradient {
-		if d.step[i] = 0; g != 0 {
+		d.step[i] = 0
+		if g != 0 {
 			d.step[i] = -g / (d.value(i) + floor + excess)
 			slope += g * d.step[i]
 		}

@@ -54,7 +54,8 @@ func (l *Lanczos) Solve(step kernels.Vec, h Operator, g kernels.Vec, m Model, se
 	}
 	products, added := lowest.Products+l.products, false
 	if err == nil && lowest.Value < -s.Shift {
-		if added, err = l.add(h, step); added {
+		added, err = l.add(h, step)
+		if added {
 			solve()
 			products++
 		}
@@ -76,7 +77,8 @@ func (l *Lanczos) Solve(step kernels.Vec, h Operator, g kernels.Vec, m Model, se
 func (l *Lanczos) add(h Operator, u kernels.Vec) (added bool, err error) {
 	d, k := l.space.Device, len(l.alpha)
 	q, w, norm := l.vector(k), l.vector(k+1), 1.0
-	if d.Copy(q, u); k > 0 {
+	d.Copy(q, u)
+	if k > 0 {
 		norm = l.orthogonalize(q, k)
 	}
 	if norm < math.Sqrt(l.space.DType.Epsilon()) {

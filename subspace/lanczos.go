@@ -137,7 +137,8 @@ func (l *Lanczos) extend(h Operator) (alpha, beta float64, err error) {
 		d.Axpby(w, -l.beta[k-1], l.vector(k-1), 1, w)
 	}
 	beta = l.orthogonalize(w, k+1)
-	if l.scale = max(l.scale, math.Abs(alpha), beta); beta <= 4*l.space.DType.Epsilon()*l.scale && finite(l.scale) == nil {
+	l.scale = max(l.scale, math.Abs(alpha), beta)
+	if beta <= 4*l.space.DType.Epsilon()*l.scale && finite(l.scale) == nil {
 		return alpha, 0, nil
 	}
 	normalize(d, w, w, beta)
@@ -153,7 +154,8 @@ func (l *Lanczos) orthogonalize(w kernels.Vec, k int) float64 {
 		before := norm
 		d.Gemm(c, 1, q, w.Matrix(w.Len(), 1), 0)
 		d.Gemm(w, -1, q.T(), c.Matrix(k, 1), 1)
-		if norm = d.Norm(w); norm > before/math.Sqrt2 {
+		norm = d.Norm(w)
+		if norm > before/math.Sqrt2 {
 			break
 		}
 	}

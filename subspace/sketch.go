@@ -41,7 +41,8 @@ func (p *Sketch) Close() { p.space.Free(&p.stored, &p.lifted, &p.image) }
 
 // Draw makes P the stream's matrix.
 func (p *Sketch) Draw(stream kernels.Stream) {
-	if p.stream = stream; p.stored.Len() > 0 {
+	p.stream = stream
+	if p.stored.Len() > 0 {
 		p.space.Device.Gaussian(p.stored, p.space.N, stream, 0, 0)
 	}
 }

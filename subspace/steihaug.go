@@ -74,7 +74,8 @@ func (c *Steihaug) Solve(step kernels.Vec, h Operator, g kernels.Vec, m TrustReg
 
 	s.Slope = d.Dot(g, step)
 	s.Curvature = -2 * (s.Decrease + s.Slope)
-	if s.NewtonNorm, s.NewtonDecrease = s.Norm, s.Decrease; s.Limited {
+	s.NewtonNorm, s.NewtonDecrease = s.Norm, s.Decrease
+	if s.Limited {
 		s.NewtonNorm, s.NewtonDecrease = math.Inf(1), math.Inf(1)
 	}
 	return s, d.Err()

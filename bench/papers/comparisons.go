@@ -24,7 +24,8 @@ func newChain(n int) chain {
 	c := chain{make([]float64, n), mat.NewSymDense(n, nil)}
 	for i := range n {
 		c.g[i] = math.Sin(float64(i + 1))
-		if c.h.SetSym(i, i, math.Cos(float64(i))); i > 0 {
+		c.h.SetSym(i, i, math.Cos(float64(i)))
+		if i > 0 {
 			c.h.SetSym(i-1, i, 0.5)
 		}
 	}
@@ -34,7 +35,8 @@ func newChain(n int) chain {
 
 func (c chain) value(x []float64) (f float64) {
 	for i, v := range x {
-		if f += v * (c.g[i] + c.h.At(i, i)*v/2); i > 0 {
+		f += v * (c.g[i] + c.h.At(i, i)*v/2)
+		if i > 0 {
 			f += 0.5 * v * x[i-1]
 		}
 	}

@@ -67,7 +67,8 @@ func (l *lab) contests(list []contest) (panels []chart.Panel, err error) {
 					stuck++
 				}
 			}
-			if line += fmt.Sprintf("\t%s\t%d\t%.1f%%", e.name, e.iterations, 100*float64(stuck)/float64(l.draws)); e == c.ours {
+			line += fmt.Sprintf("\t%s\t%d\t%.1f%%", e.name, e.iterations, 100*float64(stuck)/float64(l.draws))
+			if e == c.ours {
 				line += fmt.Sprintf("\t%.0f", chart.Median(values))
 			}
 			panel.Series = append(panel.Series, chart.Series{Name: e.name, Filled: true, Runs: []chart.Run{chart.Histogram(decreases, 0, c.depth, 10)}})
@@ -86,7 +87,8 @@ func (c contest) escape(e escaper, seed int) (decrease, values float64, err erro
 	}
 	method, start := e.name, 0.0
 	opts := []optim.Option{optim.WithSeed(uint64(seed)), optim.WithRadius(c.radius), optim.WithLipschitz(1/c.eta, 0), optim.WithCallback(func(s optim.Stats) error {
-		if values += float64(s.Values); s.Step == 1 {
+		values += float64(s.Values)
+		if s.Step == 1 {
 			start = s.Loss
 		}
 		return nil

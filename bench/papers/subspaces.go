@@ -65,7 +65,8 @@ func subspaces(l *lab) error {
 				last, ends = append(last, losses[len(losses)-1].Y), append(ends, losses[len(losses)-1].X)
 			}
 			panels[0].Series, panels[1].Series = append(panels[0].Series, series[0]), append(panels[1].Series, series[1])
-			if title += fmt.Sprintf("\t%.6g", chart.Median(last)); chart.Median(ends) < l.budget.Seconds() {
+			title += fmt.Sprintf("\t%.6g", chart.Median(last))
+			if chart.Median(ends) < l.budget.Seconds() {
 				title += fmt.Sprintf(", ended at %.2f s", chart.Median(ends))
 			}
 		}

@@ -51,7 +51,8 @@ func TestAFailedRunIsTooFarBehind(t *testing.T) {
 		{Loss: 1.09, Accuracy: 0.895}: false, {Loss: 1.11, Accuracy: 0.95}: true, {Loss: 0.5, Accuracy: 0.88}: true, tasks.Failed: true,
 	} {
 		g := noGap()
-		if g.add(ours, adam); g.tooWide() != want {
+		g.add(ours, adam)
+		if g.tooWide() != want {
 			t.Errorf("%+v gives %v", ours, g)
 		}
 	}

@@ -93,7 +93,8 @@ func plan(list string, common settings, seeds []string, out string) (contenders 
 				delete(s, rule.flag)
 			}
 		}
-		if s["optimizer"] = optimizer; hasRate {
+		s["optimizer"] = optimizer
+		if hasRate {
 			s["lr"] = rate
 		}
 		for _, seed := range seeds {
@@ -140,7 +141,8 @@ func compare(ctx context.Context, contenders []contender, out string, stdout io.
 		if err == nil && s.Stop != stopInterrupted {
 			c.finished = append(c.finished, s)
 		} else if err != nil && !c.failed {
-			if c.failed = true; !slices.ContainsFunc(failures, func(other error) bool { return errors.Unwrap(other).Error() == err.Error() }) {
+			c.failed = true
+			if !slices.ContainsFunc(failures, func(other error) bool { return errors.Unwrap(other).Error() == err.Error() }) {
 				failures = append(failures, fmt.Errorf("%s: %w", c.name, err))
 			}
 		}

@@ -39,7 +39,8 @@ func drawCurves(path string, contenders []contender) error {
 			}
 			panels[0].Series, panels[1].Series = append(panels[0].Series, series[0]), append(panels[1].Series, series[1])
 		}
-		if all = slices.DeleteFunc(all, func(v float64) bool { return !numeric.Finite(v) }); len(all) == 0 && rows[0] != nil {
+		all = slices.DeleteFunc(all, func(v float64) bool { return !numeric.Finite(v) })
+		if len(all) == 0 && rows[0] != nil {
 			continue
 		}
 		for i, panel := range panels {

@@ -147,7 +147,8 @@ func TestEvalScoresAndPredicts(t *testing.T) {
 	must(t, "eval "+o.dir)
 	var rating, predicted float64
 	got := sheet(t, filepath.Join(o.dir, predictionsFile))
-	if _, _ = fmt.Sscan(got[9][2]+" "+got[9][3], &rating, &predicted); len(got) != 52 || rating < 1 || math.Abs(rating-predicted) > 1e-3 {
+	_, _ = fmt.Sscan(got[9][2]+" "+got[9][3], &rating, &predicted)
+	if len(got) != 52 || rating < 1 || math.Abs(rating-predicted) > 1e-3 {
 		t.Errorf("%d lines, such as %q", len(got), got[9])
 	}
 }

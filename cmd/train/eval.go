@@ -43,7 +43,8 @@ func openTrained(s settings) (*trained, error) {
 	maps.DeleteFunc(flags, func(name, _ string) bool { return slices.Contains(dropped, name) })
 	maps.Copy(flags, s)
 	delete(flags, "out")
-	if t.options, err = flags.options(); err == nil && s.has("data") {
+	t.options, err = flags.options()
+	if err == nil && s.has("data") {
 		t.options.data.Schema = saved.Schema
 	}
 	return t, err
@@ -94,7 +95,8 @@ func evaluate(ctx context.Context, s settings, stdout io.Writer) (err error) {
 	defer func() { err = errors.Join(err, t.close()) }()
 	p, name := t.test, "test "
 	if p.Set == nil {
-		if p, name = t.train, "train "; r.otherData {
+		p, name = t.train, "train "
+		if r.otherData {
 			name = ""
 		}
 	}
@@ -104,7 +106,8 @@ func evaluate(ctx context.Context, s settings, stdout io.Writer) (err error) {
 		if err := errors.Join(err, accuracyErr); err != nil {
 			return err
 		}
-		if say(stdout, "%sloss %.4g", name, loss); accuracy != nil {
+		say(stdout, "%sloss %.4g", name, loss)
+		if accuracy != nil {
 			say(stdout, "%saccuracy %.2f%%", name, 100**accuracy)
 		}
 	}

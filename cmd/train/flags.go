@@ -139,7 +139,8 @@ func (r recorder) IsBoolFlag() bool {
 
 func (r recorder) Set(text string) error {
 	err := r.Value.Set(text)
-	if r.into[r.Name] = text; r.Value.String() != "" {
+	r.into[r.Name] = text
+	if r.Value.String() != "" {
 		r.into[r.Name] = r.Value.String()
 	}
 	return err
@@ -157,7 +158,8 @@ func readFlags(command string, args []string, folder bool, extra ...string) (set
 	if err := f.Parse(args); err != nil {
 		return nil, err
 	}
-	if args = f.Args(); folder && len(args) > 0 && !s.has("resume") {
+	args = f.Args()
+	if folder && len(args) > 0 && !s.has("resume") {
 		s["resume"], args = args[0], args[1:]
 	}
 	return s, parseAll(f, args)

@@ -74,7 +74,8 @@ func (l *loop) run(ctx context.Context, show func(record)) (optim.Stop, error) {
 		due, err = l.confer(ctx)
 	}
 	for stop == "" && err == nil && !due.interrupted {
-		if err = l.step(); err == nil {
+		err = l.step()
+		if err == nil {
 			due, err = l.confer(ctx)
 		}
 		if err != nil {
@@ -116,7 +117,8 @@ func (l *loop) step() error {
 	if err == nil {
 		err = l.solver.Step(G.NodesToValueGrads(l.task.Params))
 	}
-	if l.Elapsed += time.Since(start); err != nil {
+	l.Elapsed += time.Since(start)
+	if err != nil {
 		return fmt.Errorf("step %d: %w", step, err)
 	}
 	return nil
@@ -151,7 +153,8 @@ func (l *loop) score(r record) error {
 		return err
 	}
 	accuracy, err := l.task.accuracy(l.task.test)
-	if l.scoredAt, l.scoreTime = r.Step, l.scoreTime+time.Since(start); err != nil {
+	l.scoredAt, l.scoreTime = r.Step, l.scoreTime+time.Since(start)
+	if err != nil {
 		return err
 	}
 	return l.report.addScore(r.Step, r.elapsed.Seconds(), r.Propagations, &loss, accuracy)

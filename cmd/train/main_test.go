@@ -73,7 +73,8 @@ func (o outcome) in(t *testing.T, dir string) outcome {
 	if err := json.Unmarshal(text, &o.summary); err != nil {
 		t.Fatal(err)
 	}
-	if text, err = os.ReadFile(filepath.Join(dir, metricsFile)); err == nil {
+	text, err = os.ReadFile(filepath.Join(dir, metricsFile))
+	if err == nil {
 		o.metrics, err = csv.NewReader(strings.NewReader(string(text))).ReadAll()
 	}
 	if err != nil || len(o.metrics) != o.Steps+1 {

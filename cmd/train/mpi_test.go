@@ -54,7 +54,8 @@ func TestRanksAgreeWithOneProcess(t *testing.T) {
 		want := succeed(t, args)
 		for ranks := 1; ranks <= 3; ranks++ {
 			got := onRanks(t, ranks, args, t.TempDir())
-			if agree(t, fmt.Sprint(name, " on ", ranks), got, want); got.Ranks != ranks {
+			agree(t, fmt.Sprint(name, " on ", ranks), got, want)
+			if got.Ranks != ranks {
 				t.Errorf("%d ranks", got.Ranks)
 			}
 		}

@@ -39,14 +39,16 @@ func (p *progress) show(r record) {
 	if p.bar != nil {
 		interval = barInterval
 	}
-	if p.last = r; p.shown.Step == 0 || r.elapsed-p.shown.elapsed >= interval {
+	p.last = r
+	if p.shown.Step == 0 || r.elapsed-p.shown.elapsed >= interval {
 		p.draw()
 	}
 }
 
 func (p *progress) draw() {
 	r := p.last
-	if p.shown = r; p.bar == nil {
+	p.shown = r
+	if p.bar == nil {
 		say(p.out, "step %d  epoch %d  loss %.4g  gradient %.3g  %s  %.1f s", r.Step, r.epoch, r.Loss+0, r.GradNorm, r.Outcome, r.elapsed.Seconds())
 		return
 	}

@@ -55,7 +55,8 @@ func openReport(dir string, saved *savedRun, step int, save func(dir string) err
 	}
 	r = &report{dir: dir, lock: lock}
 	if !saved.isIn(dir) {
-		if err = checkOut(dir); err == nil {
+		err = checkOut(dir)
+		if err == nil {
 			err = save(dir)
 		}
 	}

@@ -64,7 +64,8 @@ func (r *savedRun) isIn(dir string) bool {
 // resumedWith returns the run's flags, as far as the given ones may change them.
 func (r *savedRun) resumedWith(given settings) (settings, error) {
 	s := maps.Clone(r.Flags)
-	if s["out"] = r.folder(); given.has(limitFlags...) {
+	s["out"] = r.folder()
+	if given.has(limitFlags...) {
 		maps.DeleteFunc(s, func(name, _ string) bool { return slices.Contains(limitFlags, name) })
 	}
 	free := slices.Concat(passingFlags, limitFlags, []string{"data", "test-data", "device", "chunk", "checkpoint-every"})

@@ -127,7 +127,8 @@ func TestFiftyKillsLoseNothing(t *testing.T) {
 		}
 		time.Sleep(time.Duration(rng.IntN(20_000)) * time.Microsecond)
 		check(t, c.Process.Kill())
-		if _ = c.Wait(); savedStep(t, dir) < before || c.ProcessState.Exited() {
+		_ = c.Wait()
+		if savedStep(t, dir) < before || c.ProcessState.Exited() {
 			t.Fatalf("kill %d: %v, and the checkpoint went from step %d to %d", kill, c.ProcessState, before, savedStep(t, dir))
 		}
 	}
@@ -235,7 +236,8 @@ func TestRunsOfEveryFormatOpenAndGoOn(t *testing.T) {
 		must(t, "--resume "+old+want.limit+" --data testdata/flowers.csv --out "+out)
 		rows := sheet(t, filepath.Join(out, metricsFile))
 		var loss float64
-		if _, _ = fmt.Sscan(rows[1][5], &loss); rows[1][0] != "21" || len(rows) != 11 || math.Abs(loss-want.next) > 1e-6 {
+		_, _ = fmt.Sscan(rows[1][5], &loss)
+		if rows[1][0] != "21" || len(rows) != 11 || math.Abs(loss-want.next) > 1e-6 {
 			t.Errorf("%s goes on with %q, for %d lines", old, rows[1], len(rows))
 		}
 		if _, err := fmt.Sscanf(evaluate(out), "loss %g", &loss); err != nil || loss >= want.saved {

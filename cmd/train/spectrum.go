@@ -52,7 +52,8 @@ func spectrumTask(ctx context.Context, s settings, log io.Writer) (t *task, o *o
 		t, err = r.task(ctx, log)
 		return t, r.options, cmp.Or(s["out"], r.folder()), err
 	}
-	if o, err = s.options(); err == nil {
+	o, err = s.options()
+	if err == nil {
 		o.mostRows = affordable(o.model, s)
 		t, err = newTask(ctx, o, team{}, log)
 	}
@@ -80,7 +81,8 @@ func examine(ctx context.Context, t *task, o *options, out string, stdout io.Wri
 	list := func(estimates ...optim.Estimate) string {
 		var parts []string
 		for _, e := range estimates {
-			if parts = append(parts, fmt.Sprintf("%.6g", e.Value)); e.Error > 0 {
+			parts = append(parts, fmt.Sprintf("%.6g", e.Value))
+			if e.Error > 0 {
 				parts[len(parts)-1] += fmt.Sprintf(" ± %.2g", e.Error)
 			}
 		}
@@ -90,7 +92,8 @@ func examine(ctx context.Context, t *task, o *options, out string, stdout io.Wri
 	say(stdout, "top eigenvalues     %s", list(s.Top...))
 	say(stdout, "bottom eigenvalues  %s", list(s.Bottom...))
 	say(stdout, "trace               %s", list(s.Trace))
-	if say(stdout, "%s", answer(s, o.gaussNewton)); out == "" {
+	say(stdout, "%s", answer(s, o.gaussNewton))
+	if out == "" {
 		say(stdout, "--out DIR also draws the spectral density")
 		return nil
 	}

@@ -42,7 +42,8 @@ func newPart(s *datasets.Set, t team, dtype tensor.Dtype) (p part, err error) {
 		return p, nil
 	}
 	from, to := t.share(s.Len())
-	if p.Set, p.rows = s, s.Len(); from == to {
+	p.Set, p.rows = s, s.Len()
+	if from == to {
 		return part{rows: p.rows}, nil
 	} else if to-from < p.rows {
 		if p.Set, err = s.Slice(from, to); err != nil {
@@ -115,11 +116,13 @@ func (t *task) load(ctx context.Context, o *options, log io.Writer) error {
 	if data.Train.Len() < t.team.size() {
 		return fmt.Errorf("%d ranks cannot share %d training rows", t.team.size(), data.Train.Len())
 	}
-	if t.checksum = data.Train.Checksum(); o.mostRows > 0 && data.Train.Len() > o.mostRows {
+	t.checksum = data.Train.Checksum()
+	if o.mostRows > 0 && data.Train.Len() > o.mostRows {
 		say(log, "taking the first %d of the %d training rows; --train-size chooses, and 0 is all", o.mostRows, data.Train.Len())
 		data.Train, _ = data.Train.Head(o.mostRows) // it has that many
 	}
-	if t.train, err = newPart(data.Train, t.team, dtypes[o.dtype]); err == nil {
+	t.train, err = newPart(data.Train, t.team, dtypes[o.dtype])
+	if err == nil {
 		t.test, err = newPart(data.Test, t.team, dtypes[o.dtype])
 	}
 	return err

@@ -59,7 +59,8 @@ func distribute(ctx context.Context, stdout, stderr io.Writer, work func(context
 	}
 	t := team{world}
 	// mpirun passes for a terminal even when it writes to a log, where a bar is noise.
-	if stdout = (struct{ io.Writer }{stdout}); !t.leads() {
+	stdout = (struct{ io.Writer }{stdout})
+	if !t.leads() {
 		stdout = io.Discard
 	}
 	if err := work(ctx, t, stdout); err != nil {

@@ -20,7 +20,8 @@ func Write(path string, fill func(io.Writer) error) error {
 	if err == nil {
 		err = errors.Join(file.Chmod(0o644), file.Sync())
 	}
-	if err = errors.Join(err, file.Close()); err == nil {
+	err = errors.Join(err, file.Close())
+	if err == nil {
 		err = os.Rename(file.Name(), path)
 	}
 	if err != nil {

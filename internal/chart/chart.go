@@ -109,7 +109,8 @@ func (p Panel) plot(s *styles) *plot.Plot {
 		if series.Filled {
 			line.FillColor = faint
 		}
-		if out.Add(line); median[0] == median[len(median)-1] {
+		out.Add(line)
+		if median[0] == median[len(median)-1] {
 			out.Add(&plotter.Scatter{XYs: median[:1], GlyphStyle: draw.GlyphStyle{Color: style.Color, Radius: 2.5, Shape: draw.CircleGlyph{}}})
 		}
 	}
@@ -129,7 +130,8 @@ func finish(a *plot.Axis, label string, log bool) {
 	} else if a.Max-a.Min <= 1e-9*size {
 		a.Min, a.Max = a.Min-size/10, a.Max+size/10
 	}
-	if a.Tick.Marker = plot.TickerFunc(plainTicks); log {
+	a.Tick.Marker = plot.TickerFunc(plainTicks)
+	if log {
 		a.Scale, a.Tick.Marker = plot.LogScale{}, plot.TickerFunc(logTicks)
 	}
 }

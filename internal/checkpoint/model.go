@@ -108,7 +108,8 @@ func (m *Model) Weights() (map[string]safetensors.Tensor, error) {
 		if !host.OnHost() {
 			d := s.device()
 			host = numeric.Zeros(host.DType(), host.Len())
-			if d.Copy(host, s.array.Vec); d.Err() != nil {
+			d.Copy(host, s.array.Vec)
+			if d.Err() != nil {
 				return nil, d.Err()
 			}
 		}
@@ -146,7 +147,8 @@ func (m *Model) Set(weights map[string]safetensors.Tensor) error {
 			}
 		}
 		d := s.device()
-		if d.Copy(s.array.Vec, weights[name].Vec); d.Err() != nil {
+		d.Copy(s.array.Vec, weights[name].Vec)
+		if d.Err() != nil {
 			return d.Err()
 		}
 		s.array.Flush()

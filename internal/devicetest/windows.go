@@ -71,14 +71,16 @@ func pooling(f *fixture, w kernels.Window, xs []float64) {
 	maxima, choices, sums, gs := nans(n), nans(n), make([]float64, n), f.random(n)
 	taps(w, func(pixel, tap, c, source int) {
 		at := pixel*w.Channels + c
-		if sums[at] += xs[source]; !(xs[source] <= maxima[at]) {
+		sums[at] += xs[source]
+		if !(xs[source] <= maxima[at]) {
 			maxima[at], choices[at] = xs[source], float64(tap)
 		}
 	})
 	chosen, spread := make([]float64, len(xs)), make([]float64, len(xs))
 	taps(w, func(pixel, tap, c, source int) {
 		at := pixel*w.Channels + c
-		if spread[source] += gs[at]; choices[at] == float64(tap) {
+		spread[source] += gs[at]
+		if choices[at] == float64(tap) {
 			chosen[source] += gs[at]
 		}
 	})

@@ -83,7 +83,8 @@ func softmax(axis int, log bool) rule {
 
 // indexable checks an axis of x that positions are to be picked from or joined on.
 func (l *Lowered) indexable(x *ir.Node, axis int) int {
-	if axis = l.axis(x, axis); x.Shape[axis].Rows {
+	axis = l.axis(x, axis)
+	if x.Shape[axis].Rows {
 		l.Fail("picks or joins rows of the batch, so they depend on each other: leave out WithBatch")
 	}
 	return axis

@@ -47,7 +47,8 @@ func (s site) registered() (rule, error) {
 // expand builds the op in a graph of its own, whose inputs stand for its operands.
 func (s site) expand(build func(G.Op, G.Nodes) (*G.Node, error)) (rule, error) {
 	g := s.graph
-	if g.expansions++; g.expansions > maxExpansion {
+	g.expansions++
+	if g.expansions > maxExpansion {
 		return nil, errors.New("uses the op itself")
 	}
 	defer func() { g.expansions-- }()

@@ -90,7 +90,8 @@ func (g *Graph) add(source *G.Node) (*node, error) {
 }
 
 func (g *Graph) append(n *node) {
-	if g.nodes = append(g.nodes, n); n.leaf != nil {
+	g.nodes = append(g.nodes, n)
+	if n.leaf != nil {
 		g.Leaves = append(g.Leaves, n.leaf)
 	}
 }
@@ -127,7 +128,8 @@ func (g *Graph) mark(input *G.Node) error {
 	case g.Rows != 0 && n.shape[0] != g.Rows:
 		return fmt.Errorf("batch input %s has %d rows, but the inputs before it have %d", n.name, n.shape[0], g.Rows)
 	}
-	if n.batch, g.Rows = true, n.shape[0]; n.leaf != nil {
+	n.batch, g.Rows = true, n.shape[0]
+	if n.leaf != nil {
 		n.leaf.Batch = true
 	}
 	return nil

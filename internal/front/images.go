@@ -19,7 +19,8 @@ func (l *Lowered) channelsFirst(x *ir.Node) *ir.Node { return l.Permute(x, 0, 3,
 
 // slide returns x with its channels last, and w with its sizes filled in.
 func (l *Lowered) slide(x *ir.Node, w kernels.Window) (*ir.Node, kernels.Window) {
-	if x = l.channelsLast(x); x.Shape[1:].RowAxis() >= 0 {
+	x = l.channelsLast(x)
+	if x.Shape[1:].RowAxis() >= 0 {
 		l.Fail("slides a window over the batch's rows, so they depend on each other: leave out WithBatch")
 	}
 	w.Images, w.Y.In, w.X.In, w.Channels = x.Shape[0].N, x.Shape[1].N, x.Shape[2].N, x.Shape[3].N

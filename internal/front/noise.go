@@ -23,7 +23,8 @@ func (l *Lowered) noise(shape ir.Shape) *ir.Node {
 	leaf, axis := l.current.args[len(l.current.args)-1].leaf, shape.RowAxis()
 	use := Noise{leaf, shape.Size(), axis >= 0}
 	swap := inOrderUpTo(len(shape))
-	if shape = slices.Clone(shape); use.PerRow {
+	shape = slices.Clone(shape)
+	if use.PerRow {
 		use.Width /= l.batch.Rows
 		shape[0], shape[axis], swap[0], swap[axis] = shape[axis], shape[0], axis, 0
 	}

@@ -36,7 +36,8 @@ func (g *Graph) decode(source *G.Node, n *node) (err error) {
 		n.leaf, err = NewLeaf(source)
 		return err
 	}
-	if n.rule, err = s.registered(); err == nil && n.rule == nil {
+	n.rule, err = s.registered()
+	if err == nil && n.rule == nil {
 		n.rule = s.builtin()
 	}
 	g.Inexact = g.Inexact || s.inexact()

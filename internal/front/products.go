@@ -48,7 +48,8 @@ func batchedMatMul(transA, transB bool) rule {
 			if outer < 0 {
 				l.Fail("needs matrices, not an operand of shape %v", x.Shape.Ints())
 			}
-			if args[i] = l.Reshape(x, append(ir.Shape{x.Shape[:outer].Merged()}, x.Shape[outer:]...)); []bool{transA, transB}[i] {
+			args[i] = l.Reshape(x, append(ir.Shape{x.Shape[:outer].Merged()}, x.Shape[outer:]...))
+			if []bool{transA, transB}[i] {
 				args[i] = l.Transpose(args[i])
 			}
 		}

@@ -72,14 +72,16 @@ func (s *Sparse) Pack(dst []float64, count int, row func(i int) int, transposed 
 			if s.columns[k] < 0 || s.columns[k] >= s.width {
 				return dst, fmt.Errorf("has column %d in row %d, outside 0 to %d", s.columns[k], row(i), s.width-1)
 			}
-			if dst[at] = float64(s.columns[k]); s.singles != nil {
+			dst[at] = float64(s.columns[k])
+			if s.singles != nil {
 				dst[at+1] = float64(s.singles[k])
 			} else {
 				dst[at+1] = s.doubles[k]
 			}
 		}
 	}
-	if dst[count] = float64(at); transposed {
+	dst[count] = float64(at)
+	if transposed {
 		transposePacked(dst[count+1:], dst, count, s.width)
 	}
 	return dst, nil

@@ -208,7 +208,8 @@ func walk(shape, strides []int, visit func(i, at int)) {
 		visit(i, at)
 		for axis := len(shape) - 1; axis >= 0; axis-- {
 			at += strides[axis]
-			if index[axis]++; index[axis] < shape[axis] {
+			index[axis]++
+			if index[axis] < shape[axis] {
 				break
 			}
 			at -= index[axis] * strides[axis]

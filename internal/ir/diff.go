@@ -81,7 +81,8 @@ func (b *Builder) pushForward(roots, params, directions []*Node) map[*Node]*Node
 func (b *Builder) orZeros(derivatives map[*Node]*Node, of []*Node) []*Node {
 	out := make([]*Node, len(of))
 	for i, n := range of {
-		if out[i] = derivatives[n]; out[i] == nil {
+		out[i] = derivatives[n]
+		if out[i] == nil {
 			out[i] = b.Const(0, n.Shape)
 		}
 	}

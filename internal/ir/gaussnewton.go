@@ -43,7 +43,8 @@ func (b *Builder) GaussNewton(cost *Node, params, directions, outputs []*Node) (
 	gn := &GaussNewton{b: b, cost: cost, params: params, model: Set{}, active: active}
 	var cut, slopes []*Node
 	for _, n := range Needed(cost) {
-		if gn.model[n] = active[n] && !loss[n]; gn.model[n] && bars[n] != nil {
+		gn.model[n] = active[n] && !loss[n]
+		if gn.model[n] && bars[n] != nil {
 			cut, slopes = append(cut, n), append(slopes, bars[n])
 		}
 	}

@@ -90,7 +90,8 @@ func (t *Team) run(tasks int, job Job) {
 	t.pending.Store(int32(shares))
 	for i := 1; i < shares; i++ {
 		m := &t.members[i]
-		if m.offered.Store(true); !m.alive.Load() {
+		m.offered.Store(true)
+		if !m.alive.Load() {
 			m.alive.Store(true)
 			go t.help(i)
 		}

@@ -80,7 +80,8 @@ func (s *step) kernel(n *ir.Node) launcher {
 func (s *step) product(n *ir.Node) launcher {
 	a, b, epilogue := matrixOf(n.Args[0]), matrixOf(n.Args[1]), s.bindEpilogue()
 	return func(d kernels.Device, in, out []kernels.Vec) {
-		if a.Data, b.Data = in[0], in[1]; len(n.Shape) == 3 {
+		a.Data, b.Data = in[0], in[1]
+		if len(n.Shape) == 3 {
 			d.Batched(out[0], a, b, n.Shape[0].N)
 		} else {
 			d.Layer(out[0], a, b, epilogue(in))

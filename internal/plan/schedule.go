@@ -37,7 +37,8 @@ func (p *Plan) phases(program Program) (once, each []*ir.Node) {
 		switch leaf, isLeaf := n.Op.(ir.Leaf); {
 		case isLeaf:
 			varying[n] = leaf.Slot == program.Varying
-			if p.places[n] = (&place{slot: leaf.Slot, offset: leaf.Offset, size: n.Shape.Size()}); leaf.Packed {
+			p.places[n] = &place{slot: leaf.Slot, offset: leaf.Offset, size: n.Shape.Size()}
+			if leaf.Packed {
 				p.places[n].size = -1
 			}
 		case !computed(n):

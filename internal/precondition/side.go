@@ -132,7 +132,8 @@ func (o *orthonormalizer) orthonormalize(d kernels.Device, y, work kernels.Vec, 
 			return gram[i*rank+j] / o.norms[i]
 		})
 		d.Gemm(work, 1, columns, o.square.Matrix(rank, rank), 0)
-		if d.Copy(y, work); least > 0.05 {
+		d.Copy(y, work)
+		if least > 0.05 {
 			break
 		}
 	}

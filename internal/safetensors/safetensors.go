@@ -73,7 +73,8 @@ func (f File) Write(w io.Writer) error {
 	if err != nil {
 		return err
 	}
-	if text = append(text, bytes.Repeat([]byte{' '}, -len(text)&7)...); len(text) > maxHeader {
+	text = append(text, bytes.Repeat([]byte{' '}, -len(text)&7)...)
+	if len(text) > maxHeader {
 		return fmt.Errorf("its header would have %d bytes, over the limit of %d", len(text), maxHeader)
 	}
 	_, err = w.Write(append(binary.LittleEndian.AppendUint64(nil, uint64(len(text))), text...))
@@ -83,7 +84,8 @@ func (f File) Write(w io.Writer) error {
 		t, most := f.Tensors[name], len(buffer)/8
 		for at := 0; at < t.Len() && err == nil; at += most {
 			var n int
-			if n, err = binary.Encode(buffer, binary.LittleEndian, Tensor{Vec: t.Slice(at, min(at+most, t.Len()))}.elements()); err == nil {
+			n, err = binary.Encode(buffer, binary.LittleEndian, Tensor{Vec: t.Slice(at, min(at+most, t.Len()))}.elements())
+			if err == nil {
 				_, err = w.Write(buffer[:n])
 			}
 		}
@@ -137,14 +139,11 @@ func parseHeader(text []byte, metadata *map[string]string) (map[string]entry, er
 	}
 	entries := map[string]entry{}
 	for name, value := range raw {
-		var e entry
 		var err error
 		if name == metadataKey {
 			err = json.Unmarshal(value, metadata)
-		} else if err = json.Unmarshal(value, &e); err == nil && (len(e.Offsets) != 2 || e.Shape == nil) {
-			err = errors.New("it needs a shape and two data_offsets")
 		} else {
-			entries[name] = e
+			entries[name], err = decodeEntry(value)
 		}
 		if err != nil {
 			return nil, fmt.Errorf("%.80q: %w", name, err)
@@ -161,7 +160,8 @@ func (e entry) read(r io.Reader, at, held int64) (Tensor, error) {
 	}
 	n := 1.0
 	for _, length := range e.Shape {
-		if n *= float64(length); length < 0 {
+		n *= float64(length)
+		if length < 0 {
 			return Tensor{}, errors.New("has an axis of negative length")
 		}
 	}
@@ -178,4 +178,12 @@ func (e entry) read(r io.Reader, at, held int64) (Tensor, error) {
 		return t, fmt.Errorf("cannot be read: %w", err)
 	}
 	return t, nil
+}
+
+func decodeEntry(text []byte) (e entry, err error) {
+	err = json.Unmarshal(text, &e)
+	if err == nil && (len(e.Offsets) != 2 || e.Shape == nil) {
+		err = errors.New("it needs a shape and two data_offsets")
+	}
+	return e, err
 }

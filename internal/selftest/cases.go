@@ -75,7 +75,8 @@ var cases = []struct {
 func sparse(b bench) error {
 	packed := make([]float64, side+1)
 	for i := range side + 1 {
-		if packed[i] = float64(len(packed)); i < side {
+		packed[i] = float64(len(packed))
+		if i < side {
 			packed = append(packed, float64(i), 0.5, float64(7*i%side), -2)
 		}
 	}

@@ -80,7 +80,8 @@ func sweep[T kernels.Float](t *testing.T, l *Loops[T]) {
 			clear(choice[:n/2])
 			want, wantChoice := slices.Clone(dst), slices.Clone(choice)
 			loops[0](dst, choice, x, n/2, n/3, n-n/3, 2, n/3, 0)
-			if loops[1](want, wantChoice, x, n/2, n/3, n-n/3, 2, n/3, 0); !slices.Equal(dst, want) || !slices.Equal(choice, wantChoice) || !intact() || !choiceIntact() {
+			loops[1](want, wantChoice, x, n/2, n/3, n-n/3, 2, n/3, 0)
+			if !slices.Equal(dst, want) || !slices.Equal(choice, wantChoice) || !intact() || !choiceIntact() {
 				t.Fatalf("pooling, n=%d: got %v and %v, want %v and %v", n, dst, choice, want, wantChoice)
 			}
 		}
@@ -177,7 +178,8 @@ func checkTranspose[T kernels.Float](t *testing.T, l *Loops[T]) {
 		for i := range w * w * blocks {
 			want[i/w*(w+2)+i%w] = src[i%w*(w*blocks+1)+i/w]
 		}
-		if l.Transpose(dst, w+2, src, w*blocks+1, blocks); !slices.Equal(dst, want) || !intact() {
+		l.Transpose(dst, w+2, src, w*blocks+1, blocks)
+		if !slices.Equal(dst, want) || !intact() {
 			t.Errorf("%d blocks: got %v, want %v", blocks, dst, want)
 		}
 	}

@@ -119,7 +119,8 @@ func Count[T int | int64](v Visitor, name string, n *T, most T) {
 	x := float64(*n)
 	v.Float(name, &x)
 	ok := x >= 0 && x <= min(float64(most), 1<<62) && x == math.Floor(x)
-	if v.Require(ok, name); ok {
+	v.Require(ok, name)
+	if ok {
 		*n = T(x)
 	}
 }

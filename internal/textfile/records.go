@@ -69,7 +69,8 @@ func isNumber(cell string) bool {
 func (f *File) sample(separator string) (records []Record) {
 	for r := range f.records(separator) {
 		if r.Err == nil && !r.isRemark() {
-			if records = append(records, r); len(records) == sampleRecords {
+			records = append(records, r)
+			if len(records) == sampleRecords {
 				break
 			}
 		}
@@ -90,7 +91,8 @@ func (f *File) records(separator string) iter.Seq[Record] {
 				r = Record{Line: number, Comment: strings.HasPrefix(trim(line), "#")}
 			}
 			line, open = open+line, ""
-			if r.Cells, r.Err = split(line, separator); r.Err != nil && strings.Count(line, `"`)%2 == 1 && !r.Comment && number-r.Line < maxQuotedLines {
+			r.Cells, r.Err = split(line, separator)
+			if r.Err != nil && strings.Count(line, `"`)%2 == 1 && !r.Comment && number-r.Line < maxQuotedLines {
 				open = line + "\n"
 			} else if (len(r.Cells) > 0 || r.Err != nil) && !strings.HasPrefix(line, "```") && !yield(r) {
 				return

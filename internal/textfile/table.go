@@ -29,7 +29,8 @@ func (f *File) Table(isHeader func(cells []string, guess bool) bool) (*Table, er
 	t := &Table{File: f, separator: f.separator()}
 	t.commaIsDecimal = t.separator == ";"
 	sample := f.sample(t.separator)
-	if t.measure(sample); t.Numeric == nil {
+	t.measure(sample)
+	if t.Numeric == nil {
 		for r := range f.records(t.separator) {
 			if r.Err != nil && !r.Comment {
 				return nil, f.Errorf(r.Line, "%w", r.Err)
@@ -50,10 +51,12 @@ func (f *File) Table(isHeader func(cells []string, guess bool) bool) (*Table, er
 		if isHeader != nil {
 			header = isHeader(r.Cells, header)
 		}
-		if t.first = r.Line; header {
+		t.first = r.Line
+		if header {
 			t.Header, t.first = r.Cells, r.Line+1
 		} else if len(comment.Cells) == len(t.Numeric) && t.separator != " " {
-			if comment.Cells[0] = trim(strings.TrimLeft(comment.Cells[0], "#")); !slices.ContainsFunc(comment.Cells, isNumber) {
+			comment.Cells[0] = trim(strings.TrimLeft(comment.Cells[0], "#"))
+			if !slices.ContainsFunc(comment.Cells, isNumber) {
 				t.Header = comment.Cells
 			}
 		}
@@ -73,7 +76,8 @@ func (t *Table) measure(sample []Record) {
 	counts, width := map[int]int{}, 0
 	for _, r := range sample {
 		if n := len(r.Cells); n > 1 && slices.ContainsFunc(r.Cells, isNumber) {
-			if counts[n]++; counts[n] > counts[width] || counts[n] == counts[width] && n > width {
+			counts[n]++
+			if counts[n] > counts[width] || counts[n] == counts[width] && n > width {
 				width = n
 			}
 		}
@@ -178,7 +182,8 @@ func (t *Table) Rows() iter.Seq2[Record, error] {
 				yield(r, t.Errorf(r.Line, "it has %d cells, but the table has %d columns", len(r.Cells), width))
 				return
 			}
-			if r.Cells = append(r.Cells, make([]string, width-len(r.Cells))...); !yield(r, nil) {
+			r.Cells = append(r.Cells, make([]string, width-len(r.Cells))...)
+			if !yield(r, nil) {
 				return
 			}
 		}

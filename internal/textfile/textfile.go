@@ -122,7 +122,8 @@ func (f *File) Lines() iter.Seq2[int, string] {
 	return func(yield func(int, string) bool) {
 		number := 0
 		for line := range strings.Lines(f.text) {
-			if number++; !yield(number, strings.TrimSuffix(line, "\n")) {
+			number++
+			if !yield(number, strings.TrimSuffix(line, "\n")) {
 				return
 			}
 		}

@@ -162,10 +162,12 @@ type gemmJob[T kernels.Float] struct {
 func (j gemmJob[T]) runWide() {
 	k, m, n, depth := j.k, j.a.rows, j.b.cols, j.a.cols
 	unit := k.panelWidth()
-	if j.sparse = k.SparseTiles[0] != nil && depth >= simd.SparseRun && n >= 4*k.Lanes && j.a.density() < sparseDensity; j.sparse {
+	j.sparse = k.SparseTiles[0] != nil && depth >= simd.SparseRun && n >= 4*k.Lanes && j.a.density() < sparseDensity
+	if j.sparse {
 		unit = 8 * k.Lanes
 	}
-	if j.byColumns = m < n && n >= 2*unit; j.byColumns {
+	j.byColumns = m < n && n >= 2*unit
+	if j.byColumns {
 		split(k.team, n, unit, ceilDiv(m*depth, flopsPerElement), j)
 	} else {
 		split(k.team, m, simd.TileRows, ceilDiv(n*depth, flopsPerElement), j)
@@ -178,7 +180,8 @@ func (j gemmJob[T]) runThin() {
 	k, r, m, n, depth := j.k, j.r, j.a.rows, j.b.cols, j.a.cols
 	beta := T(0)
 	if len(r.add) > 0 {
-		if beta = r.beta; &r.add[0] != &r.c[0] {
+		beta = r.beta
+		if &r.add[0] != &r.c[0] {
 			copy(r.c, r.add)
 			j.r.add = r.c
 		}
@@ -192,7 +195,8 @@ func (j gemmJob[T]) runThin() {
 	default:
 		sumParts(k, r.c, r.alpha, beta, cut{depth, 1, min(ceilDiv(depth, 4*blockDepth)*2, maxParts/4)}, j)
 	}
-	if r.alpha, r.add = 1, nil; len(r.bias)+len(r.mask) > 0 || r.rectify {
+	r.alpha, r.add = 1, nil
+	if len(r.bias)+len(r.mask) > 0 || r.rectify {
 		r.store(matrix[T]{r.c, m, n, n, 1})
 	}
 }

@@ -45,7 +45,8 @@ func (d *device) allocate(bytes int) (*allocation, error) {
 		return nil, fmt.Errorf("cuda: %s is out of memory: %d MiB more are needed, and %d of %d are free: use a smaller batch, chunks, or a lower memory budget",
 			d.name, ceilDiv(bytes, 1<<20), free>>20, total>>20)
 	}
-	if d.fail("an allocation", err); err != nil {
+	d.fail("an allocation", err)
+	if err != nil {
 		return nil, d.err
 	}
 	a := &allocation{d, base, bytes}

@@ -89,7 +89,8 @@ func (d *device) find(ordinal int) error {
 	major, majorErr := d.gpu.Attribute(cu.ComputeCapabilityMajor)
 	processors, err := d.gpu.Attribute(cu.MultiprocessorCount)
 	d.name, d.maxBlocks = fmt.Sprintf("cuda:%d (%s)", ordinal, model), 16*processors
-	if err = errors.Join(nameErr, majorErr, err); err == nil && major < 7 {
+	err = errors.Join(nameErr, majorErr, err)
+	if err == nil && major < 7 {
 		err = fmt.Errorf("%s has compute capability %d: the kernels need 7.0 or later", d.name, major)
 	}
 	return err

@@ -42,7 +42,8 @@ func (d *device) reduceRows(op kernels.Op, dst, x, y kernels.Vec, scale float64)
 	rows := dst.Len()
 	args := rowsArgs{x: d.address(x), y: d.address(y), op: int(op), rows: rows, width: x.Len() / rows, alpha: 1, scale: scale}
 	to := dst
-	if args.parts = partsFor(rows, args.width); args.parts > 1 {
+	args.parts = partsFor(rows, args.width)
+	if args.parts > 1 {
 		to = d.buffer(partsBuffer, kernels.Float64, rows*args.parts)
 	}
 	args.dst = d.array(to)

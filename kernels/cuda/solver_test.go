@@ -163,7 +163,8 @@ func TestCloseFreesEverything(t *testing.T) {
 		for _, m := range methods() {
 			s, step := solver(t, m.Name, d, g)
 			check(t, step())
-			if s.Close(); round == 1 && held() != afterFirst {
+			s.Close()
+			if round == 1 && held() != afterFirst {
 				t.Errorf("%s leaves %d bytes", m.Name, held()-afterFirst)
 			}
 		}

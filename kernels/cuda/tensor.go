@@ -23,7 +23,8 @@ func (d *device) Upload(host *tensor.Dense) (*tensor.Dense, error) {
 	if err != nil {
 		return nil, err
 	}
-	if d.Copy(to, from.Vec); d.Err() != nil {
+	d.Copy(to, from.Vec)
+	if d.Err() != nil {
 		return nil, d.Err()
 	}
 	a, _ := d.allocationOf(to)
@@ -40,7 +41,8 @@ func (d *device) Transfer(dst, src *tensor.Dense) error {
 	if to.Len() != from.Len() || to.DType() != from.DType() {
 		return fmt.Errorf("cuda: cannot copy %v of shape %v to %v of shape %v", src.Dtype(), src.Shape(), dst.Dtype(), dst.Shape())
 	}
-	if d.Copy(to.Vec, from.Vec); d.Err() == nil {
+	d.Copy(to.Vec, from.Vec)
+	if d.Err() == nil {
 		to.Flush()
 	}
 	return d.Err()

@@ -113,7 +113,8 @@ func TestEveryInterruptionKeepsTheBestPoint(t *testing.T) {
 				ctx, cancel := context.WithCancel(t.Context())
 				calls := 0
 				r, err := compare.Minimize(ctx, m, []float64{0, 0}, func(a, b []float64) (bool, error) {
-					if calls++; calls > limit {
+					calls++
+					if calls > limit {
 						return true, broken
 					} else if calls == limit && !errors.Is(want, broken) {
 						cancel()
@@ -121,7 +122,8 @@ func TestEveryInterruptionKeepsTheBestPoint(t *testing.T) {
 					defer clear(a) // the arguments are copies
 					return valley(a) < valley(b), nil
 				}, compare.Options{})
-				if cancel(); !errors.Is(err, want) || r.Queries != calls || !slices.Equal(r.Best, spent.Best) {
+				cancel()
+				if !errors.Is(err, want) || r.Queries != calls || !slices.Equal(r.Best, spent.Best) {
 					t.Fatalf("%s after %d queries: %+v, %v", m, limit, r, err)
 				}
 			}

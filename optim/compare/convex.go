@@ -83,7 +83,8 @@ func (m *ellipsoid) visit(v state.Visitor) {
 }
 
 func (m *ellipsoid) step(o *Oracle, x []float64, _ int) (bool, error) {
-	if m.open(x); m.steps == 0 {
+	m.open(x)
+	if m.steps == 0 {
 		clear(m.axes)
 		for i := range x {
 			m.axis(i)[i] = m.value
@@ -94,7 +95,8 @@ func (m *ellipsoid) step(o *Oracle, x []float64, _ int) (bool, error) {
 		return false, err
 	}
 	length := m.cut(normal, slack)
-	if m.steps++; !m.fixed || floats.Distance(m.iterate, m.centre, 2) <= m.value {
+	m.steps++
+	if !m.fixed || floats.Distance(m.iterate, m.centre, 2) <= m.value {
 		err = o.keepBetter(x, m.iterate)
 	}
 	if !m.fixed && floats.Distance(x, m.centre, 2) > 0.8*m.value {

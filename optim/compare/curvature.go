@@ -46,7 +46,8 @@ func (o *Oracle) curvatureOnSphere(x []float64, rng *rand.Rand) ([]float64, erro
 		if err != nil {
 			return nil, err
 		}
-		if floats.AddScaled(g, -floats.Dot(g, y), y); normalize(g) < 0.02 {
+		floats.AddScaled(g, -floats.Dot(g, y), y)
+		if normalize(g) < 0.02 {
 			break
 		}
 		turned := func(t float64) []float64 { return moved(scaled(math.Cos(t), y), -math.Sin(t), g) }
@@ -69,12 +70,14 @@ func (o *Oracle) curvatureByProducts(x []float64, rng *rand.Rand) ([]float64, er
 		if err != nil {
 			return nil, err
 		}
-		if largest = max(largest, floats.Norm(product, 2)); largest == 0 {
+		largest = max(largest, floats.Norm(product, 2))
+		if largest == 0 {
 			break
 		}
 		last := slices.Clone(y)
 		floats.AddScaled(y, -0.9/largest, product)
-		if normalize(y); floats.Distance(y, last, 2) < 1e-3 {
+		normalize(y)
+		if floats.Distance(y, last, 2) < 1e-3 {
 			break
 		}
 	}

@@ -17,7 +17,8 @@ type descent struct {
 
 // search returns the search along a direction: one trial if the radius is fixed.
 func (r *radius) search(x []float64) linemin.Search {
-	if r.value = cmp.Or(r.value, reach*scale(x)); r.fixed {
+	r.value = cmp.Or(r.value, reach*scale(x))
+	if r.fixed {
 		return linemin.Search{First: r.value, Least: r.value, Most: r.value}
 	}
 	return linemin.Search{First: r.value}

@@ -54,7 +54,8 @@ func oracle(t *testing.T, f func([]float64) float64) *Oracle {
 func near(t *testing.T, what string, got, want []float64, err error, accuracy float64) {
 	t.Helper()
 	want = scaled(1, want)
-	if normalize(want); err != nil || !(floats.Distance(got, want, 2) <= accuracy) {
+	normalize(want)
+	if err != nil || !(floats.Distance(got, want, 2) <= accuracy) {
 		t.Errorf("%s: got %.5f, want %.5f within %v: %v", what, got, want, accuracy, err)
 	}
 }

@@ -67,11 +67,13 @@ func direction(n int, accuracy float64, rises func(i int, a float64, j int, b fl
 	g, top := make([]float64, n), 0
 	for i := range g {
 		up, err := rises(i, 1, i, 0)
-		if g[i] = -1; up {
+		g[i] = -1
+		if up {
 			g[i] = 1
 		}
 		if err == nil && i > 0 {
-			if up, err = rises(i, g[i], top, -g[top]); up {
+			up, err = rises(i, g[i], top, -g[top])
+			if up {
 				top = i
 			}
 		}

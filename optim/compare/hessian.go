@@ -93,7 +93,8 @@ func (f *frame) matrix() (*mat.SymDense, error) {
 		normalize(u)
 		for _, sign := range []float64{1, -1} {
 			candidate := moved(f.g, sign, u)
-			if normalize(candidate); floats.Norm(times(candidate), 2) > floats.Norm(times(y), 2) {
+			normalize(candidate)
+			if floats.Norm(times(candidate), 2) > floats.Norm(times(y), 2) {
 				y = candidate
 			}
 		}
@@ -128,7 +129,8 @@ func (f *frame) across() (*mat.Dense, error) {
 	for i := range n {
 		unit[i] = 1
 		column, err := f.probe(unit, r, fineness)
-		if unit[i] = 0; err != nil {
+		unit[i] = 0
+		if err != nil {
 			return nil, err
 		}
 		across.SetCol(i, f.perpendicular(column.image))

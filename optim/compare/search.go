@@ -94,10 +94,12 @@ func (s *Search) Step(o *Oracle, x []float64) (converged bool, err error) {
 	if !slices.EqualFunc(x, s.last, func(a, b float64) bool { return a == b || math.Abs(a-b) <= 0x1p-23*scale(s.last) }) {
 		s.restart()
 	}
-	if converged, err = s.stepper.step(o, x, s.steps+1); err == nil {
+	converged, err = s.stepper.step(o, x, s.steps+1)
+	if err == nil {
 		s.steps++
 	}
-	if copy(s.last, x); converged {
+	copy(s.last, x)
+	if converged {
 		s.restart()
 	}
 	return converged, err
@@ -153,7 +155,8 @@ func Minimize(ctx context.Context, method Method, start []float64, better Better
 	for r.Stop = ""; r.Stop == ""; {
 		var converged bool
 		converged, err = s.Step(o, r.Best)
-		if r.Steps, r.Queries = s.steps, o.queries; err == nil && opts.Callback != nil {
+		r.Steps, r.Queries = s.steps, o.queries
+		if err == nil && opts.Callback != nil {
 			err = opts.Callback(Result{slices.Clone(r.Best), r.Steps, r.Queries, ""})
 		}
 		switch {

@@ -49,7 +49,8 @@ type side struct {
 
 // probe solves the triangle for a unit vector y, from directions of some fineness.
 func (f *frame) probe(y []float64, r, fineness float64) (s side, err error) {
-	if fineness = max(fineness, f.noise()/4); fineness < f.fineness {
+	fineness = max(fineness, f.noise()/4)
+	if fineness < f.fineness {
 		if f.g, err = f.gradient(f.x, fineness); err != nil {
 			return s, err
 		}
@@ -82,19 +83,24 @@ func (f *frame) image(y []float64) (side, error) {
 		if err != nil {
 			return side{}, err
 		}
-		if s.angle > 2*turn {
+		switch {
+		case s.angle > 2*turn:
 			long = r
-		} else if best, short = s, r; s.angle >= turn/3 {
+		case s.angle >= turn/3:
 			f.radius = r
 			return s, nil
+		default:
+			best, short = s, r
 		}
 		if short >= reach*scale(f.x) || long < 1.1*short || r < f.shortest(f.x) {
 			break
 		}
-		if r *= turn / s.angle; s.angle > 1 {
+		r *= turn / s.angle
+		if s.angle > 1 {
 			r /= 4 // the angle no longer shows how far that was
 		}
-		if r = min(r, reach*scale(f.x)); r <= short || r >= long {
+		r = min(r, reach*scale(f.x))
+		if r <= short || r >= long {
 			r = math.Sqrt(short * long)
 		}
 	}

@@ -35,7 +35,8 @@ func (m *trustRegion) step(o *Oracle, x []float64, number int) (bool, error) {
 		// The curvature along g is the least sure part of the model. It mostly sets
 		// the step's length, which the search mends.
 		var s []float64
-		if s, _, err = hostmodel.TrustRegion(f.g, h.RawSymmetric(), m.value); err == nil {
+		s, _, err = hostmodel.TrustRegion(f.g, h.RawSymmetric(), m.value)
+		if err == nil {
 			short := search
 			short.First = normalize(s)
 			err = try(s, short)

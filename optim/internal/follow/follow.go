@@ -113,7 +113,8 @@ func (f *Follower) Steer() float64 {
 // start takes in the RMS of the first weights.
 func (f *Follower) start(rms float64) {
 	f.size, f.gain = min(max(rms, leastSize), mostSize), 1
-	if f.fromZero = rms < nearZero; f.fromZero {
+	f.fromZero = rms < nearZero
+	if f.fromZero {
 		f.size, f.gain = zeroSize, firstGain
 	}
 }

@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/curvopt/curvopt/internal/textfile"
+	"github.com/curvopt/curvopt/datasets/internal/textfile"
 )
 
 // Header says whether a CSV file names its columns.

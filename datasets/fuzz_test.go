@@ -10,8 +10,8 @@ import (
 
 	"gorgonia.org/tensor"
 
+	"github.com/curvopt/curvopt/datasets/internal/textfile"
 	"github.com/curvopt/curvopt/internal/numeric"
-	"github.com/curvopt/curvopt/internal/textfile"
 )
 
 // sound fails unless a reader gave an error that names the file, or a set that can be used.

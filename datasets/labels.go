@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
-	"github.com/curvopt/curvopt/internal/textfile"
+	"github.com/curvopt/curvopt/datasets/internal/textfile"
 )
 
 // maxClasses is above the 21,841 of the full ImageNet.

@@ -11,7 +11,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/curvopt/curvopt/internal/textfile"
+	"github.com/curvopt/curvopt/datasets/internal/textfile"
 )
 
 // maxFeatures is above the 54.7 million of kdd2012, the widest LIBSVM set.

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/curvopt/curvopt/internal/textfile"
+	"github.com/curvopt/curvopt/datasets/internal/textfile"
 )
 
 // maxID is above the largest user and film of MovieLens 32M: 200,948 and 292,757.

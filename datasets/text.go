@@ -10,7 +10,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/curvopt/curvopt/internal/textfile"
+	"github.com/curvopt/curvopt/datasets/internal/textfile"
 )
 
 // Schema is how a CSV or LIBSVM training file became numbers. Keep it with a model,

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/curvopt/curvopt/internal/ir"
+	"github.com/curvopt/curvopt/hvp/internal/ir"
 	"github.com/curvopt/curvopt/kernels"
 )
 

@@ -7,9 +7,10 @@ import (
 
 	G "gorgonia.org/gorgonia"
 
-	"github.com/curvopt/curvopt/internal/front"
-	"github.com/curvopt/curvopt/internal/ir"
-	"github.com/curvopt/curvopt/internal/plan"
+	"github.com/curvopt/curvopt/hvp/internal/front"
+	"github.com/curvopt/curvopt/hvp/internal/ir"
+	"github.com/curvopt/curvopt/hvp/internal/plan"
+	"github.com/curvopt/curvopt/internal/gorgon"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -31,9 +32,9 @@ const maxPlans = 8
 type engine struct {
 	config
 	graph   *front.Graph
-	offsets map[*front.Leaf]int // of the parameters in a point
-	inputs  []input             // one for each leaf; parameters leave theirs empty
-	plans   []*compiled         // most recently used last
+	offsets map[*gorgon.Leaf]int // of the parameters in a point
+	inputs  []input              // one for each leaf; parameters leave theirs empty
+	plans   []*compiled          // most recently used last
 	stream  kernels.Stream
 	share   struct{ first, total int } // of a larger batch, if total is not 0
 	dtype   kernels.DType              // of a point
@@ -79,12 +80,12 @@ func newEngine(root *G.Node, c config, training bool) (*engine, *front.Lowered, 
 		return nil, nil, err
 	}
 	if graph.Rows == 0 && len(c.batch) > 0 {
-		return nil, nil, fmt.Errorf("node %s depends on none of the batch inputs", front.Name(root))
+		return nil, nil, fmt.Errorf("node %s depends on none of the batch inputs", gorgon.Name(root))
 	}
 	if graph.Rows == 0 && c.chunk > 0 {
 		return nil, nil, errors.New("WithChunk needs WithBatch, to know which inputs have rows")
 	}
-	e := &engine{config: c, graph: graph, offsets: map[*front.Leaf]int{}, inputs: make([]input, len(graph.Leaves))}
+	e := &engine{config: c, graph: graph, offsets: map[*gorgon.Leaf]int{}, inputs: make([]input, len(graph.Leaves))}
 	if training {
 		e.modes = graph.Modes()
 	}
@@ -123,7 +124,7 @@ func (e *engine) checkRows() error {
 
 func (e *engine) lower(batch front.Batch) (*front.Lowered, error) {
 	next := slotLeaves - 1
-	return e.graph.Lower(batch, func(leaf *front.Leaf) front.Place {
+	return e.graph.Lower(batch, func(leaf *gorgon.Leaf) front.Place {
 		next++
 		if offset, isParam := e.offsets[leaf]; isParam {
 			return front.Place{Slot: slotPoint, Offset: offset, DType: e.dtype}
@@ -152,22 +153,22 @@ func (e *engine) setInput(i int, values kernels.Vec) error {
 }
 
 // checkReach refuses values that are on some other device.
-func (e *engine) checkReach(leaf *front.Leaf, values kernels.Vec) error {
+func (e *engine) checkReach(leaf *gorgon.Leaf, values kernels.Vec) error {
 	if !values.OnHost() && !e.device.Holds(values) {
-		return fmt.Errorf("the value of node %s is on another device than %s: pass that one to WithDevice", front.Name(leaf.Node), e.device.Name())
+		return fmt.Errorf("the value of node %s is on another device than %s: pass that one to WithDevice", gorgon.Name(leaf.Node), e.device.Name())
 	}
 	return nil
 }
 
 // readInputs takes the current values of the leaves that are not parameters.
-func (e *engine) readInputs(skip func(*front.Leaf) bool) error {
+func (e *engine) readInputs(skip func(*gorgon.Leaf) bool) error {
 	for i, leaf := range e.graph.Leaves {
 		if leaf.Noise || skip(leaf) {
 			continue
 		}
-		if leaf.Node != nil && front.IsSparse(leaf.Node.Value()) {
+		if leaf.Node != nil && gorgon.IsSparse(leaf.Node.Value()) {
 			if err := e.setSparse(i, leaf.Node.Value(), leaf.Shape); err != nil {
-				return fmt.Errorf("the value of node %s %w", front.Name(leaf.Node), err)
+				return fmt.Errorf("the value of node %s %w", gorgon.Name(leaf.Node), err)
 			}
 			continue
 		}

@@ -4,9 +4,10 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/curvopt/curvopt/internal/front"
+	"github.com/curvopt/curvopt/hvp/internal/front"
+	"github.com/curvopt/curvopt/hvp/internal/plan"
+	"github.com/curvopt/curvopt/internal/gorgon"
 	"github.com/curvopt/curvopt/internal/numeric"
-	"github.com/curvopt/curvopt/internal/plan"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -148,7 +149,7 @@ func (p *Program) explain(x kernels.Vec, rows selection, curvature Curvature) er
 		if norm := p.space.Device.Norm(p.part(x, leaf)); p.space.Device.Err() != nil {
 			return p.space.Device.Err()
 		} else if !numeric.Finite(norm) {
-			return fmt.Errorf("a parameter is %w: node %s holds %v", ErrNotFinite, front.Name(leaf.Node), norm)
+			return fmt.Errorf("a parameter is %w: node %s holds %v", ErrNotFinite, gorgon.Name(leaf.Node), norm)
 		}
 	}
 	var direction, result kernels.Vec

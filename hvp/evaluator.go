@@ -7,9 +7,10 @@ import (
 
 	G "gorgonia.org/gorgonia"
 
-	"github.com/curvopt/curvopt/internal/front"
-	"github.com/curvopt/curvopt/internal/ir"
-	"github.com/curvopt/curvopt/internal/plan"
+	"github.com/curvopt/curvopt/hvp/internal/front"
+	"github.com/curvopt/curvopt/hvp/internal/ir"
+	"github.com/curvopt/curvopt/hvp/internal/plan"
+	"github.com/curvopt/curvopt/internal/gorgon"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -39,7 +40,7 @@ func NewEvaluator(output *G.Node, opts ...Option) (ev *Evaluator, err error) {
 	case c.chunk > 0 && e.rowUse.Chunks != nil:
 		return nil, fmt.Errorf("%w: leave out WithChunk", e.rowUse.Chunks)
 	case c.chunk > 0 && l.Root.Shape.RowAxis() > 0:
-		return nil, fmt.Errorf("the rows of node %s are not on its first axis: leave out WithChunk", front.Name(output))
+		return nil, fmt.Errorf("the rows of node %s are not on its first axis: leave out WithChunk", gorgon.Name(output))
 	}
 	for _, w := range front.OutputWarnings(output) {
 		e.warn(w)
@@ -61,7 +62,7 @@ func (ev *Evaluator) Eval(inputs ...G.Value) (out G.Value, err error) {
 	if axis >= 0 {
 		shape[axis] = shape[axis] / 2 * rows
 	}
-	out, host := front.NewValue(e.graph.DType(), shape)
+	out, host := gorgon.NewValue(e.graph.DType(), shape)
 
 	// Chunks of rows lie end to end. Chunks of a sum over rows are averaged, in
 	// the first half of result, from the second.
@@ -120,15 +121,15 @@ func (ev *Evaluator) read(values []G.Value) (rows int, err error) {
 			}
 		}
 		index, shape := slices.Index(e.graph.Leaves, leaf), slices.Concat([]int{rows}, leaf.Shape[1:])
-		var a front.Array
-		sparse := front.IsSparse(values[i])
+		var a gorgon.Array
+		sparse := gorgon.IsSparse(values[i])
 		if sparse {
 			err = e.setSparse(index, values[i], shape)
 		} else {
 			a, err = leaf.Array(values[i], shape)
 		}
 		if err != nil {
-			return 0, fmt.Errorf("value %d, for node %s, %w", i, front.Name(n), err)
+			return 0, fmt.Errorf("value %d, for node %s, %w", i, gorgon.Name(n), err)
 		}
 		if sparse {
 			continue
@@ -137,7 +138,7 @@ func (ev *Evaluator) read(values []G.Value) (rows int, err error) {
 			return 0, err
 		}
 	}
-	return max(1, rows), e.readInputs(func(f *front.Leaf) bool { return f.Batch })
+	return max(1, rows), e.readInputs(func(f *gorgon.Leaf) bool { return f.Batch })
 }
 
 func (ev *Evaluator) describe(l *front.Lowered, _ task) (plan.Program, error) {

@@ -7,7 +7,7 @@ import (
 
 	G "gorgonia.org/gorgonia"
 
-	"github.com/curvopt/curvopt/internal/front"
+	"github.com/curvopt/curvopt/internal/gorgon"
 	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
 )
@@ -28,19 +28,19 @@ func Product(cost *G.Node, params G.Nodes, v []G.Value) ([]G.Value, error) {
 	}
 	results, from, to := make([]G.Value, len(v)), make([]kernels.Vec, len(v)), make([]kernels.Vec, len(v))
 	for i, n := range params {
-		leaf, err := front.NewLeaf(n)
+		leaf, err := gorgon.NewLeaf(n)
 		if err != nil {
 			return nil, fmt.Errorf("hvp: %w", err)
 		}
 		a, err := leaf.Array(v[i], leaf.Shape)
 		if err != nil {
-			return nil, fmt.Errorf("hvp: direction %d, for node %s, %w", i, front.Name(n), err)
+			return nil, fmt.Errorf("hvp: direction %d, for node %s, %w", i, gorgon.Name(n), err)
 		}
 		from[i] = a.Vec
 		if !a.OnHost() {
 			return nil, fmt.Errorf("hvp: direction %d is on a device: use Compile with WithDevice", i)
 		}
-		results[i], to[i] = front.NewValue(leaf.DType, leaf.Shape)
+		results[i], to[i] = gorgon.NewValue(leaf.DType, leaf.Shape)
 	}
 	if p == nil {
 		return results, nil
@@ -69,7 +69,7 @@ func (p *Program) hessianProduct(params G.Nodes, to, from []kernels.Vec) error {
 		copied := p.part(hv, p.engine.graph.Leaf(n))
 		d.Copy(copied, from[i])
 		if !numeric.Finite(d.Norm(copied)) {
-			return fmt.Errorf("hvp: direction %d, for node %s, is %w", i, front.Name(n), ErrNotFinite)
+			return fmt.Errorf("hvp: direction %d, for node %s, is %w", i, gorgon.Name(n), ErrNotFinite)
 		}
 		if first == i {
 			d.Copy(part, copied)
@@ -77,7 +77,7 @@ func (p *Program) hessianProduct(params G.Nodes, to, from []kernels.Vec) error {
 		}
 		d.Axpby(copied, 1, part, -1, copied)
 		if d.Norm(copied) != 0 {
-			return fmt.Errorf("hvp: parameters %d and %d are both node %s, but their directions differ", first, i, front.Name(n))
+			return fmt.Errorf("hvp: parameters %d and %d are both node %s, but their directions differ", first, i, gorgon.Name(n))
 		}
 	}
 

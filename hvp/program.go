@@ -7,8 +7,9 @@ import (
 
 	G "gorgonia.org/gorgonia"
 
-	"github.com/curvopt/curvopt/internal/front"
-	"github.com/curvopt/curvopt/internal/ir"
+	"github.com/curvopt/curvopt/hvp/internal/front"
+	"github.com/curvopt/curvopt/hvp/internal/ir"
+	"github.com/curvopt/curvopt/internal/gorgon"
 	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
 )
@@ -25,9 +26,9 @@ import (
 type Program struct {
 	engine *engine
 	root   *G.Node
-	params []*front.Leaf
+	params []*gorgon.Leaf
 	space  kernels.Space
-	arrays []front.Array // the parameters' values, as last found
+	arrays []gorgon.Array // the parameters' values, as last found
 	loaded bool
 	closed bool
 
@@ -69,7 +70,7 @@ func Compile(cost *G.Node, params G.Nodes, opts ...Option) (p *Program, err erro
 	if len(p.params) == 0 {
 		return nil, errNoParameters
 	}
-	e.dtype, p.arrays = p.space.DType, make([]front.Array, len(p.params))
+	e.dtype, p.arrays = p.space.DType, make([]gorgon.Array, len(p.params))
 	return p, nil
 }
 
@@ -93,7 +94,7 @@ func readCost(cost *G.Node, opts []Option) (*engine, *front.Lowered, error) {
 	case err != nil:
 		return nil, nil, err
 	case l.Root.Shape.Size() != 1:
-		return nil, nil, fmt.Errorf("the cost %s has shape %v: reduce it to one number with Mean or Sum", front.Name(cost), cost.Shape())
+		return nil, nil, fmt.Errorf("the cost %s has shape %v: reduce it to one number with Mean or Sum", gorgon.Name(cost), cost.Shape())
 	}
 	for i, n := range c.outputs {
 		if l.Of(n) == nil {
@@ -109,13 +110,13 @@ func checkParam(i int, n, cost *G.Node, graph *front.Graph) error {
 	}
 	switch leaf := graph.Leaf(n); {
 	case !n.IsVar():
-		return fmt.Errorf("parameter %s is a constant or is computed, so it cannot be trained", front.Name(n))
+		return fmt.Errorf("parameter %s is a constant or is computed, so it cannot be trained", gorgon.Name(n))
 	case n.Dtype() != G.Float32 && n.Dtype() != G.Float64:
-		return fmt.Errorf("parameter %s has element type %v, so it cannot be trained", front.Name(n), n.Dtype())
+		return fmt.Errorf("parameter %s has element type %v, so it cannot be trained", gorgon.Name(n), n.Dtype())
 	case n.Graph() != cost.Graph():
-		return fmt.Errorf("parameter %s is in another graph than the cost", front.Name(n))
+		return fmt.Errorf("parameter %s is in another graph than the cost", gorgon.Name(n))
 	case leaf != nil && leaf.Batch:
-		return fmt.Errorf("parameter %s is also marked as a batch input", front.Name(n))
+		return fmt.Errorf("parameter %s is also marked as a batch input", gorgon.Name(n))
 	}
 	return nil
 }
@@ -170,7 +171,7 @@ func (p *Program) Load(x kernels.Vec) (err error) {
 	if err := e.checkRows(); err != nil {
 		return err
 	}
-	if err := e.readInputs(func(f *front.Leaf) bool { _, isParam := e.offsets[f]; return isParam }); err != nil {
+	if err := e.readInputs(func(f *gorgon.Leaf) bool { _, isParam := e.offsets[f]; return isParam }); err != nil {
 		return err
 	}
 	for i, leaf := range p.params {
@@ -189,7 +190,7 @@ func (p *Program) Store(x kernels.Vec) (err error) {
 	}
 	// Whatever can fail comes first: the device's pending work, and the transfer.
 	d, staged := p.space.Device, x
-	if !x.OnHost() && slices.ContainsFunc(p.arrays, front.Array.OnHost) {
+	if !x.OnHost() && slices.ContainsFunc(p.arrays, gorgon.Array.OnHost) {
 		if p.staging.Len() == 0 {
 			p.staging = numeric.Zeros(p.space.DType, p.space.N)
 		}
@@ -221,7 +222,7 @@ func (p *Program) Close() {
 }
 
 // part returns one parameter's share of a vector.
-func (p *Program) part(v kernels.Vec, leaf *front.Leaf) kernels.Vec {
+func (p *Program) part(v kernels.Vec, leaf *gorgon.Leaf) kernels.Vec {
 	offset := p.engine.offsets[leaf]
 	return v.Slice(offset, offset+leaf.Size())
 }
@@ -240,7 +241,7 @@ func (p *Program) findParams(x kernels.Vec) (err error) {
 		}
 		id := p.arrays[i].Identity()
 		if other := owners[id]; other != nil {
-			return fmt.Errorf("parameters %s and %s share one value: to tie weights, use one node twice", front.Name(other), front.Name(leaf.Node))
+			return fmt.Errorf("parameters %s and %s share one value: to tie weights, use one node twice", gorgon.Name(other), gorgon.Name(leaf.Node))
 		}
 		owners[id] = leaf.Node
 	}

@@ -5,8 +5,8 @@ import (
 
 	G "gorgonia.org/gorgonia"
 
-	"github.com/curvopt/curvopt/internal/front"
-	"github.com/curvopt/curvopt/internal/ir"
+	"github.com/curvopt/curvopt/hvp/internal/front"
+	"github.com/curvopt/curvopt/hvp/internal/ir"
 )
 
 // Register teaches the engine an op of your own, as an expression in ops that it

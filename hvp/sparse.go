@@ -6,7 +6,8 @@ import (
 
 	G "gorgonia.org/gorgonia"
 
-	"github.com/curvopt/curvopt/internal/front"
+	"github.com/curvopt/curvopt/hvp/internal/front"
+	"github.com/curvopt/curvopt/internal/gorgon"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -19,7 +20,7 @@ type packing struct {
 
 // setSparse makes a sparse value that of leaf i.
 func (e *engine) setSparse(i int, v G.Value, shape []int) error {
-	s, err := e.graph.Leaves[i].Compressed(v, shape)
+	s, err := front.Compressed(e.graph.Leaves[i], v, shape)
 	if err == nil {
 		e.setKind(i, s)
 	}
@@ -45,7 +46,7 @@ func (e *engine) bindSparse(c *compiled, i int, rows selection) (err error) {
 	if p.from != s || p.rows.first != rows.first || !slices.Equal(p.rows.list, rows.list) {
 		p.from = nil
 		if e.packed, err = s.Pack(e.packed, rows.count, rows.at, c.gradient || c.curvature != 0); err != nil {
-			return fmt.Errorf("the value of node %s %w", front.Name(leaf.Node), err)
+			return fmt.Errorf("the value of node %s %w", gorgon.Name(leaf.Node), err)
 		}
 		// Batches differ in their number of entries, so there is room to spare.
 		if n := len(e.packed); c.gathered[i].Len() < n {

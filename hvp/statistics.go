@@ -1,9 +1,9 @@
 package hvp
 
 import (
-	"github.com/curvopt/curvopt/internal/front"
-	"github.com/curvopt/curvopt/internal/ir"
-	"github.com/curvopt/curvopt/internal/plan"
+	"github.com/curvopt/curvopt/hvp/internal/front"
+	"github.com/curvopt/curvopt/hvp/internal/ir"
+	"github.com/curvopt/curvopt/hvp/internal/plan"
 	"github.com/curvopt/curvopt/kernels"
 )
 

@@ -7,7 +7,7 @@ import (
 
 	G "gorgonia.org/gorgonia"
 
-	"github.com/curvopt/curvopt/internal/front"
+	"github.com/curvopt/curvopt/hvp/internal/front"
 	"github.com/curvopt/curvopt/internal/numeric"
 )
 

@@ -4,14 +4,14 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 
 	G "gorgonia.org/gorgonia"
 
-	"github.com/curvopt/curvopt/internal/checkpoint"
-	"github.com/curvopt/curvopt/internal/front"
-	"github.com/curvopt/curvopt/internal/state"
+	"github.com/curvopt/curvopt/internal/gorgon"
+	"github.com/curvopt/curvopt/optim/internal/checkpoint"
+	"github.com/curvopt/curvopt/optim/internal/method"
+	"github.com/curvopt/curvopt/optim/internal/state"
 )
 
 // The notes of a checkpoint.
@@ -19,10 +19,10 @@ const solverNote, dataNote = "solver", "data"
 
 // savedSolver is the part of a solver's state that is not numbers.
 type savedSolver struct {
-	Method  string       `json:"method"`
-	Seed    uint64       `json:"seed,string"`
-	Outcome Outcome      `json:"outcome"`
-	Groups  []savedGroup `json:"groups"`
+	Method  string         `json:"method"`
+	Seed    uint64         `json:"seed,string"`
+	Outcome method.Outcome `json:"outcome"`
+	Groups  []savedGroup   `json:"groups"`
 	// Parameters names those of a solver with no cost.
 	Parameters []string `json:"parameters,omitempty"`
 }
@@ -39,50 +39,6 @@ func names(nodes G.Nodes) (list []string) {
 	return list
 }
 
-func about(doing, path string, err *error) {
-	if *err != nil {
-		*err = fmt.Errorf("optim: cannot %s %s: %w", doing, path, *err)
-	}
-}
-
-// SaveWeights writes the nodes' values, by their names, to a safetensors file. It adds
-// the running statistics of any BatchNorm whose scale is among them. The file is
-// replaced whole or not at all.
-func SaveWeights(path string, nodes G.Nodes) (err error) {
-	defer about("save", path, &err)
-	m, err := checkpoint.NewModel(nodes)
-	if err != nil {
-		return err
-	}
-	var f checkpoint.File
-	if f.Weights, err = m.Weights(); err != nil {
-		return err
-	}
-	return f.Write(path)
-}
-
-// LoadWeights sets the nodes' values, in place, from a file of [SaveWeights], of
-// [Solver.Save] or of another program. The file must have exactly those names, shapes
-// and element types. After an error the nodes are as they were.
-func LoadWeights(path string, nodes G.Nodes) (err error) {
-	defer about("load", path, &err)
-	f, m, err := open(path, nodes)
-	if err != nil {
-		return err
-	}
-	return m.Set(f.Weights)
-}
-
-func open(path string, nodes G.Nodes) (f checkpoint.File, m *checkpoint.Model, err error) {
-	if m, err = checkpoint.NewModel(nodes); err != nil {
-		return f, nil, err
-	}
-	if f, err = checkpoint.Read(path); err != nil {
-		return f, nil, err
-	}
-	return f, m, m.Check(f.Weights)
-}
-
 // Save is [SaveWeights] with the solver's state and random streams. The nodes must
 // include those that it trains. data is whatever else the run needs, such as its
 // position in the data set. It is stored as JSON, for [LoadData], and may be nil.
@@ -93,21 +49,17 @@ func (s *Solver) Save(path string, nodes G.Nodes, data any) (err error) {
 		return err
 	}
 	f := checkpoint.File{State: state.Arrays{}, Notes: map[string]string{}}
-	saved := savedSolver{Method: s.entry.name, Seed: s.config.seed, Outcome: s.stats.Outcome}
+	saved := savedSolver{Method: s.entry.name, Seed: s.config.Seed, Outcome: s.stats.Outcome}
 	for _, g := range s.groups {
 		for _, n := range g.params {
 			if m.Node(n.Name()) != n {
-				return fmt.Errorf("the solver trains node %s, which is not among the nodes", front.Name(n))
+				return fmt.Errorf("the solver trains node %s, which is not among the nodes", gorgon.Name(n))
 			}
 		}
-		saved.Groups = append(saved.Groups, savedGroup{names(g.params), names(g.objective.Params())})
+		saved.Groups = append(saved.Groups, savedGroup{Given: names(g.params), Used: names(g.run.Objective.Params())})
 	}
-	for _, p := range s.parameters {
-		n, _ := p.owner.(*G.Node)
-		if n == nil || m.Node(n.Name()) == nil {
-			return fmt.Errorf("the solver trains %s, which is not among the nodes", nameOf(len(saved.Parameters), p.owner))
-		}
-		saved.Parameters = append(saved.Parameters, n.Name())
+	if saved.Parameters, err = s.arrays.Names(func(name string) bool { return m.Node(name) != nil }); err != nil {
+		return err
 	}
 	for key, v := range map[string]any{solverNote: saved, dataNote: data} {
 		text, err := json.Marshal(v)
@@ -143,8 +95,9 @@ func (s *Solver) Load(path string, nodes G.Nodes) (err error) {
 		return fmt.Errorf("it has the state of %.40s, not of %s", saved.Method, s.entry.name)
 	}
 	c := *s.config
-	c.seed = saved.Seed
-	restored := Solver{cost: s.cost, entry: s.entry, config: &c, warned: s.warned, stats: Stats{Outcome: saved.Outcome}}
+	c.Seed = saved.Seed
+	restored := newSolver(s.cost, s.entry, &c)
+	restored.warned, restored.stats.Outcome = s.warned, saved.Outcome
 	defer restored.Close() // after the swap, it has the old state
 	for _, g := range saved.Groups {
 		if err := restored.addGroup(m, g); err != nil {
@@ -162,7 +115,7 @@ func (s *Solver) Load(path string, nodes G.Nodes) (err error) {
 	if err := m.Set(f.Weights); err != nil {
 		return err
 	}
-	*s, restored = restored, *s
+	*s, *restored = *restored, *s
 	return nil
 }
 
@@ -193,8 +146,8 @@ func (s *Solver) addGroup(m *checkpoint.Model, g savedGroup) error {
 		}
 	}
 	r, err := s.groupFor(params)
-	if err == nil && !slices.Equal(names(r.objective.Params()), g.Used) {
-		return fmt.Errorf("its cost used the parameters %.200q, in that order, but this one uses %q", g.Used, names(r.objective.Params()))
+	if err == nil && !slices.Equal(names(r.run.Objective.Params()), g.Used) {
+		return fmt.Errorf("its cost used the parameters %.200q, in that order, but this one uses %q", g.Used, names(r.run.Objective.Params()))
 	}
 	return err
 }
@@ -204,26 +157,11 @@ func (s *Solver) addNamed(m *checkpoint.Model, name string) error {
 	if n == nil || s.cost != nil {
 		return fmt.Errorf("its solver trains %.80q, which is not among the nodes", name)
 	}
-	value, err := front.ValueOf(n)
-	if err != nil {
-		return fmt.Errorf("parameter %s %w", front.Name(n), err)
-	}
-	_, err = s.addParameter(n, value)
-	return err
+	return s.arrays.Add(n)
 }
 
 func (s *Solver) visit(v state.Visitor) error {
-	stats := v.In("stats")
-	stats.Int("step", &s.stats.Step)
-	stats.Int("products", &s.stats.Products)
-	stats.Int("values", &s.stats.Values)
-	state.Count(stats, "propagations", &s.stats.Propagations, math.MaxInt64)
-	for name, x := range map[string]*float64{
-		"loss": &s.stats.Loss, "new_loss": &s.stats.NewLoss, "grad_norm": &s.stats.GradNorm,
-		"step_norm": &s.stats.StepNorm, "ratio": &s.stats.Ratio, "control": &s.stats.Control,
-	} {
-		stats.Float(name, x)
-	}
+	s.stats.Visit(v.In("stats"))
 	rows := make([]float64, len(s.rows))
 	for i, row := range s.rows {
 		rows[i] = float64(row)
@@ -235,12 +173,8 @@ func (s *Solver) visit(v state.Visitor) error {
 		}
 	}
 	for i, g := range s.groups {
-		g.visit(v.In(i))
-		v.Fail(g.Device.Err())
+		g.run.Visit(v.In(i))
 	}
-	for i, p := range s.parameters {
-		p.visit(v.In(i))
-		v.Fail(s.config.device.Err())
-	}
+	s.arrays.Visit(v)
 	return v.Err()
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/curvopt/curvopt/hvp"
 	"github.com/curvopt/curvopt/kernels"
+	"github.com/curvopt/curvopt/optim/internal/method"
 )
 
 // Option configures a solver or [Minimize]. A value out of range, or an option
@@ -23,38 +24,15 @@ type Option struct {
 	apply func(*config)
 }
 
-// config is every option's value. Zero leaves the choice to the method.
+// config is every option's value.
 type config struct {
-	seed   uint64
+	method.Settings
+
 	device kernels.Device
 	ranks  Ranks
 	engine []hvp.Option
 	batch  G.Nodes
 	warn   func(text string)
-
-	curvature            hvp.Curvature
-	gradientTol, curvTol float64
-	innerTol             float64
-	iterations           int
-	memory               int64
-
-	radius, sigma             float64
-	eta, gamma                float64
-	gradientRows, hessianRows float64
-	subproblem                Subproblem
-
-	dimension   int
-	delta, nu   float64
-	fixedRadius bool
-
-	rate, momentum float64
-	decay          int
-	weightDecay    float64
-	clip, clipNorm float64
-
-	history                             int
-	finder                              Finder
-	gradientLipschitz, hessianLipschitz float64
 
 	maxSteps   int
 	targetLoss float64
@@ -69,13 +47,13 @@ type config struct {
 func (c *config) has(option string) bool { return slices.Contains(c.given, option) }
 
 // configure applies opts, which must all be among those allowed.
-func configure(method string, allowed []string, opts []Option) (*config, error) {
+func configure(name string, allowed []string, opts []Option) (*config, error) {
 	c := &config{
-		method: method, curvature: hvp.Hessian, innerTol: 0.5, memory: 256 << 20,
-		eta: 0.01, gamma: 2,
-		dimension: 100, delta: 1e-3, nu: 0.1,
-		warn:     func(text string) { log.Print(text) },
-		maxSteps: 10_000, targetLoss: math.Inf(-1),
+		method:     name,
+		Settings:   method.DefaultSettings(),
+		warn:       func(text string) { log.Print(text) },
+		maxSteps:   10_000,
+		targetLoss: math.Inf(-1),
 	}
 	for _, opt := range opts {
 		switch {
@@ -84,7 +62,7 @@ func configure(method string, allowed []string, opts []Option) (*config, error) 
 		case !slices.Contains(allowed, opt.name) && slices.Contains(minimizeOptions, opt.name):
 			return nil, fmt.Errorf("%s is for Minimize: a solver's loop is its caller's", opt.name)
 		case !slices.Contains(allowed, opt.name):
-			return nil, fmt.Errorf("%s does not apply to %s", opt.name, method)
+			return nil, fmt.Errorf("%s does not apply to %s", opt.name, name)
 		case !opt.valid:
 			return nil, fmt.Errorf("%s needs %s", opt.name, opt.need)
 		}
@@ -95,7 +73,7 @@ func configure(method string, allowed []string, opts []Option) (*config, error) 
 }
 
 func option(name string, valid bool, need string, got any, apply func(*config)) Option {
-	return Option{name, valid, fmt.Sprintf("%s, not %v", need, got), apply}
+	return Option{name: name, valid: valid, need: fmt.Sprintf("%s, not %v", need, got), apply: apply}
 }
 
 func always(name string, apply func(*config)) Option {
@@ -113,8 +91,22 @@ func count(name string, n int, apply func(*config)) Option {
 func notNegative(v float64) bool { return v >= 0 && v <= math.MaxFloat64 }
 
 func checkFixedRadius(c *config) error {
-	if c.fixedRadius && c.radius == 0 {
+	if c.FixedRadius && c.Radius == 0 {
 		return errors.New("WithFixedRadius needs WithRadius")
 	}
 	return nil
+}
+
+func checkSampling(c *config) error {
+	if c.has("WithSampling") && !c.has("WithBatch") {
+		return errors.New("WithSampling needs WithBatch, to know which inputs have rows")
+	}
+	return nil
+}
+
+func checkARC(c *config) error {
+	if Subproblem(c.Subproblem) == Steihaug {
+		return errors.New("the Steihaug subproblem solver needs a trust region: use Lanczos or Dense with arc")
+	}
+	return checkSampling(c)
 }

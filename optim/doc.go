@@ -9,7 +9,7 @@
 // [Minimize] runs the loop itself, on a graph or on plain Go functions.
 //
 // The methods are [NewGuided], [NewRSHTR], [NewTR] and [NewARC], which need no
-// learning rate, the baselines [NewAdam] and [NewSGD], and the peers that their
-// papers compare with. [Methods] lists them all, and [New] finds one by name.
+// learning rate, the baselines [NewAdam] and [NewSGD], and the other methods that
+// their papers test. [Methods] lists them all, and [New] finds one by name.
 // [NewFromGradients] takes no cost, and steps on the gradients of a gorgonia machine.
 package optim

@@ -10,10 +10,10 @@ import (
 
 	G "gorgonia.org/gorgonia"
 
-	"github.com/curvopt/curvopt/internal/checkpoint"
 	"github.com/curvopt/curvopt/internal/graphtest"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/optim"
+	"github.com/curvopt/curvopt/optim/internal/checkpoint"
 )
 
 // These files must never be written again: every later release has to open them. Each has

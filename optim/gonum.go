@@ -7,6 +7,8 @@ import (
 	"gonum.org/v1/gonum/diff/fd"
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/optimize"
+
+	"github.com/curvopt/curvopt/optim/internal/objective"
 )
 
 // Gonum is a problem of gonum's, for [Minimize].
@@ -19,7 +21,7 @@ type Gonum struct {
 	Start   []float64 // is not changed
 }
 
-func (g Gonum) objective(c *config) (objective, error) {
+func (g Gonum) objective(c *config) (objective.Objective, error) {
 	p := g.Problem
 	if len(g.Start) == 0 || p.Func == nil {
 		return nil, errors.New("a Gonum problem needs Start and Problem.Func")

@@ -6,30 +6,9 @@ import (
 	"math"
 	"time"
 
-	G "gorgonia.org/gorgonia"
-
-	"github.com/curvopt/curvopt/hvp"
-	"github.com/curvopt/curvopt/kernels"
+	"github.com/curvopt/curvopt/optim/internal/method"
+	"github.com/curvopt/curvopt/optim/internal/run"
 )
-
-// Problem is what [Minimize] works on: a [Graph], a [Func] or a [Gonum].
-type Problem interface {
-	objective(c *config) (objective, error)
-}
-
-// Graph is a gorgonia cost and the parameters to train, which are updated in place.
-type Graph struct {
-	Cost   *G.Node
-	Params G.Nodes
-}
-
-func (g Graph) objective(c *config) (objective, error) {
-	program, err := hvp.Compile(g.Cost, canonical(g.Params), c.engine...)
-	if c.ranks != nil {
-		return newShared(program, err, c)
-	}
-	return program, err
-}
 
 // Stop is why [Minimize] returned.
 type Stop string
@@ -77,41 +56,47 @@ func Minimize(ctx context.Context, method string, problem Problem, opts ...Optio
 	if err != nil {
 		return result, err
 	}
-	r, err := newRun(ctx, problem, e, c)
+	r, err := e.begin(ctx, problem, c)
 	if err != nil {
 		return result, err
 	}
-	defer r.close()
+	defer r.Close()
 
-	start := time.Now()
-	var last Stats
+	m := &minimizer{run: r, config: c, start: time.Now()}
 	result.Stop = ""
 	for result.Stop == "" {
-		result.Stop, err = advance(ctx, r, c, &last, start)
+		result.Stop, err = m.advance(ctx)
 	}
-	result.Steps, result.Propagations, result.Elapsed = last.Step, last.Propagations, time.Since(start)
-	result.Loss = r.loss()
-	if _, plain := r.objective.(*funcObjective); plain {
-		result.X = make([]float64, r.N)
-		r.Device.Copy(kernels.Host(result.X), r.x)
+	result.Steps, result.Propagations, result.Elapsed = m.last.Step, m.last.Propagations, time.Since(m.start)
+	result.Loss = r.Loss()
+	if r.Objective.Params() == nil {
+		result.X = r.Point()
 	}
 	return result, err
 }
 
+// minimizer is the loop of [Minimize].
+type minimizer struct {
+	run    *run.Run
+	config *config
+	start  time.Time
+	last   method.Stats
+}
+
 // advance takes a step, and returns the reason to stop, or "".
-func advance(ctx context.Context, r *run, c *config, last *Stats, start time.Time) (Stop, error) {
+func (m *minimizer) advance(ctx context.Context) (Stop, error) {
 	var stop Stop
 	err := ctx.Err()
 	if err != nil {
 		stop = StopCanceled
 	}
-	if stop, err := r.agree(stop, err); stop != "" {
+	if stop, err := m.agree(stop, err); stop != "" {
 		return stop, err
 	}
-	*last, err = r.step(*last, nil)
+	m.last, err = m.run.Step(m.last, nil)
 	switch {
 	case err == nil:
-		return r.agree(r.verdict(c, *last, time.Since(start)))
+		return m.agree(m.verdict(publicStats(m.last), time.Since(m.start)))
 	case errors.Is(err, ctx.Err()):
 		return StopCanceled, err
 	case errors.Is(err, ErrUnbounded):
@@ -121,9 +106,10 @@ func advance(ctx context.Context, r *run, c *config, last *Stats, start time.Tim
 }
 
 // verdict returns the reason to stop after a step, or "".
-func (r *run) verdict(c *config, stats Stats, elapsed time.Duration) (Stop, error) {
+func (m *minimizer) verdict(stats Stats, elapsed time.Duration) (Stop, error) {
+	c := m.config
 	// Ranks measure the cost together, so none may return before this.
-	reached := stats.NewLoss <= c.targetLoss || stats.Loss <= c.targetLoss && r.loss() <= c.targetLoss
+	reached := stats.NewLoss <= c.targetLoss || stats.Loss <= c.targetLoss && m.run.Loss() <= c.targetLoss
 	if c.callback != nil {
 		if err := c.callback(stats); errors.Is(err, ErrStop) {
 			return StopCallback, nil
@@ -144,14 +130,4 @@ func (r *run) verdict(c *config, stats Stats, elapsed time.Duration) (Stop, erro
 		return StopTimeLimit, nil
 	}
 	return "", nil
-}
-
-// loss loads the stored point and returns its cost, or NaN.
-func (r *run) loss() float64 {
-	if r.objective.Load(r.x) == nil {
-		if f, err := r.objective.Value(r.x, nil); err == nil {
-			return f
-		}
-	}
-	return math.NaN()
 }

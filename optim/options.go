@@ -13,7 +13,7 @@ import (
 
 // WithSeed sets the seed of sketches, samples and dropout masks. The default is
 // 0. With one seed, runs on one kind of device repeat bit for bit.
-func WithSeed(seed uint64) Option { return always("WithSeed", func(c *config) { c.seed = seed }) }
+func WithSeed(seed uint64) Option { return always("WithSeed", func(c *config) { c.Seed = seed }) }
 
 // WithDevice runs on d. The default is the CPU, on all cores.
 func WithDevice(d kernels.Device) Option {
@@ -49,7 +49,7 @@ func WithWarnings(f func(text string)) Option {
 // optional; see [hvp.WithOutputs].
 func WithGaussNewton(outputs ...*G.Node) Option {
 	return always("WithGaussNewton", func(c *config) {
-		c.curvature, c.engine = hvp.GaussNewton, append(c.engine, hvp.WithOutputs(outputs...))
+		c.Curvature, c.engine = hvp.GaussNewton, append(c.engine, hvp.WithOutputs(outputs...))
 	})
 }
 
@@ -58,14 +58,14 @@ func WithGaussNewton(outputs ...*G.Node) Option {
 // until rounding error stops it, whatever the scale of the cost.
 func WithTolerance(gradient, curvature float64) Option {
 	return option("WithTolerance", notNegative(gradient) && notNegative(curvature), "finite numbers from 0 up",
-		[]float64{gradient, curvature}, func(c *config) { c.gradientTol, c.curvTol = gradient, curvature })
+		[]float64{gradient, curvature}, func(c *config) { c.GradientTol, c.CurvatureTol = gradient, curvature })
 }
 
 // WithInnerIterations limits the Hessian products of one subproblem. The default
 // is 250 for [Steihaug] and 100 for [Lanczos] and RSHTR. It is also the iterations
 // of a [Finder], and the steps that PGD and PAGD give a perturbation: 100 by default.
 func WithInnerIterations(n int) Option {
-	return count("WithInnerIterations", n, func(c *config) { c.iterations = n })
+	return count("WithInnerIterations", n, func(c *config) { c.Iterations = n })
 }
 
 // WithInnerTolerance sets the relative residual at which an iterative subproblem
@@ -74,14 +74,14 @@ func WithInnerIterations(n int) Option {
 // curvature that the next kink undoes.
 func WithInnerTolerance(residual float64) Option {
 	return option("WithInnerTolerance", residual > 0 && residual < 1, "a number between 0 and 1", residual,
-		func(c *config) { c.innerTol = residual })
+		func(c *config) { c.InnerTol = residual })
 }
 
 // WithMemory sets the most bytes for a stored sketch, and for a Lanczos basis,
 // which always gets ten vectors. The default is 256 MiB. A larger sketch is
 // generated again at each use.
 func WithMemory(bytes int64) Option {
-	return option("WithMemory", bytes >= 0, "a size from 0 up", bytes, func(c *config) { c.memory = bytes })
+	return option("WithMemory", bytes >= 0, "a size from 0 up", bytes, func(c *config) { c.Memory = bytes })
 }
 
 // WithRadius sets Δ. For TR it is the first radius, which by default comes from
@@ -92,20 +92,20 @@ func WithMemory(bytes int64) Option {
 // compare.Options. For those that escape saddles it is the radius r of a probe or a
 // perturbation, which by default is a little above rounding error.
 func WithRadius(radius float64) Option {
-	return positive("WithRadius", radius, func(c *config) { c.radius = radius })
+	return positive("WithRadius", radius, func(c *config) { c.Radius = radius })
 }
 
 // WithSigma sets ARC's first cubic weight, or SCR's fixed one. By default they come
 // from the problem.
 func WithSigma(sigma float64) Option {
-	return positive("WithSigma", sigma, func(c *config) { c.sigma = sigma })
+	return positive("WithSigma", sigma, func(c *config) { c.Sigma = sigma })
 }
 
 // WithAcceptance sets the ratio η at which TR and ARC accept a step, and the
 // factor γ by which they then adapt. The defaults are 0.01 and 2.
 func WithAcceptance(eta, gamma float64) Option {
 	return option("WithAcceptance", eta > 0 && eta < 1 && gamma > 1 && gamma <= 100, "0 < η < 1 < γ ≤ 100",
-		[]float64{eta, gamma}, func(c *config) { c.eta, c.gamma = eta, gamma })
+		[]float64{eta, gamma}, func(c *config) { c.Eta, c.Gamma = eta, gamma })
 }
 
 // WithSampling sets the fractions of the batch's rows that TR and ARC start by
@@ -114,7 +114,7 @@ func WithAcceptance(eta, gamma float64) Option {
 // failing. SCR does the same, and the [StochasticFinder] uses the second fraction.
 func WithSampling(gradient, hessian float64) Option {
 	return option("WithSampling", gradient > 0 && gradient <= 1 && hessian > 0 && hessian <= 1, "fractions in (0, 1]",
-		[]float64{gradient, hessian}, func(c *config) { c.gradientRows, c.hessianRows = gradient, hessian })
+		[]float64{gradient, hessian}, func(c *config) { c.GradientRows, c.HessianRows = gradient, hessian })
 }
 
 // WithSubproblem chooses how TR and ARC solve their subproblems. The default is
@@ -122,50 +122,50 @@ func WithSampling(gradient, hessian float64) Option {
 // for ARC.
 func WithSubproblem(s Subproblem) Option {
 	return option("WithSubproblem", s == Dense || s == Steihaug || s == Lanczos, "Dense, Steihaug or Lanczos", s,
-		func(c *config) { c.subproblem = s })
+		func(c *config) { c.Subproblem = string(s) })
 }
 
 // WithDimension sets the dimension s of a random subspace. The default is 100.
 // With no more parameters than that, the subspace is the whole space.
 func WithDimension(s int) Option {
-	return count("WithDimension", s, func(c *config) { c.dimension = s })
+	return count("WithDimension", s, func(c *config) { c.Dimension = s })
 }
 
 // WithDelta sets the corner δ of RSHTR's homogenized matrix. The default is 0.001.
 func WithDelta(delta float64) Option {
-	return option("WithDelta", notNegative(delta), "a finite number from 0 up", delta, func(c *config) { c.delta = delta })
+	return option("WithDelta", notNegative(delta), "a finite number from 0 up", delta, func(c *config) { c.Delta = delta })
 }
 
 // WithNu sets ν: RSHTR follows the eigenvector itself when its last element is
 // no larger than that. The default is 0.1.
 func WithNu(nu float64) Option {
-	return option("WithNu", nu >= 0 && nu < 0.5, "0 ≤ ν < 0.5", nu, func(c *config) { c.nu = nu })
+	return option("WithNu", nu >= 0 && nu < 0.5, "0 ≤ ν < 0.5", nu, func(c *config) { c.Nu = nu })
 }
 
 // WithFixedRadius gives RSHTR's steps the length Δ, as in its analysis, in place
 // of a backtracking line search. The methods that use only values of the cost keep
 // the radius that [WithRadius] gives.
 func WithFixedRadius() Option {
-	return always("WithFixedRadius", func(c *config) { c.fixedRadius = true })
+	return always("WithFixedRadius", func(c *config) { c.FixedRadius = true })
 }
 
 // WithLearningRate sets the learning rate. The default is 0.001 for Adam and
 // 0.01 for SGD.
 func WithLearningRate(rate float64) Option {
-	return positive("WithLearningRate", rate, func(c *config) { c.rate = rate })
+	return positive("WithLearningRate", rate, func(c *config) { c.Rate = rate })
 }
 
 // WithMomentum sets Adam's β₁, which is 0.9 by default, or SGD's momentum, which is 0.
 // For ANCGD and PAGD it is 1 - θ, and 0.9 by default.
 func WithMomentum(beta float64) Option {
-	return option("WithMomentum", beta >= 0 && beta < 1, "0 ≤ β < 1", beta, func(c *config) { c.momentum = beta })
+	return option("WithMomentum", beta >= 0 && beta < 1, "0 ≤ β < 1", beta, func(c *config) { c.Momentum, c.HasMomentum = beta, true })
 }
 
 // WithDecay shrinks the steps to nothing after the given number of them. On mini-batches
 // that quiets the noise at the end of a run. The factor falls linearly. Guided, whose
 // average quiets the noise too, takes its square root.
 func WithDecay(steps int) Option {
-	return count("WithDecay", steps, func(c *config) { c.decay = steps })
+	return count("WithDecay", steps, func(c *config) { c.Decay = steps })
 }
 
 // WithWeightDecay multiplies every parameter by 1 - rate·lambda at each step, as in
@@ -173,24 +173,24 @@ func WithDecay(steps int) Option {
 // the method chose. The cost and its gradient have no part in it, so there is no minimum
 // to converge to, and guided takes the steps that it takes on mini-batches.
 func WithWeightDecay(lambda float64) Option {
-	return option("WithWeightDecay", notNegative(lambda), "a finite number from 0 up", lambda, func(c *config) { c.weightDecay = lambda })
+	return option("WithWeightDecay", notNegative(lambda), "a finite number from 0 up", lambda, func(c *config) { c.WeightDecay = lambda })
 }
 
 // WithClip limits each element of the gradient to ±limit, as gorgonia's option of that
 // name does. On a cost that stays the same guided tests each step, and does not clip.
 func WithClip(limit float64) Option {
-	return positive("WithClip", limit, func(c *config) { c.clip = limit })
+	return positive("WithClip", limit, func(c *config) { c.Clip = limit })
 }
 
 // WithClipNorm shortens the gradient of all the parameters together to the given length,
 // if it is longer. It comes after [WithClip], and applies where that does.
 func WithClipNorm(length float64) Option {
-	return positive("WithClipNorm", length, func(c *config) { c.clipNorm = length })
+	return positive("WithClipNorm", length, func(c *config) { c.ClipNorm = length })
 }
 
 // WithHistory sets how many pairs L-BFGS keeps. The default is 10.
 func WithHistory(pairs int) Option {
-	return option("WithHistory", pairs > 0 && pairs <= 1000, "a number from 1 to 1000", pairs, func(c *config) { c.history = pairs })
+	return option("WithHistory", pairs > 0 && pairs <= 1000, "a number from 1 to 1000", pairs, func(c *config) { c.History = pairs })
 }
 
 // WithLipschitz gives the Lipschitz constants ℓ of the gradient and ρ of the Hessian.
@@ -198,13 +198,13 @@ func WithHistory(pairs int) Option {
 // no test, and ρ sets the length of a step along negative curvature, or SCR's σ.
 func WithLipschitz(gradient, hessian float64) Option {
 	return option("WithLipschitz", notNegative(gradient) && notNegative(hessian), "finite numbers from 0 up",
-		[]float64{gradient, hessian}, func(c *config) { c.gradientLipschitz, c.hessianLipschitz = gradient, hessian })
+		[]float64{gradient, hessian}, func(c *config) { c.GradientLipschitz, c.HessianLipschitz = gradient, hessian })
 }
 
 // WithFinder chooses how NCGD, ANCGD and SNCGD look for negative curvature.
 func WithFinder(f Finder) Option {
 	return option("WithFinder", slices.Contains([]Finder{PowerFinder, AcceleratedFinder, StochasticFinder, NEONPlus}, f),
-		"PowerFinder, AcceleratedFinder, StochasticFinder or NEONPlus", f, func(c *config) { c.finder = f })
+		"PowerFinder, AcceleratedFinder, StochasticFinder or NEONPlus", f, func(c *config) { c.Finder = string(f) })
 }
 
 // WithMaxSteps stops [Minimize] after n steps. The default is 10,000.

@@ -1,107 +1,161 @@
 package optim
 
 import (
-	"fmt"
 	"slices"
-	"strings"
 
-	"github.com/curvopt/curvopt/internal/state"
-	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/optim/compare"
+	"github.com/curvopt/curvopt/optim/internal/method"
+	"github.com/curvopt/curvopt/optim/internal/method/descent"
+	"github.com/curvopt/curvopt/optim/internal/method/firstorder"
+	"github.com/curvopt/curvopt/optim/internal/method/guided"
+	"github.com/curvopt/curvopt/optim/internal/method/newton"
+	"github.com/curvopt/curvopt/optim/internal/method/rshtr"
+	"github.com/curvopt/curvopt/optim/internal/method/saddle"
+	"github.com/curvopt/curvopt/optim/internal/method/valueonly"
 )
 
-// method is one optimizer's state for one problem.
-type method interface {
-	// step moves x, or leaves it, and fills in what it did.
-	step(x kernels.Vec, stats *Stats) error
-	// visit lists all that one step leaves for the next.
-	visit(v state.Visitor)
-}
+// starter makes a method's state for one problem.
+type starter = func(*method.Problem, *method.Settings) (method.Method, error)
 
 // entry is a method in the registry.
 type entry struct {
 	name, summary string
-	secondOrder   bool                // it leaves saddles
-	limit         int                 // on the parameters, or 0
+	start         starter
 	options       []string            // besides commonOptions
 	check         func(*config) error // of options together; may be nil
-	start         func(*problem, *config) (method, error)
+	leavesSaddles bool
+	limit         int // on the parameters, or 0
 }
 
+// The options, in the groups that methods take them in.
 var (
-	commonOptions    = []string{"WithSeed", "WithDevice", "WithBatch", "WithChunk", "WithWarnings", "WithRanks"}
-	minimizeOptions  = []string{"WithMaxSteps", "WithTargetLoss", "WithTimeLimit", "WithCallback"}
-	curvatureOptions = []string{"WithGaussNewton", "WithTolerance", "WithInnerIterations", "WithInnerTolerance", "WithMemory"}
+	commonOptions      = []string{"WithSeed", "WithDevice", "WithBatch", "WithChunk", "WithWarnings", "WithRanks"}
+	minimizeOptions    = []string{"WithMaxSteps", "WithTargetLoss", "WithTimeLimit", "WithCallback"}
+	curvatureOptions   = []string{"WithGaussNewton", "WithTolerance", "WithInnerIterations", "WithInnerTolerance", "WithMemory"}
+	newtonOptions      = with(curvatureOptions, "WithAcceptance", "WithSampling", "WithSubproblem")
+	homogenizedOptions = []string{"WithDelta", "WithNu", "WithRadius", "WithFixedRadius"}
+	trainingOptions    = []string{"WithDecay", "WithWeightDecay", "WithClip", "WithClipNorm"}
+	firstOrderOptions  = with([]string{"WithLearningRate", "WithMomentum"}, trainingOptions...)
+	escapeOptions      = []string{"WithTolerance", "WithLipschitz", "WithRadius", "WithInnerIterations"}
 )
 
+func with(options []string, more ...string) []string { return slices.Concat(options, more) }
+
 var registry = []*entry{
-	&guidedEntry, &rshtrEntry, &trEntry, &arcEntry, &adamEntry, &sgdEntry,
-	&hsodmEntry, &rsrnEntry, &rsgdEntry, &gdEntry, &scrEntry, &lbfgsEntry,
-	&ncgdEntry, &ancgdEntry, &sncgdEntry, &pgdEntry, &pagdEntry, &psgdEntry,
+	{
+		name: "guided", summary: "trust region along a preconditioned gradient; best for networks",
+		start: startGuided, leavesSaddles: true,
+		options: with([]string{"WithTolerance", "WithMemory"}, trainingOptions...),
+	},
+	{
+		name: "rshtr", summary: "random subspace homogenized trust region",
+		start: rshtr.New, leavesSaddles: true,
+		options: with(with(curvatureOptions, "WithDimension"), homogenizedOptions...),
+	},
+	{
+		name: "tr", summary: "inexact trust region, with sampled gradient and Hessian",
+		start: newton.NewTR, check: checkSampling, leavesSaddles: true,
+		options: with(newtonOptions, "WithRadius"),
+	},
+	{
+		name: "arc", summary: "inexact cubic regularization, with sampled gradient and Hessian",
+		start: newton.NewARC, check: checkARC, leavesSaddles: true,
+		options: with(newtonOptions, "WithSigma"),
+	},
+	{
+		name: "adam", summary: "Adam",
+		start:   firstorder.NewAdam,
+		options: firstOrderOptions,
+	},
+	{
+		name: "sgd", summary: "stochastic gradient descent",
+		start:   firstorder.NewSGD,
+		options: firstOrderOptions,
+	},
+	{
+		name: "hsodm", summary: "homogeneous second-order descent",
+		start: rshtr.NewHSODM, leavesSaddles: true,
+		options: with(curvatureOptions, homogenizedOptions...),
+	},
+	{
+		name: "rsrn", summary: "random subspace regularized Newton",
+		start:   descent.NewRSRN,
+		options: []string{"WithTolerance", "WithDimension", "WithMemory", "WithGaussNewton"},
+	},
+	{
+		name: "rsgd", summary: "random subspace gradient descent",
+		start:   descent.NewRSGD,
+		options: []string{"WithTolerance", "WithDimension", "WithMemory"},
+	},
+	{
+		name: "gd", summary: "gradient descent with a line search",
+		start:   descent.NewGD,
+		options: []string{"WithTolerance"},
+	},
+	{
+		name: "scr", summary: "stochastic cubic regularization",
+		start: newton.NewSCR, check: checkSampling, leavesSaddles: true,
+		options: with(curvatureOptions, "WithSampling", "WithSigma", "WithLipschitz"),
+	},
+	{
+		name: "lbfgs", summary: "limited-memory BFGS",
+		start:   descent.NewLBFGS,
+		options: []string{"WithTolerance", "WithHistory"},
+	},
+	{
+		name: "ncgd", summary: "gradient descent with negative curvature finding",
+		start: saddle.NewNCGD, leavesSaddles: true,
+		options: with(escapeOptions, "WithFinder"),
+	},
+	{
+		name: "ancgd", summary: "its accelerated form",
+		start: saddle.NewANCGD, leavesSaddles: true,
+		options: with(escapeOptions, "WithFinder", "WithMomentum"),
+	},
+	{
+		name: "sncgd", summary: "its stochastic form",
+		start: saddle.NewSNCGD, check: checkSampling, leavesSaddles: true,
+		options: with(escapeOptions, "WithFinder", "WithSampling"),
+	},
+	{
+		name: "pgd", summary: "perturbed gradient descent",
+		start: saddle.NewPGD, leavesSaddles: true,
+		options: escapeOptions,
+	},
+	{
+		name: "pagd", summary: "perturbed accelerated gradient descent",
+		start: saddle.NewPAGD, leavesSaddles: true,
+		options: with(escapeOptions, "WithMomentum"),
+	},
+	{
+		name: "psgd", summary: "perturbed stochastic gradient descent",
+		start: saddle.NewPSGD, leavesSaddles: true,
+		options: []string{"WithLipschitz", "WithRadius"},
+	},
 	comparing(compare.NGD, "normalised gradient descent", false),
 	comparing(compare.PNGD, "NGD with negative curvature descent", true),
 	comparing(compare.AdaNGD, "adaptive NGD for convex costs", false),
 	comparing(compare.CuttingPlane, "ellipsoid method for convex costs", false),
 	comparing(compare.TrustRegion, "trust region", true),
-	&lazyEntry,
+	{
+		name: "lazy-tr", summary: "trust region on values of the cost, with a reused Hessian",
+		start: valueonly.NewLazyTR, check: checkFixedRadius, leavesSaddles: true, limit: 500,
+		options: []string{"WithTolerance", "WithRadius", "WithFixedRadius"},
+	},
 }
 
-func (e *entry) checkSize(n int) error {
-	if e.limit > 0 && n > e.limit {
-		return fmt.Errorf("a step of %s takes n² work, so %d parameters are over its limit of %d", e.name, n, e.limit)
+// startGuided joins two families: guided turns to TR when it stalls.
+func startGuided(p *method.Problem, s *method.Settings) (method.Method, error) {
+	return guided.New(p, s, func() (guided.Escape, error) { return newton.NewFinisher(p, s) })
+}
+
+func comparing(kind compare.Method, summary string, leavesSaddles bool) *entry {
+	return &entry{
+		name: "cmp-" + string(kind), summary: summary + ", by comparisons of the cost",
+		start: func(p *method.Problem, s *method.Settings) (method.Method, error) {
+			return valueonly.NewComparison(p, s, kind)
+		},
+		check: checkFixedRadius, leavesSaddles: leavesSaddles, limit: kind.Limit(),
+		options: []string{"WithRadius", "WithFixedRadius"},
 	}
-	return nil
-}
-
-// Method describes one of the optimizers that [New] and [Minimize] know.
-type Method struct {
-	Name, Summary string
-	// Options names the With functions that it takes besides [WithSeed],
-	// [WithDevice], [WithBatch], [WithChunk], [WithWarnings] and [WithRanks], such as "WithRadius".
-	Options []string
-}
-
-// LeavesSaddles reports whether the method goes on from a saddle point, where the
-// others would stop.
-func (m Method) LeavesSaddles() bool { return find(m.Name).secondOrder }
-
-// MaxParameters returns the most that the method takes, or 0 if it has no limit. The
-// methods that have one use only values of the cost.
-func (m Method) MaxParameters() int { return find(m.Name).limit }
-
-func find(name string) *entry {
-	if i := slices.IndexFunc(registry, func(e *entry) bool { return e.name == name }); i >= 0 {
-		return registry[i]
-	}
-	return &entry{}
-}
-
-// Methods lists the optimizers.
-func Methods() []Method {
-	methods := make([]Method, len(registry))
-	for i, e := range registry {
-		methods[i] = Method{e.name, e.summary, slices.Clone(e.options)}
-	}
-	return methods
-}
-
-// lookup finds a method and checks its options.
-func lookup(name string, opts []Option, alsoAllowed ...string) (*entry, *config, error) {
-	var names []string
-	for _, e := range registry {
-		names = append(names, e.name)
-		if e.name != name {
-			continue
-		}
-		c, err := configure(name, slices.Concat(commonOptions, e.options, alsoAllowed), opts)
-		if err != nil {
-			return nil, nil, err
-		}
-		c.valuesOnly = e.limit > 0
-		if e.check != nil {
-			err = e.check(c)
-		}
-		return e, c, err
-	}
-	return nil, nil, fmt.Errorf("unknown optimizer %q: choose from %s", name, strings.Join(names, ", "))
 }

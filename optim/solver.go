@@ -1,7 +1,6 @@
 package optim
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,7 +9,10 @@ import (
 	G "gorgonia.org/gorgonia"
 
 	"github.com/curvopt/curvopt/hvp"
-	"github.com/curvopt/curvopt/internal/front"
+	"github.com/curvopt/curvopt/internal/gorgon"
+	"github.com/curvopt/curvopt/optim/internal/gradients"
+	"github.com/curvopt/curvopt/optim/internal/method"
+	"github.com/curvopt/curvopt/optim/internal/run"
 )
 
 // maxGroups is how many sets of parameters a solver keeps state for.
@@ -23,21 +25,23 @@ type Solver struct {
 	entry  *entry
 	config *config
 
-	groups     []*group     // most recently used last
-	parameters []*parameter // in place of groups, if there is no cost
-	rows       []int
-	stats      Stats
-	warned     bool // of gradients that were discarded
+	groups []*group       // most recently used last
+	arrays *gradients.Set // in place of groups, if there is no cost
+	rows   []int
+	stats  method.Stats
+	warned bool // of gradients that were discarded
 }
 
 // group is the state for one set of parameters.
 type group struct {
 	params G.Nodes
-	*run
-	audit *audit
+	run    *run.Run
+	audit  *run.Audit
 }
 
-var errNoParameters = errors.New("there are no parameters to train")
+const discardWarning = "curvopt: the parameters hold gradients that are not those of the solver's cost on its present inputs, " +
+	"as after several runs of a machine, or a run of another cost. This solver computes its own gradient and discards them. " +
+	"To step on them, use optim.NewFromGradients."
 
 var _ G.Solver = (*Solver)(nil)
 
@@ -53,7 +57,11 @@ func New(name string, cost *G.Node, opts ...Option) (s *Solver, err error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Solver{cost: cost, entry: e, config: c}, nil
+	return newSolver(cost, e, c), nil
+}
+
+func newSolver(cost *G.Node, e *entry, c *config) *Solver {
+	return &Solver{cost: cost, entry: e, config: c, arrays: gradients.NewSet(c.device, &c.Settings)}
 }
 
 // Step takes one step in the given parameters, which come from
@@ -69,7 +77,8 @@ func New(name string, cost *G.Node, opts ...Option) (s *Solver, err error) {
 func (s *Solver) Step(model []G.ValueGrad) (err error) {
 	defer wrap(&err)
 	if s.cost == nil {
-		return s.stepOnGradients(model)
+		s.stats, err = s.arrays.Step(model, s.stats)
+		return err
 	}
 	params := make(G.Nodes, len(model))
 	for i, v := range model {
@@ -83,27 +92,27 @@ func (s *Solver) Step(model []G.ValueGrad) (err error) {
 	if err != nil {
 		return err
 	}
-	if !s.warned && g.audit.findsOthers() {
+	if !s.warned && g.audit.FindsOthers() {
 		s.warned = true
 		s.config.warn(discardWarning)
 	}
-	s.stats, err = g.step(s.stats, s.rows)
+	s.stats, err = g.run.Step(s.stats, s.rows)
 	if errors.Is(err, ErrDiverged) {
-		g.close()
+		g.run.Close()
 		s.groups = s.groups[:len(s.groups)-1]
 	}
 	if err != nil {
 		return err
 	}
 	for _, n := range params {
-		front.ZeroGradient(n)
+		gorgon.ZeroGradient(n)
 	}
 	return nil
 }
 
 func (s *Solver) groupFor(params G.Nodes) (*group, error) {
 	if len(params) == 0 {
-		return nil, errNoParameters
+		return nil, gradients.ErrNoParameters
 	}
 	params = canonical(params)
 	i := slices.IndexFunc(s.groups, func(g *group) bool { return slices.Equal(g.params, params) })
@@ -113,24 +122,16 @@ func (s *Solver) groupFor(params G.Nodes) (*group, error) {
 		return g, nil
 	}
 	if len(s.groups) == maxGroups {
-		s.groups[0].close()
+		s.groups[0].run.Close()
 		s.groups = slices.Delete(s.groups, 0, 1)
 	}
-	r, err := newRun(context.Background(), Graph{s.cost, params}, s.entry, s.config)
+	r, err := s.entry.begin(context.Background(), Graph{Cost: s.cost, Params: params}, s.config)
 	if err != nil {
 		return nil, err
 	}
-	g := &group{params: params, run: r, audit: &audit{run: r, given: params}}
+	g := &group{params: params, run: r, audit: run.NewAudit(r, s.cost, params)}
 	s.groups = append(s.groups, g)
 	return g, nil
-}
-
-// canonical makes results independent of the order that parameters are listed in.
-func canonical(params G.Nodes) G.Nodes {
-	if slices.Contains(params, nil) {
-		return params // for hvp.Compile to report
-	}
-	return slices.Compact(slices.SortedFunc(slices.Values(params), func(a, b *G.Node) int { return cmp.Compare(a.ID(), b.ID()) }))
 }
 
 // SetRows makes later steps use only the given rows of the inputs marked by
@@ -140,18 +141,16 @@ func canonical(params G.Nodes) G.Nodes {
 func (s *Solver) SetRows(rows []int) { s.rows = slices.Clone(rows) }
 
 // Stats describes the last step that returned no error.
-func (s *Solver) Stats() Stats { return s.stats }
+func (s *Solver) Stats() Stats { return publicStats(s.stats) }
 
 // Close frees the solver's device memory. On the CPU it is optional. A later
 // step starts the method afresh.
 func (s *Solver) Close() {
 	for _, g := range s.groups {
-		g.close()
+		g.run.Close()
 	}
-	for _, p := range s.parameters {
-		p.Close()
-	}
-	s.groups, s.parameters = nil, nil
+	s.groups = nil
+	s.arrays.Close()
 }
 
 // wrap gives an exported function's error the package's prefix.

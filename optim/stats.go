@@ -1,6 +1,9 @@
 package optim
 
-import "math"
+import (
+	"github.com/curvopt/curvopt/optim/internal/method"
+	"github.com/curvopt/curvopt/optim/internal/run"
+)
 
 // Outcome is what became of a step. None of them is an error.
 type Outcome string
@@ -46,19 +49,20 @@ type Stats struct {
 	Values       int // of the cost alone, on the whole batch, in this step
 }
 
-// statsAfter begins the record of the step that follows last.
-func statsAfter(last Stats) Stats {
-	nan := math.NaN()
-	return Stats{Step: last.Step + 1, NewLoss: nan, Ratio: nan, Control: nan}
-}
-
-// moved reports whether the step's point is to be kept.
-func (s *Stats) moved() bool { return s.Outcome != Rejected && s.Outcome != Invalid }
-
-// refuse records a step that was not taken, whose trial point had the cost f.
-func (s *Stats) refuse(f float64) {
-	s.Outcome, s.NewLoss = Rejected, s.Loss
-	if math.IsNaN(f) {
-		s.Outcome = Invalid
+func publicStats(s method.Stats) Stats {
+	return Stats{
+		Step: s.Step, Outcome: Outcome(s.Outcome),
+		Loss: s.Loss, NewLoss: s.NewLoss,
+		GradNorm: s.GradNorm, StepNorm: s.StepNorm, Ratio: s.Ratio, Control: s.Control,
+		Products: s.Products, Propagations: s.Propagations, Values: s.Values,
 	}
 }
+
+var (
+	// ErrDiverged is wrapped by the error of a run whose steps have blown the cost up. The
+	// parameters are then put back to a recent point where it was low.
+	ErrDiverged = run.ErrDiverged
+	// ErrUnbounded is wrapped by the error of a step on a cost that falls without limit.
+	// [Minimize] returns [StopUnbounded] in its place.
+	ErrUnbounded = run.ErrUnbounded
+)

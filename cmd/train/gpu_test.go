@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/curvopt/curvopt/internal/cudasim"
+	"github.com/curvopt/curvopt/internal/testdevice"
 )
 
 func TestGPUFollowsTheCPU(t *testing.T) {
@@ -57,7 +57,7 @@ func TestMissingGPUIsExplained(t *testing.T) {
 	if args := os.Getenv("TRAIN_ARGS"); args != "" {
 		os.Exit(run(t.Context(), strings.Fields(args), os.Stdout, os.Stdout))
 	}
-	cudasim.Require(t)
+	testdevice.RequireSimulator(t)
 	cases := map[string]string{
 		"CUDASIM_INIT_STATUS=100":      "CUDA_VISIBLE_DEVICES",
 		"CUDASIM_INIT_STATUS=803":      "the driver does not start",

@@ -6,11 +6,11 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/curvopt/curvopt/internal/cudasim"
+	"github.com/curvopt/curvopt/internal/testdevice"
 )
 
 func TestEachRankTakesItsOwnGPU(t *testing.T) {
-	cudasim.Require(t)
+	testdevice.RequireSimulator(t)
 	const args = flowers + " --optimizer rshtr --hidden 30 --dtype float64 --steps 3"
 	if out, err := job(t, 2, args+" --device cuda").CombinedOutput(); err == nil || !strings.Contains(string(out), "rank 1: cuda: no GPU is available: there is no device 1") {
 		t.Errorf("with one GPU: %v: %s", err, out)

@@ -2,6 +2,8 @@ package main
 
 import (
 	"bytes"
+	"encoding/binary"
+	"encoding/json"
 	"fmt"
 	"maps"
 	"math"
@@ -15,23 +17,48 @@ import (
 	"syscall"
 	"testing"
 	"time"
-
-	"github.com/curvopt/curvopt/internal/checkpoint"
 )
+
+// tensors reads a folder's checkpoint by the format's description. It is nil if there is none.
+func tensors(t *testing.T, dir string) map[string][]float64 {
+	t.Helper()
+	file, err := os.ReadFile(filepath.Join(dir, checkpointFile))
+	if os.IsNotExist(err) {
+		return nil
+	}
+	check(t, err)
+	end := 8 + binary.LittleEndian.Uint64(file)
+	var header map[string]struct {
+		DType   string
+		Offsets [2]int `json:"data_offsets"`
+	}
+	check(t, json.Unmarshal(file[8:end], &header))
+	all := map[string][]float64{}
+	for name, entry := range header {
+		data := file[end:][entry.Offsets[0]:entry.Offsets[1]]
+		if entry.DType == "F32" {
+			for word := range slices.Chunk(data, 4) {
+				all[name] = append(all[name], float64(math.Float32frombits(binary.LittleEndian.Uint32(word))))
+			}
+			continue
+		}
+		for word := range slices.Chunk(data, 8) {
+			all[name] = append(all[name], math.Float64frombits(binary.LittleEndian.Uint64(word)))
+		}
+	}
+	return all
+}
 
 func weights(t *testing.T, dir string) (all []float64) {
 	t.Helper()
-	f, err := checkpoint.Read(filepath.Join(dir, checkpointFile))
-	check(t, err)
-	for _, name := range slices.Sorted(maps.Keys(f.Weights)) {
-		switch memory, _ := f.Weights[name].Memory(); data := memory.(type) {
-		case []float64:
-			all = append(all, data...)
-		case []float32:
-			for _, v := range data {
-				all = append(all, float64(v))
-			}
+	saved := tensors(t, dir)
+	for _, name := range slices.Sorted(maps.Keys(saved)) {
+		if !strings.HasPrefix(name, "curvopt/") {
+			all = append(all, saved[name]...)
 		}
+	}
+	if len(all) == 0 {
+		t.Fatalf("%s has no weights", dir)
 	}
 	return all
 }
@@ -39,13 +66,11 @@ func weights(t *testing.T, dir string) (all []float64) {
 // savedStep returns the step of a folder's checkpoint, or -1 if it has none yet.
 func savedStep(t *testing.T, dir string) int {
 	t.Helper()
-	f, err := checkpoint.Read(filepath.Join(dir, checkpointFile))
-	if os.IsNotExist(err) {
+	saved := tensors(t, dir)
+	if saved == nil {
 		return -1
 	}
-	check(t, err)
-	memory, _ := f.State["stats/step"].Memory()
-	return int(memory.([]float64)[0])
+	return int(saved["curvopt/stats/step"][0])
 }
 
 func awaitStep(t *testing.T, dir string, step int) {

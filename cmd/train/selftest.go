@@ -8,7 +8,7 @@ import (
 	"io"
 	"text/tabwriter"
 
-	"github.com/curvopt/curvopt/internal/selftest"
+	"github.com/curvopt/curvopt/cmd/train/internal/selftest"
 	"github.com/curvopt/curvopt/kernels/cpu"
 )
 

@@ -1,4 +1,5 @@
-// Package numeric has small helpers that several packages need.
+// Package numeric has the arithmetic on numbers, shapes and vectors that several packages
+// share.
 package numeric
 
 import (

@@ -1,5 +1,6 @@
 // Package testdevice chooses the device that tests run on: the GPU, real or
-// simulated, in a build with the tag gpu, and otherwise the CPU.
+// simulated, in a build with the tag gpu, and otherwise the CPU. That build also has the
+// controls of the simulated driver.
 package testdevice
 
 import (

@@ -5,9 +5,9 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/curvopt/curvopt/internal/devicetest"
-	"github.com/curvopt/curvopt/internal/simd"
 	"github.com/curvopt/curvopt/kernels"
+	"github.com/curvopt/curvopt/kernels/cpu/internal/simd"
+	"github.com/curvopt/curvopt/kernels/internal/devicetest"
 )
 
 func TestConformance(t *testing.T) {

@@ -5,8 +5,8 @@ import (
 	"unsafe"
 
 	"github.com/curvopt/curvopt/internal/numeric"
-	"github.com/curvopt/curvopt/internal/simd"
 	"github.com/curvopt/curvopt/kernels"
+	"github.com/curvopt/curvopt/kernels/cpu/internal/simd"
 )
 
 // normalsRun is how many numbers are made at a time, so that the generator's

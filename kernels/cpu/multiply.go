@@ -1,8 +1,6 @@
 package cpu
 
-import (
-	"github.com/curvopt/curvopt/internal/simd"
-)
+import "github.com/curvopt/curvopt/kernels/cpu/internal/simd"
 
 // Block sizes. A blockDepth×blockCols block of B is packed to stay in the L2
 // cache while blockRows rows of A at a time pass over it.

@@ -1,8 +1,8 @@
 package cpu
 
 import (
-	"github.com/curvopt/curvopt/internal/parallel"
 	"github.com/curvopt/curvopt/kernels"
+	"github.com/curvopt/curvopt/kernels/cpu/internal/parallel"
 )
 
 const (

@@ -5,8 +5,8 @@ package cuda_test
 import (
 	"testing"
 
-	"github.com/curvopt/curvopt/internal/devicetest"
 	"github.com/curvopt/curvopt/kernels/cuda"
+	"github.com/curvopt/curvopt/kernels/internal/devicetest"
 )
 
 func check(t *testing.T, err error) {

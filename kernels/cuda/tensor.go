@@ -8,7 +8,7 @@ import (
 
 	"gorgonia.org/tensor"
 
-	"github.com/curvopt/curvopt/internal/front"
+	"github.com/curvopt/curvopt/internal/gorgon"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -55,8 +55,8 @@ func (d *device) Release(t *tensor.Dense) error {
 	return engine{d}.Free(t, 0)
 }
 
-func (d *device) elements(t *tensor.Dense) (front.Array, error) {
-	a, err := front.Elements(t)
+func (d *device) elements(t *tensor.Dense) (gorgon.Array, error) {
+	a, err := gorgon.Elements(t)
 	if err == nil && !a.OnHost() && !d.Holds(a.Vec) {
 		err = errors.New("is on another device")
 	}
@@ -183,6 +183,6 @@ func (e engine) Accessible(m tensor.Memory) (tensor.Memory, error) {
 	if t, ok := m.(*tensor.Dense); ok {
 		shape = t.Shape()
 	}
-	host := tensor.New(tensor.Of(front.TensorType(dtype)), tensor.WithShape(shape...))
+	host := tensor.New(tensor.Of(gorgon.TensorType(dtype)), tensor.WithShape(shape...))
 	return host, e.Memcpy(host, m)
 }

@@ -8,7 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/curvopt/curvopt/internal/linemin"
+	"github.com/curvopt/curvopt/optim/internal/onhost"
 )
 
 // curvatureSteps limits each search for negative curvature.
@@ -25,7 +25,7 @@ func (o *Oracle) curvatureDescent(x []float64, rng *rand.Rand) (bool, error) {
 			return false, err
 		}
 		// Shorter moves are for the gradient, and may be rounding error.
-		search := linemin.Search{First: reach * scale(x), Least: o.sphere(x) / 4, BothWays: true, Refinements: 4}
+		search := onhost.LineSearch{First: reach * scale(x), Least: o.sphere(x) / 4, BothWays: true, Refinements: 4}
 		if distance, err := o.advance(x, v, search); distance > 0 || err != nil {
 			return distance > 0, err
 		}
@@ -51,7 +51,7 @@ func (o *Oracle) curvatureOnSphere(x []float64, rng *rand.Rand) ([]float64, erro
 			break
 		}
 		turned := func(t float64) []float64 { return moved(scaled(math.Cos(t), y), -math.Sin(t), g) }
-		angle, err = linemin.Search{First: angle, Least: 1e-3, Most: math.Pi / 2, Refinements: 2, Better: func(a, b float64) (bool, error) {
+		angle, err = onhost.LineSearch{First: angle, Least: 1e-3, Most: math.Pi / 2, Refinements: 2, Better: func(a, b float64) (bool, error) {
 			return o.prefers(moved(x, r, turned(a)), moved(x, r, turned(b)))
 		}}.Run()
 		if err != nil || angle == 0 {

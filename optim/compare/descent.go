@@ -3,7 +3,7 @@ package compare
 import (
 	"cmp"
 
-	"github.com/curvopt/curvopt/internal/linemin"
+	"github.com/curvopt/curvopt/optim/internal/onhost"
 )
 
 // descentAccuracy is the papers' δ for a direction of descent.
@@ -16,12 +16,12 @@ type descent struct {
 }
 
 // search returns the search along a direction: one trial if the radius is fixed.
-func (r *radius) search(x []float64) linemin.Search {
+func (r *radius) search(x []float64) onhost.LineSearch {
 	r.value = cmp.Or(r.value, reach*scale(x))
 	if r.fixed {
-		return linemin.Search{First: r.value, Least: r.value, Most: r.value}
+		return onhost.LineSearch{First: r.value, Least: r.value, Most: r.value}
 	}
-	return linemin.Search{First: r.value}
+	return onhost.LineSearch{First: r.value}
 }
 
 func (m *descent) step(o *Oracle, x []float64, number int) (bool, error) {

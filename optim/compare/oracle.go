@@ -10,8 +10,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/curvopt/curvopt/internal/linemin"
 	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/optim/internal/onhost"
 )
 
 // Better reports whether a is strictly better than b. It must not keep them.
@@ -117,7 +117,7 @@ const farthest = 1e150
 
 // advance searches the line x + t·v, for a unit vector v, and moves x to the best
 // point that it found, even with an error. It returns the distance.
-func (o *Oracle) advance(x, v []float64, s linemin.Search) (float64, error) {
+func (o *Oracle) advance(x, v []float64, s onhost.LineSearch) (float64, error) {
 	s.Better = func(a, b float64) (bool, error) { return o.along(x, v, a, b) }
 	s.Least, s.Most = min(s.First, max(s.Least, o.shortest(x))), cmp.Or(s.Most, min(1000*scale(x), farthest))
 	t, err := s.Run()

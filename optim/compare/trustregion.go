@@ -6,8 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/curvopt/curvopt/internal/hostmodel"
-	"github.com/curvopt/curvopt/internal/linemin"
+	"github.com/curvopt/curvopt/optim/internal/onhost"
 )
 
 // modelAccuracy is the paper's ξ for a step's model.
@@ -20,7 +19,7 @@ type trustRegion struct{ radius }
 func (m *trustRegion) step(o *Oracle, x []float64, number int) (bool, error) {
 	start, rng, search := slices.Clone(x), o.rng(number), m.search(x)
 	search.Least, search.Refinements = 0, 4
-	try := func(v []float64, s linemin.Search) error {
+	try := func(v []float64, s onhost.LineSearch) error {
 		candidate := slices.Clone(start)
 		_, err := o.advance(candidate, v, s)
 		if err == nil {
@@ -35,7 +34,7 @@ func (m *trustRegion) step(o *Oracle, x []float64, number int) (bool, error) {
 		// The curvature along g is the least sure part of the model. It mostly sets
 		// the step's length, which the search mends.
 		var s []float64
-		s, _, err = hostmodel.TrustRegion(f.g, h.RawSymmetric(), m.value)
+		s, _, err = onhost.TrustRegion(f.g, h.RawSymmetric(), m.value)
 		if err == nil {
 			short := search
 			short.First = normalize(s)

@@ -1,4 +1,4 @@
-// The matrix of a kernels.Stream, bit for bit as internal/simd makes it. The _rn
+// The matrix of a kernels.Stream, bit for bit as kernels/cpu/internal/simd makes it. The _rn
 // intrinsics keep the compiler from fusing operations that the CPU does not.
 #include "common.cuh"
 

@@ -1,0 +1,105 @@
+package front
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	G "gorgonia.org/gorgonia"
+	"gorgonia.org/tensor"
+
+	"github.com/curvopt/curvopt/internal/gorgon"
+	"github.com/curvopt/curvopt/kernels"
+)
+
+// Sparse is a matrix of compressed rows, which shares its value's memory.
+type Sparse struct {
+	starts, columns []int
+	singles         []float32
+	doubles         []float64 // unless it has singles
+	width           int
+}
+
+// Compressed is [gorgon.Leaf.Array] for a sparse value.
+func Compressed(f *gorgon.Leaf, v G.Value, shape []int) (*Sparse, error) {
+	cs := v.(*tensor.CS)
+	switch want := gorgon.TensorType(f.DType); {
+	case cs.Dtype() != want:
+		return nil, fmt.Errorf("has element type %v, not %v", cs.Dtype(), want)
+	case len(shape) != 2 || !slices.Equal(cs.Shape(), shape):
+		return nil, fmt.Errorf("has shape %v, not %v", cs.Shape(), tensor.Shape(shape))
+	case cs.DataOrder().IsColMajor():
+		return nil, errors.New("has compressed columns: make it with tensor.NewCSR")
+	}
+	// The accessors of these two would copy them.
+	s := &Sparse{starts: gorgon.Unexported[[]int](gorgon.FieldsOf(cs), "indptr"), columns: gorgon.Unexported[[]int](gorgon.FieldsOf(cs), "indices"), width: shape[1]}
+	if len(s.starts) != shape[0]+1 || len(s.columns) != cs.NonZeroes() {
+		return nil, fmt.Errorf("has %d row starts and %d columns for %d rows and %d values", len(s.starts), len(s.columns), shape[0], cs.NonZeroes())
+	}
+	if len(s.columns) > 0 && f.DType == kernels.Float32 {
+		s.singles = cs.Float32s()
+	} else if len(s.columns) > 0 {
+		s.doubles = cs.Float64s()
+	}
+	return s, nil
+}
+
+// Pack lays out count rows, of which the i-th is row(i), as ir.Builder.Packed
+// says. It reuses dst. An error completes "the value …".
+func (s *Sparse) Pack(dst []float64, count int, row func(i int) int, transposed bool) ([]float64, error) {
+	entries := 0
+	for i := range count {
+		from, to := s.starts[row(i)], s.starts[row(i)+1]
+		if from < 0 || to < from || to > len(s.columns) {
+			return dst, fmt.Errorf("gives row %d the values %d to %d, of %d", row(i), from, to, len(s.columns))
+		}
+		entries += to - from
+	}
+	first, size := count+1, 2*entries
+	if transposed {
+		first, size = first+s.width+1, 2*size
+	}
+	dst = slices.Grow(dst[:0], first+size)[:first+size]
+	at := first
+	for i := range count {
+		dst[i] = float64(at)
+		for k := s.starts[row(i)]; k < s.starts[row(i)+1]; k, at = k+1, at+2 {
+			if s.columns[k] < 0 || s.columns[k] >= s.width {
+				return dst, fmt.Errorf("has column %d in row %d, outside 0 to %d", s.columns[k], row(i), s.width-1)
+			}
+			dst[at] = float64(s.columns[k])
+			if s.singles != nil {
+				dst[at+1] = float64(s.singles[k])
+			} else {
+				dst[at+1] = s.doubles[k]
+			}
+		}
+	}
+	dst[count] = float64(at)
+	if transposed {
+		transposePacked(dst[count+1:], dst, count, s.width)
+	}
+	return dst, nil
+}
+
+// transposePacked is a counting sort of a's entries by column, into the tail of a
+// that t is.
+func transposePacked(t, a []float64, rows, cols int) {
+	first, end := int(a[0]), int(a[rows])
+	clear(t[:cols+1])
+	for e := first; e < end; e += 2 {
+		t[int(a[e])] += 2
+	}
+	// Each start is first its column's end, and moves back as the column fills.
+	t[0] += float64(end - rows - 1)
+	for j := range cols {
+		t[j+1] += t[j]
+	}
+	for i := rows - 1; i >= 0; i-- {
+		for e := int(a[i+1]) - 2; e >= int(a[i]); e -= 2 {
+			start := &t[int(a[e])]
+			*start -= 2
+			t[int(*start)], t[int(*start)+1] = float64(i), a[e+1]
+		}
+	}
+}

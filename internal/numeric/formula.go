@@ -1,0 +1,53 @@
+package numeric
+
+import "github.com/curvopt/curvopt/kernels"
+
+// Formula is a fused elementwise pass over whole vectors, under construction.
+type Formula struct {
+	device  kernels.Device
+	pass    kernels.Pass
+	in, out []kernels.Vec
+}
+
+// Term is a value in a Formula.
+type Term int
+
+// NewFormula starts a pass over vectors of a space.
+func NewFormula(s kernels.Space) *Formula {
+	return &Formula{device: s.Device, pass: kernels.Pass{DType: s.DType, Shape: []int{s.N}}}
+}
+
+func (f *Formula) emit(instr kernels.Instr) Term {
+	f.pass.Code = append(f.pass.Code, instr)
+	return Term(len(f.pass.Code) - 1)
+}
+
+// Load reads a vector, or repeats it if it has one element.
+func (f *Formula) Load(v kernels.Vec) Term {
+	f.in, f.pass.Strides = append(f.in, v), append(f.pass.Strides, []int{min(1, v.Len()-1)})
+	return f.emit(kernels.Instr{Op: kernels.Load, A: len(f.in) - 1})
+}
+
+// Const returns a constant.
+func (f *Formula) Const(v float64) Term { return f.emit(kernels.Instr{Op: kernels.Const, Value: v}) }
+
+// Apply returns op of one or two terms.
+func (f *Formula) Apply(op kernels.Op, terms ...Term) Term {
+	return f.emit(kernels.Instr{Op: op, A: int(terms[0]), B: int(terms[len(terms)-1])})
+}
+
+// Times returns v·a.
+func (f *Formula) Times(v float64, a Term) Term { return f.Apply(kernels.Mul, f.Const(v), a) }
+
+// Mix returns keep·old + (1-keep)·fresh.
+func (f *Formula) Mix(keep float64, old, fresh Term) Term {
+	return f.Apply(kernels.Add, f.Times(keep, old), f.Times(1-keep, fresh))
+}
+
+// Store writes a term to dst, which may be a loaded vector that later terms do not use.
+func (f *Formula) Store(dst kernels.Vec, t Term) {
+	f.out, f.pass.Outputs = append(f.out, dst), append(f.pass.Outputs, int(t))
+}
+
+// Run runs the pass. It may be run again.
+func (f *Formula) Run() { f.device.Map(&f.pass, f.in, f.out) }

@@ -1,0 +1,58 @@
+//go:build gpu
+
+package testdevice
+
+/*
+#cgo LDFLAGS: -ldl
+#include <dlfcn.h>
+#include <stdint.h>
+#include <stdlib.h>
+
+static void *control(const char *name) {
+	void *driver = dlopen("libcuda.so.1", RTLD_NOW);
+	return driver ? dlsym(driver, name) : NULL;
+}
+
+static int simulated(void) { return control("cudasim_inject") != NULL; }
+static void take_counters(void *out) { ((void (*)(void *))control("cudasim_take_counters"))(out); }
+
+static void inject(const char *function, int64_t countdown, int status) {
+	((void (*)(const char *, int64_t, int))control("cudasim_inject"))(function, countdown, status);
+}
+*/
+import "C"
+
+import (
+	"testing"
+	"unsafe"
+)
+
+// RequireSimulator skips the test on a real GPU.
+func RequireSimulator(t testing.TB) {
+	if C.simulated() == 0 {
+		t.Skip("needs the simulated driver")
+	}
+}
+
+// Counters is what the simulated driver has done, and what it holds.
+type Counters struct {
+	Launches, Syncs, Allocations int64
+	Transfers, LargestTransfer   int64 // between host and device; in bytes
+	LiveBytes                    int64
+	LiveObjects                  int64 // contexts, modules and cuBLAS handles
+}
+
+// TakeCounters returns the counters, and starts them again.
+func TakeCounters() (c Counters) {
+	C.take_counters(unsafe.Pointer(&c))
+	return c
+}
+
+// Inject makes a driver function return status once, after the given number of
+// good calls. The name "kernel" is a fault that shows when the host next waits,
+// and "cublasGemm" is either precision's. The name "" cancels an injection.
+func Inject(function string, after, status int) {
+	name := C.CString(function)
+	defer C.free(unsafe.Pointer(name))
+	C.inject(name, C.int64_t(after), C.int(status))
+}

@@ -1,0 +1,3 @@
+// Package cudasim is a simulated CUDA driver, for testing without a GPU. build.sh makes its
+// libraries from the folder native, and tests control it through package testdevice.
+package cudasim

@@ -1,0 +1,76 @@
+package optim
+
+import (
+	"slices"
+
+	G "gorgonia.org/gorgonia"
+
+	"github.com/curvopt/curvopt/kernels/cpu"
+)
+
+// NewGuided returns the default method for networks, which needs no learning rate. Its
+// direction is the gradient, whitened by Kronecker factors.
+//
+// On a cost that stays the same, it is a trust-region method in the plane of that direction
+// and the last step, with Gauss-Newton curvature, or the Hessian if the cost has no such
+// matrix. Where that stalls, it turns to Lanczos directions of the Hessian.
+//
+// It notices by itself when the cost changes between steps, as on mini-batches. It then
+// chooses a rate from the loss, the curvature and the size of the weights, and leaves an
+// average of its points in the nodes, so they are good whenever the loop stops. [WithDecay]
+// gains a little more if you know how long the run is. On a cost that stays the same, that
+// option has no effect.
+func NewGuided(cost *G.Node, opts ...Option) (*Solver, error) { return New("guided", cost, opts...) }
+
+// NewRSHTR returns the random subspace homogenized trust-region method of "Fast
+// Convergence to Second-Order Stationary Point through Random Subspace
+// Optimization". Each step draws a Gaussian subspace and takes its direction
+// from the lowest eigenvector of the homogenized Hessian there. The defaults are
+// those of the paper's experiments.
+func NewRSHTR(cost *G.Node, opts ...Option) (*Solver, error) { return New("rshtr", cost, opts...) }
+
+// NewTR returns the inexact trust-region method of "Inexact Non-Convex
+// Newton-Type Methods". Each step minimises a quadratic model within a radius,
+// and is kept if the cost falls by enough of what the model predicts. With
+// [WithBatch], the model's gradient and Hessian come from samples of the rows.
+func NewTR(cost *G.Node, opts ...Option) (*Solver, error) { return New("tr", cost, opts...) }
+
+// NewARC returns the inexact adaptive cubic regularization of "Inexact Non-Convex
+// Newton-Type Methods". It is [NewTR] with a penalty σ‖s‖³/3 on the step in place
+// of a radius.
+func NewARC(cost *G.Node, opts ...Option) (*Solver, error) { return New("arc", cost, opts...) }
+
+// Subproblem is a way to solve the subproblems of TR and ARC.
+type Subproblem string
+
+const (
+	// Dense forms the Hessian from n products and solves exactly, in a norm that
+	// makes the parameters' units irrelevant; see [subspace.Dense]. The radius and
+	// σ then refer to that norm.
+	Dense Subproblem = "dense"
+	// Steihaug is truncated conjugate gradients. It is for TR only.
+	Steihaug Subproblem = "steihaug"
+	// Lanczos is the generalized Lanczos method.
+	Lanczos Subproblem = "lanczos"
+)
+
+// NewFromGradients returns a solver that takes no cost. Like gorgonia's own, it steps on the
+// gradients that a machine has left in the parameters, and then zeroes them. So it serves
+// where [NewGuided] cannot: a solver that is made before its graph, one solver for several
+// graphs, a new graph for each example, gradients that are accumulated over several runs, and
+// ops that package hvp lacks.
+//
+// It has guided's preconditioner and needs no learning rate. It cannot see the loss or its
+// curvature, so it is slower than guided, and [Stats] has no loss. It takes [WithDecay],
+// [WithWeightDecay], [WithClip], [WithClipNorm] and [WithDevice].
+func NewFromGradients(opts ...Option) (s *Solver, err error) {
+	defer wrap(&err)
+	c, err := configure("NewFromGradients", slices.Concat(trainingOptions, []string{"WithDevice", "WithSeed", "WithWarnings"}), opts)
+	if err != nil {
+		return nil, err
+	}
+	if c.device == nil {
+		c.device = cpu.New(0)
+	}
+	return newSolver(nil, &entry{name: "from-gradients"}, c), nil
+}

@@ -1,0 +1,25 @@
+// Package method is all that an optimization method may see. Each family of methods is a
+// package beneath this one, which imports it and none of the other families.
+//
+// A method is given a [Problem] and [Settings], and implements [Method]. It works on vectors in
+// a device's memory, and never sees a graph, so it is written once for every device, both
+// precisions and any number of ranks. The parts that several families need are here too:
+// [Stopping], [Line], [Sampler], [Subspace] and [Regime].
+package method
+
+import (
+	"github.com/curvopt/curvopt/kernels"
+	"github.com/curvopt/curvopt/optim/internal/state"
+)
+
+// Method is one optimizer's state for one problem.
+type Method interface {
+	// Step moves x, or leaves it, and fills in what it did.
+	Step(x kernels.Vec, stats *Stats) error
+	// Visit lists all that one step leaves for the next.
+	Visit(v state.Visitor)
+}
+
+// Shortener is a method that has a step length of its own. It is told when its steps are being
+// cut to a fraction of that.
+type Shortener interface{ Shorten(fraction float64) }

@@ -1,0 +1,184 @@
+package method
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/curvopt/curvopt/hvp"
+	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/kernels"
+	"github.com/curvopt/curvopt/subspace"
+)
+
+// Problem is all that a method sees: the objective, with its work counted, and
+// the random streams and device memory of one run.
+type Problem struct {
+	kernels.Space
+	objective Objective
+	Curvature hvp.Curvature
+	Batch     []int           // the rows of this step; nil for all
+	Context   context.Context // for the methods whose steps are long
+
+	stream           kernels.Stream // the next one
+	propagations     int64
+	products, values int
+	productRows      []int
+	closers          []func()
+}
+
+// NewProblem starts a run. Closing it does not close the objective.
+func NewProblem(ctx context.Context, o Objective, c *Settings) *Problem {
+	p := &Problem{Space: o.Space(), objective: o, Curvature: c.Curvature, Context: ctx, stream: kernels.Stream{Seed: c.Seed}}
+	if p.Distributed() {
+		p.Context = context.Background() // ranks stop only between steps, where they can agree
+	}
+	return p
+}
+
+// Begin starts the step after last, on the given rows. It returns that step's first random
+// stream, for the objective's own noise.
+func (p *Problem) Begin(last Stats, rows []int) kernels.Stream {
+	p.Batch = rows
+	p.propagations, p.products, p.values = last.Propagations, 0, 0
+	p.stream.Step = uint64(last.Step + 1)
+	return p.stream
+}
+
+// Tally records the work that has been counted.
+func (p *Problem) Tally(stats *Stats) {
+	stats.Products, stats.Propagations, stats.Values = p.products, p.propagations, p.values
+}
+
+// Rows returns how many the whole batch has, or 0 if no input is marked as a batch.
+func (p *Problem) Rows() int { return p.objective.Rows() }
+
+// Shapes returns those of the arrays that make up a point.
+func (p *Problem) Shapes() [][]int { return p.objective.Shapes() }
+
+// StorageError returns the relative error with which a point is kept between steps.
+func (p *Problem) StorageError() float64 { return p.objective.StorageError() }
+
+// Inputs returns what is known of the cost's data.
+func (p *Problem) Inputs() Inputs { return p.objective.Inputs() }
+
+// Work returns the propagations in one pass over rows.
+func (p *Problem) Work(rows []int) int {
+	if rows == nil {
+		return max(1, p.objective.Rows())
+	}
+	return len(rows)
+}
+
+// Value returns the cost on the whole batch. It may be NaN or infinite.
+func (p *Problem) Value(x kernels.Vec) (float64, error) {
+	p.propagations += int64(p.Work(p.Batch))
+	p.values++
+	return p.objective.Value(x, p.Batch)
+}
+
+// Current is Value at the current point, where it must be finite.
+func (p *Problem) Current(x kernels.Vec) (float64, error) {
+	f, err := p.Value(x)
+	if err == nil && !numeric.Finite(f) {
+		err = p.explain(x, p.Batch)
+	}
+	return f, err
+}
+
+// Try sets trial to x + t·step and returns the cost there, or NaN if the cost
+// or the point is not finite.
+func (p *Problem) Try(trial, x kernels.Vec, t float64, step kernels.Vec) (float64, error) {
+	p.Device.Axpby(trial, t, step, 1, x)
+	return p.TryAt(trial)
+}
+
+// TryAt is Try at a given point.
+func (p *Problem) TryAt(trial kernels.Vec) (float64, error) {
+	if !numeric.Finite(p.Device.Norm(trial)) {
+		return math.NaN(), nil
+	}
+	f, err := p.Value(trial)
+	if !numeric.Finite(f) {
+		f = math.NaN()
+	}
+	return f, err
+}
+
+// Gradient sets g on the given rows, and returns the cost there. Both must be finite.
+func (p *Problem) Gradient(g, x kernels.Vec, rows []int) (float64, error) {
+	p.propagations += int64(p.Work(rows))
+	return p.objective.Gradient(g, x, rows)
+}
+
+// TryGradient is Gradient at a point that may lie outside the cost's domain.
+func (p *Problem) TryGradient(g, x kernels.Vec, rows []int) (f float64, ok bool, err error) {
+	f, err = p.Gradient(g, x, rows)
+	if errors.Is(err, hvp.ErrNotFinite) {
+		return f, false, nil
+	}
+	return f, err == nil, err
+}
+
+// Roundoff returns a change in the cost that rounding error may explain.
+func (p *Problem) Roundoff(loss float64) float64 { return 4 * p.DType.Epsilon() * math.Abs(loss) }
+
+// Changed reports whether the cost at one point differs between two steps.
+func (p *Problem) Changed(loss, before float64) bool {
+	return math.Abs(loss-before) > math.Pow(p.DType.Epsilon(), 0.75)*math.Abs(loss)
+}
+
+// Linearize prepares Product, and sets g unless it is empty.
+func (p *Problem) Linearize(g, x kernels.Vec, rows []int) (float64, error) {
+	p.propagations += int64(p.Work(rows))
+	p.productRows = rows
+	return p.objective.Linearize(p.Curvature, g, x, rows)
+}
+
+// Product makes p a subspace.Operator.
+func (p *Problem) Product(dst, v kernels.Vec) error {
+	p.propagations += int64(p.Work(p.productRows))
+	p.products++
+	return p.objective.Product(dst, v)
+}
+
+// Restrict sets dst to the matrix in the basis v.
+func (p *Problem) Restrict(dst []float64, v kernels.Vec) error {
+	p.propagations += int64(v.Len() / p.N * p.Work(p.productRows))
+	p.products += v.Len() / p.N
+	return p.objective.Restrict(dst, v)
+}
+
+// explain returns an error for something that is not finite at x.
+func (p *Problem) explain(x kernels.Vec, rows []int) error {
+	if err := p.objective.Explain(x, rows); err != nil {
+		return err
+	}
+	return fmt.Errorf("the cost or its curvature is %w at the current point: it overflows %v", hvp.ErrNotFinite, p.DType)
+}
+
+// Blame replaces a report of a NaN with its cause.
+func (p *Problem) Blame(x kernels.Vec, err error) error {
+	if failure := p.Device.Err(); failure != nil {
+		return failure
+	}
+	if errors.Is(err, subspace.ErrNotFinite) {
+		return p.explain(x, p.productRows)
+	}
+	return err
+}
+
+// Draw returns a new random stream, which depends only on the seed, the step
+// and how many the step has drawn.
+func (p *Problem) Draw() kernels.Stream {
+	s := p.stream
+	p.stream.Step += 1 << 48
+	return s
+}
+
+// Direction sets v to a vector of the given length, in a new random direction.
+func (p *Problem) Direction(v kernels.Vec, length float64) {
+	p.Device.Gaussian(v, p.N, p.Draw(), 0, 0)
+	p.Device.Axpby(v, length/max(p.Device.Norm(v), 1e-30), v, 0, v)
+}

@@ -1,0 +1,65 @@
+package method
+
+import (
+	"math"
+
+	"github.com/curvopt/curvopt/optim/internal/state"
+)
+
+// Outcome is what became of a step. optim.Outcome has the same values, and describes them.
+type Outcome string
+
+// The outcomes.
+const (
+	Accepted  Outcome = "accepted"
+	Rejected  Outcome = "rejected"
+	Invalid   Outcome = "invalid"
+	Converged Outcome = "converged"
+	Stalled   Outcome = "stalled"
+)
+
+// Stats is the record of one step, as optim.Stats describes it.
+type Stats struct {
+	Step int
+
+	// The method fills these in, and leaves NaN for a figure that it does not have.
+	Outcome            Outcome
+	Loss, NewLoss      float64
+	GradNorm, StepNorm float64
+	Ratio, Control     float64
+
+	// The Problem counts these.
+	Products, Values int
+	Propagations     int64
+}
+
+// Visit saves or restores the numbers.
+func (s *Stats) Visit(v state.Visitor) {
+	v.Int("step", &s.Step)
+	v.Int("products", &s.Products)
+	v.Int("values", &s.Values)
+	state.Count(v, "propagations", &s.Propagations, math.MaxInt64)
+	v.Float("loss", &s.Loss)
+	v.Float("new_loss", &s.NewLoss)
+	v.Float("grad_norm", &s.GradNorm)
+	v.Float("step_norm", &s.StepNorm)
+	v.Float("ratio", &s.Ratio)
+	v.Float("control", &s.Control)
+}
+
+// StatsAfter begins the record of the step that follows last.
+func StatsAfter(last Stats) Stats {
+	nan := math.NaN()
+	return Stats{Step: last.Step + 1, NewLoss: nan, Ratio: nan, Control: nan}
+}
+
+// Moved reports whether the step's point is to be kept.
+func (s *Stats) Moved() bool { return s.Outcome != Rejected && s.Outcome != Invalid }
+
+// Refuse records a step that was not taken, whose trial point had the cost f.
+func (s *Stats) Refuse(f float64) {
+	s.Outcome, s.NewLoss = Rejected, s.Loss
+	if math.IsNaN(f) {
+		s.Outcome = Invalid
+	}
+}

@@ -1,0 +1,43 @@
+package objective
+
+import (
+	"slices"
+
+	G "gorgonia.org/gorgonia"
+
+	"github.com/curvopt/curvopt/hvp"
+	"github.com/curvopt/curvopt/kernels"
+	"github.com/curvopt/curvopt/optim/internal/method"
+)
+
+// Graph is a compiled gorgonia cost.
+type Graph struct {
+	*hvp.Program
+	inputs inputs
+}
+
+// NewGraph takes the program of a cost. Its inputs are watched for changes, except for those
+// that are private to this rank: all ranks must see the same.
+func NewGraph(program *hvp.Program, cost *G.Node, private G.Nodes) *Graph {
+	return &Graph{Program: program, inputs: readInputs(cost, program.Params(), private)}
+}
+
+// Inputs returns the variables that the cost reads and does not train.
+func (g *Graph) Inputs() method.Inputs { return &g.inputs }
+
+// Shapes returns those of the parameters.
+func (g *Graph) Shapes() (shapes [][]int) {
+	for _, n := range g.Params() {
+		shapes = append(shapes, n.Shape())
+	}
+	return shapes
+}
+
+// StorageError is 0, unless float32 parameters are trained together with float64 ones.
+func (g *Graph) StorageError() float64 {
+	single := func(n *G.Node) bool { return n.Dtype() == G.Float32 }
+	if g.Space().DType == kernels.Float64 && slices.ContainsFunc(g.Params(), single) {
+		return kernels.Float32.Epsilon()
+	}
+	return 0
+}

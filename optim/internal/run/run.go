@@ -1,0 +1,139 @@
+// Package run takes a method through its steps. Around each it reads and writes the user's
+// parameters, bounds the step on mini-batches, and watches for divergence.
+package run
+
+import (
+	"context"
+	"math"
+
+	"github.com/curvopt/curvopt/kernels"
+	"github.com/curvopt/curvopt/optim/internal/method"
+	"github.com/curvopt/curvopt/optim/internal/objective"
+	"github.com/curvopt/curvopt/optim/internal/state"
+)
+
+// Plan is how to start a run.
+type Plan struct {
+	Start    func(*method.Problem, *method.Settings) (method.Method, error)
+	Settings *method.Settings
+	// Leashed is for a method that has no rate, and judges a step by its own batch.
+	Leashed bool
+}
+
+// Run is a method at work on an objective.
+type Run struct {
+	Objective objective.Objective
+
+	p      *method.Problem
+	method method.Method
+	leash  *leash // nil for a method that has a rate
+	guard  *guard
+	// x is the method's point, and start is where the step began, if that was wanted.
+	x, start kernels.Vec
+}
+
+// New takes over the objective, and closes it if it fails.
+func New(ctx context.Context, o objective.Objective, plan Plan) (*Run, error) {
+	r := &Run{Objective: o, p: method.NewProblem(ctx, o, plan.Settings)}
+	if err := r.begin(plan); err != nil {
+		r.Close()
+		return nil, err
+	}
+	return r, nil
+}
+
+func (r *Run) begin(plan Plan) (err error) {
+	if err := r.p.Alloc(r.p.N, &r.x, &r.start); err != nil {
+		return err
+	}
+	if r.guard, err = newGuard(r.p, r.Objective); err != nil {
+		return err
+	}
+	if plan.Leashed {
+		r.leash = &leash{p: r.p, regime: method.NewRegime()}
+	}
+	r.method, err = plan.Start(r.p, plan.Settings)
+	return err
+}
+
+// Close frees the device memory of the method and the objective.
+func (r *Run) Close() {
+	r.p.Close()
+	r.Objective.Close()
+}
+
+// Visit saves or restores all that one step leaves for the next.
+func (r *Run) Visit(v state.Visitor) {
+	r.method.Visit(v)
+	if !v.Predates(2) {
+		r.guard.visit(v.In("guard"))
+		if r.leash != nil {
+			r.leash.visit(v.In("leash"))
+		}
+	}
+	v.Fail(r.p.Device.Err())
+}
+
+// Step follows the step that last describes, on the given rows. The method works on a copy of
+// the parameters, which is written back only if all went well. With an error it returns last.
+func (r *Run) Step(last method.Stats, rows []int) (method.Stats, error) {
+	stats := method.StatsAfter(last)
+	noise := r.p.Begin(last, rows)
+	if err := r.Objective.Load(r.x); err != nil {
+		return last, err
+	}
+	r.Objective.Draw(noise)
+	updateStatistics, err := r.Objective.Statistics(r.x)
+	if err != nil {
+		return last, err
+	}
+	if err := r.move(&stats); err != nil {
+		return last, err
+	}
+	if stats.Moved() {
+		if err := r.Objective.Store(r.x); err != nil {
+			return last, err
+		}
+	}
+	r.p.Tally(&stats)
+	if err := r.p.Device.Err(); err != nil {
+		return last, err
+	}
+	updateStatistics()
+	return stats, nil
+}
+
+// move takes the method's step from r.x, under the leash and the guard.
+func (r *Run) move(stats *method.Stats) error {
+	if r.leash != nil || r.guard.due() {
+		r.p.Device.Copy(r.start, r.x)
+	}
+	if err := r.method.Step(r.x, stats); err != nil {
+		return r.guard.explain(r.p.Blame(r.x, err), r.start)
+	}
+	if r.leash != nil {
+		if err := r.leash.hold(r.x, r.start, r.method, stats); err != nil {
+			return err
+		}
+	}
+	return r.guard.judge(r.x, r.start, stats)
+}
+
+// Loss returns the cost of all the rows at the stored point, or NaN.
+func (r *Run) Loss() float64 {
+	if r.Objective.Load(r.x) != nil {
+		return math.NaN()
+	}
+	f, err := r.Objective.Value(r.x, nil)
+	if err != nil {
+		return math.NaN()
+	}
+	return f
+}
+
+// Point returns a copy of the point that Loss has read, which must be of float64.
+func (r *Run) Point() []float64 {
+	x := make([]float64, r.p.N)
+	r.p.Device.Copy(kernels.Host(x), r.x)
+	return x
+}

@@ -10,6 +10,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/curvopt/curvopt/cmd/train/internal/report"
 )
 
 // coloured fails unless a picture has lines in colour.
@@ -40,15 +42,15 @@ func TestCompareTabulatesOrdinaryRuns(t *testing.T) {
 		losses = append(losses, *succeed(t, fmt.Sprint(flowers, " --activation relu --hidden 30 --optimizer adam --lr 0.05 --steps 12 --seed ", seed+1)).TrainLoss)
 	}
 	slices.Sort(losses)
-	table := sheet(t, filepath.Join(dir, tableFile))
-	if !slices.Equal(table[2][:5], []string{"adam", "3", cell(losses[1]), cell(losses[0]), cell(losses[2])}) || table[1][1] != "3" || table[3][1] != "0" {
+	table := sheet(t, filepath.Join(dir, report.TableFile))
+	if !slices.Equal(table[2][:5], []string{"adam", "3", report.Cell(losses[1]), report.Cell(losses[0]), report.Cell(losses[2])}) || table[1][1] != "3" || table[3][1] != "0" {
 		t.Errorf("%q, for the losses %v", table, losses)
 	}
 	if o.code != exitFailure || !strings.Contains(o.stderr, "sgd:1e30: step") || !strings.Contains(o.stderr, "limit of 100") || !strings.Contains(o.stdout, fmt.Sprintf("%.4g (", losses[1])) {
 		t.Errorf("%+v", o)
 	}
-	coloured(t, filepath.Join(dir, curvesFile))
-	coloured(t, filepath.Join(dir, "adam-seed2", curvesFile))
+	coloured(t, filepath.Join(dir, report.CurvesFile))
+	coloured(t, filepath.Join(dir, "adam-seed2", report.CurvesFile))
 
 	for args, want := range map[string]string{
 		"compare --out " + dir:            "already holds",
@@ -80,11 +82,11 @@ func TestSpectrumTellsASaddleFromAMinimum(t *testing.T) {
 			Top, Bottom []struct{ Value float64 }
 			Trace       struct{ Value float64 }
 		}
-		check(t, json.Unmarshal([]byte(contents(t, dir)[spectrumFile]), &s))
+		check(t, json.Unmarshal([]byte(contents(t, dir)[report.SpectrumFile]), &s))
 		if !strings.Contains(out, want.answer) || math.Abs(s.Top[0].Value-2.25)+math.Abs(s.Bottom[0].Value-want.bottom)+math.Abs(s.Trace.Value-2.25-want.bottom) > 1e-4 {
 			t.Errorf("%+v, and printed %q", s, out)
 		}
-		coloured(t, filepath.Join(dir, densityFile))
+		coloured(t, filepath.Join(dir, report.DensityFile))
 	}
 	if out := must(t, "spectrum --hidden 3 --train-size 50").stdout; !strings.Contains(out, "This is neither") || !strings.Contains(out, "±") {
 		t.Errorf("printed %q", out)

@@ -11,6 +11,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/curvopt/curvopt/cmd/train/internal/flags"
+	"github.com/curvopt/curvopt/cmd/train/internal/report"
 	"github.com/curvopt/curvopt/optim"
 )
 
@@ -67,9 +69,9 @@ func TestEveryOptimizerFitsALogisticModel(t *testing.T) {
 	onCPUOnly(t)
 	args := "--dataset libsvm --model logistic --steps 3000 --data " + binaryFile(t)
 	least := *succeed(t, args+" --optimizer tr").TrainLoss
-	for _, name := range optimizersWith("") {
+	for _, name := range flags.OptimizersWith("") {
 		if o := succeed(t, fmt.Sprint(args, " --optimizer ", name, " --target-loss ", least+0.01)); o.Stop != optim.StopTargetLoss || o.Parameters != 4 {
-			t.Errorf("%s: loss %v, where the least is %v: %+v", name, *o.TrainLoss, least, o.summary)
+			t.Errorf("%s: loss %v, where the least is %v: %+v", name, *o.TrainLoss, least, o.Summary)
 		}
 	}
 }
@@ -82,16 +84,16 @@ func TestRealLIBSVMFiles(t *testing.T) {
 		t.Skip("LIBSVM_DIR is not set")
 	}
 	args := "--dataset libsvm --model logistic --data " + dir
-	for _, name := range optimizersWith("") {
+	for _, name := range flags.OptimizersWith("") {
 		if o := succeed(t, args+"/heart_scale --steps 3000 --target-loss 0.37 --optimizer "+name); o.Stop != optim.StopTargetLoss {
-			t.Errorf("%s: %+v", name, o.summary)
+			t.Errorf("%s: %+v", name, o.Summary)
 		}
 	}
 	if o := succeed(t, args+"/heart_scale --optimizer tr"); math.Abs(*o.TrainLoss-0.33259) > 1e-5 {
 		t.Errorf("the least loss is %v", *o.TrainLoss)
 	}
 	if o := succeed(t, args+"/a9a --optimizer lbfgs --batch 0"); o.Parameters != 124 || *o.TestAccuracy < 0.84 {
-		t.Errorf("%+v", o.summary)
+		t.Errorf("%+v", o.Summary)
 	}
 }
 
@@ -115,7 +117,7 @@ func TestEveryKindOfModelTrains(t *testing.T) {
 		{"--model saddle-highdim", 1000, -0.9999},
 	} {
 		if o := succeed(t, c.args); o.Parameters != c.parameters || *o.TrainLoss > c.loss || o.TestAccuracy != nil {
-			t.Errorf("%s: loss %v in %+v", c.args, *o.TrainLoss, o.summary)
+			t.Errorf("%s: loss %v in %+v", c.args, *o.TrainLoss, o.Summary)
 		}
 	}
 }
@@ -123,7 +125,7 @@ func TestEveryKindOfModelTrains(t *testing.T) {
 func TestEvalScoresAndPredicts(t *testing.T) {
 	o := succeed(t, flowers)
 	if out := must(t, "eval "+o.dir).stdout; o.Parameters != 33 || o.TrainRows != 36 || *o.TestAccuracy != 1 || !strings.Contains(out, "test accuracy 100.00%") {
-		t.Errorf("%+v, and printed %q", o.summary, out)
+		t.Errorf("%+v, and printed %q", o.Summary, out)
 	}
 	source, predictions := sheet(t, "testdata/flowers.csv"), sheet(t, filepath.Join(o.dir, predictionsFile))
 	for _, p := range predictions[1:] {
@@ -135,7 +137,7 @@ func TestEvalScoresAndPredicts(t *testing.T) {
 	}
 
 	fresh, out := file(t, "new.csv", "Stem;Petal\n30;5,1\n38;3,4\n"), filepath.Join(t.TempDir(), "p.csv")
-	must(t, "eval --data "+fresh+" "+filepath.Join(o.dir, checkpointFile)+" --out "+out)
+	must(t, "eval --data "+fresh+" "+filepath.Join(o.dir, report.CheckpointFile)+" --out "+out)
 	if got := sheet(t, out); !slices.Equal(slices.Concat(got[1][:3], got[2][:3]), []string{"1", "", "œillet", "2", "", "'=rose"}) {
 		t.Errorf("predicted %q", got)
 	}
@@ -150,18 +152,5 @@ func TestEvalScoresAndPredicts(t *testing.T) {
 	_, _ = fmt.Sscan(got[9][2]+" "+got[9][3], &rating, &predicted)
 	if len(got) != 52 || rating < 1 || math.Abs(rating-predicted) > 1e-3 {
 		t.Errorf("%d lines, such as %q", len(got), got[9])
-	}
-}
-
-func TestTextStaysTextInASpreadsheet(t *testing.T) {
-	for _, text := range []string{"=1+1", "+cmd", "-x", "@SUM(A1)", "\t=1", "\tx", "\rx", " =1", "＝1", "1-2", "3/4", "12:30", "50%", "TRUE", "SEPT2", "1-Mar", "'tis", "12345678901234567"} {
-		if textCell(text) != "'"+text {
-			t.Errorf("%q is written as it is", text)
-		}
-	}
-	for _, text := range []string{"rose", "-1", "10", "0.5", "a=b", "adam:0.003", "may", "e", "2nd"} {
-		if textCell(text) != text {
-			t.Errorf("%q is changed", text)
-		}
 	}
 }

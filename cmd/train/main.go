@@ -1,16 +1,21 @@
 // Command train trains a network with any of curvopt's optimizers. With no
 // flags it learns a sample of MNIST that is built in; see train --help.
+//
+// Each subcommand is a file here. They are built from the packages under internal: flags reads
+// the command line, task holds a model and its data, loop trains it, and report prints and
+// writes the results.
 package main
 
 import (
 	"context"
 	"errors"
 	"flag"
-	"fmt"
 	"io"
 	"os"
 	"os/signal"
 	"syscall"
+
+	"github.com/curvopt/curvopt/cmd/train/internal/report"
 )
 
 // Exit codes.
@@ -49,14 +54,14 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	act, err := parse(args)
 	switch {
 	case errors.Is(err, flag.ErrHelp):
-		say(stdout, "%s", usage())
+		report.Say(stdout, "%s", usage())
 		return 0
 	case err != nil:
-		say(stderr, "train: %v\nRun train --help for the flags.", err)
+		report.Say(stderr, "train: %v\nRun train --help for the flags.", err)
 		return exitUsage
 	}
 	if err := act(ctx, stdout, stderr); err != nil && !errors.Is(err, context.Canceled) {
-		say(stderr, "train: %v", err)
+		report.Say(stderr, "train: %v", err)
 		return exitFailure
 	}
 	if ctx.Err() != nil {
@@ -64,6 +69,3 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	}
 	return 0
 }
-
-// say prints a line for a person. Losing it is no reason to stop training.
-func say(w io.Writer, format string, args ...any) { _, _ = fmt.Fprintf(w, format+"\n", args...) }

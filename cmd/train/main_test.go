@@ -14,6 +14,9 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/curvopt/curvopt/cmd/train/internal/flags"
+	"github.com/curvopt/curvopt/cmd/train/internal/loop"
+	"github.com/curvopt/curvopt/cmd/train/internal/report"
 	"github.com/curvopt/curvopt/internal/testdevice"
 	"github.com/curvopt/curvopt/optim"
 )
@@ -21,7 +24,7 @@ import (
 type outcome struct {
 	code                int
 	dir, stdout, stderr string
-	summary
+	report.Summary
 	metrics [][]string // without the header
 }
 
@@ -66,14 +69,14 @@ func must(t *testing.T, args string) outcome {
 func (o outcome) in(t *testing.T, dir string) outcome {
 	t.Helper()
 	o.dir = dir
-	text, err := os.ReadFile(filepath.Join(dir, summaryFile))
+	text, err := os.ReadFile(filepath.Join(dir, report.SummaryFile))
 	if err != nil {
 		return o
 	}
-	if err := json.Unmarshal(text, &o.summary); err != nil {
+	if err := json.Unmarshal(text, &o.Summary); err != nil {
 		t.Fatal(err)
 	}
-	text, err = os.ReadFile(filepath.Join(dir, metricsFile))
+	text, err = os.ReadFile(filepath.Join(dir, report.MetricsFile))
 	if err == nil {
 		o.metrics, err = csv.NewReader(strings.NewReader(string(text))).ReadAll()
 	}
@@ -95,7 +98,7 @@ func succeed(t *testing.T, args string) outcome {
 
 func (o outcome) column(name string) (values []float64) {
 	for _, row := range o.metrics {
-		v, _ := strconv.ParseFloat(row[slices.Index(metricsHeader, name)], 64)
+		v, _ := strconv.ParseFloat(row[slices.Index(report.MetricsHeader, name)], 64)
 		values = append(values, v)
 	}
 	return values
@@ -118,8 +121,8 @@ func TestALastBatchOfOneRowDoesNotThrowGuided(t *testing.T) {
 func TestDefaultRunLearnsTheSample(t *testing.T) {
 	onCPUOnly(t)
 	o := succeed(t, "")
-	if *o.TestAccuracy < 0.9 || o.Stop != stopEpochs || o.Parameters != 235_146 || o.Seconds <= 0 || o.Propagations == 0 {
-		t.Errorf("accuracy %v in %+v", *o.TestAccuracy, o.summary)
+	if *o.TestAccuracy < 0.9 || o.Stop != loop.StopEpochs || o.Parameters != 235_146 || o.Seconds <= 0 || o.Propagations == 0 {
+		t.Errorf("accuracy %v in %+v", *o.TestAccuracy, o.Summary)
 	}
 	if !strings.Contains(o.stdout, "test accuracy 9") || strings.ContainsAny(o.stdout, "\r\x1b") {
 		t.Errorf("printed %q", o.stdout)
@@ -130,7 +133,7 @@ func TestRSHTROnThePapersNetwork(t *testing.T) {
 	onCPUOnly(t)
 	o := succeed(t, "--optimizer rshtr --model deep16 --train-size 1000 --batch 0 --steps 60 --target-loss 1.8")
 	if o.Parameters != 123_818 || o.Stop != optim.StopTargetLoss || *o.TrainLoss > 1.8 {
-		t.Errorf("loss %v in %+v", *o.TrainLoss, o.summary)
+		t.Errorf("loss %v in %+v", *o.TrainLoss, o.Summary)
 	}
 }
 
@@ -175,7 +178,7 @@ func TestStopsAtTheFirstLimit(t *testing.T) {
 		steps int
 	}{
 		"--steps 3 --epochs 5":         {optim.StopSteps, 3},
-		"--steps 30 --epochs 2":        {stopEpochs, 4},
+		"--steps 30 --epochs 2":        {loop.StopEpochs, 4},
 		"--steps 101":                  {optim.StopSteps, 101},
 		"--time-limit 1ns --epochs 5":  {optim.StopTimeLimit, 1},
 		"--target-loss 100 --steps 50": {optim.StopTargetLoss, 1},
@@ -201,12 +204,12 @@ func TestSeedRepeatsARun(t *testing.T) {
 func TestFailuresStillLeaveAReport(t *testing.T) {
 	o := command(t.Context(), t, "--optimizer sgd --lr 1e20 --train-size 50")
 	if o.code != exitFailure || o.Stop != optim.StopError || !strings.Contains(o.stderr, "node") || !strings.Contains(o.Error, "not finite") {
-		t.Errorf("exit %d, %q, %+v", o.code, o.stderr, o.summary)
+		t.Errorf("exit %d, %q, %+v", o.code, o.stderr, o.Summary)
 	}
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
-	if o := command(ctx, t, "--train-size 50"); o.code != exitInterrupted || o.Stop != stopInterrupted {
-		t.Errorf("exit %d, %+v", o.code, o.summary)
+	if o := command(ctx, t, "--train-size 50"); o.code != exitInterrupted || o.Stop != loop.StopInterrupted {
+		t.Errorf("exit %d, %+v", o.code, o.Summary)
 	}
 }
 
@@ -249,11 +252,11 @@ func TestBadCommandLinesNameTheCause(t *testing.T) {
 
 func TestHelpListsEveryFlagAndOptimizer(t *testing.T) {
 	help := succeed(t, "--help").stdout
-	source, err := os.ReadFile("flags.go")
+	source, err := os.ReadFile("internal/flags/flags.go")
 	if err != nil {
 		t.Fatal(err)
 	}
-	names := optimizersWith("")
+	names := flags.OptimizersWith("")
 	for line := range strings.Lines(string(source)) {
 		if strings.HasPrefix(line, "\tf.") && strings.Contains(line, `, ""`) {
 			names = append(names, "--"+strings.Split(line, `"`)[1])

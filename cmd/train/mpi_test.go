@@ -43,7 +43,7 @@ func agree(t *testing.T, what string, got, want outcome) {
 	t.Helper()
 	apart := max(floats.Distance(weights(t, got.dir), weights(t, want.dir), math.Inf(1)), math.Abs(*got.TrainLoss-*want.TrainLoss))
 	if !(apart <= 1e-8) || got.Propagations != want.Propagations || want.TestAccuracy != nil && *got.TestAccuracy != *want.TestAccuracy {
-		t.Errorf("%s: %v apart: %+v against %+v", what, apart, got.summary, want.summary)
+		t.Errorf("%s: %v apart: %+v against %+v", what, apart, got.Summary, want.Summary)
 	}
 }
 
@@ -86,7 +86,7 @@ func TestRSHTRsBytesDoNotDependOnTheModelsSizeOnRanks(t *testing.T) {
 
 func TestRanksStopTogetherOnTime(t *testing.T) {
 	if o := onRanks(t, 3, flowers+" --optimizer adam --batch 5 --time-limit 0.3", t.TempDir()); o.Stop != optim.StopTimeLimit {
-		t.Errorf("%+v", o.summary)
+		t.Errorf("%+v", o.Summary)
 	}
 }
 

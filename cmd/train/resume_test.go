@@ -17,12 +17,16 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/curvopt/curvopt/cmd/train/internal/flags"
+	"github.com/curvopt/curvopt/cmd/train/internal/loop"
+	"github.com/curvopt/curvopt/cmd/train/internal/report"
 )
 
 // tensors reads a folder's checkpoint by the format's description. It is nil if there is none.
 func tensors(t *testing.T, dir string) map[string][]float64 {
 	t.Helper()
-	file, err := os.ReadFile(filepath.Join(dir, checkpointFile))
+	file, err := os.ReadFile(filepath.Join(dir, report.CheckpointFile))
 	if os.IsNotExist(err) {
 		return nil
 	}
@@ -86,7 +90,7 @@ func sameRun(t *testing.T, what string, got, want outcome) {
 	t.Helper()
 	if !slices.Equal(weights(t, got.dir), weights(t, want.dir)) || got.Steps != want.Steps || got.Propagations != want.Propagations || got.Stop != want.Stop ||
 		!slices.Equal(got.column("loss"), want.column("loss")) || !slices.IsSorted(got.column("seconds")) {
-		t.Errorf("%s: %+v is not %+v", what, got.summary, want.summary)
+		t.Errorf("%s: %+v is not %+v", what, got.Summary, want.Summary)
 	}
 }
 
@@ -104,7 +108,7 @@ func child(t *testing.T, args string, before ...string) *exec.Cmd {
 func TestEveryOptimizerResumesBitForBit(t *testing.T) {
 	onCPUOnly(t)
 	data := binaryFile(t)
-	for _, name := range optimizersWith("") {
+	for _, name := range flags.OptimizersWith("") {
 		args := "--dataset libsvm --model nls --seed 3 --batch 50 --data " + data + " --optimizer " + name
 		if name == "guided" {
 			args += " --batch 0" // or its decay would depend on the limit
@@ -128,8 +132,8 @@ func TestAStoppedRunGoesOnWithNoOtherFlag(t *testing.T) {
 		}
 		check(t, c.Process.Signal(signal))
 		_ = c.Wait()
-		if o := (outcome{}).in(t, dir); c.ProcessState.ExitCode() != exitInterrupted || o.Stop != stopInterrupted || o.Steps != savedStep(t, dir) {
-			t.Errorf("exit %d, %+v", c.ProcessState.ExitCode(), o.summary)
+		if o := (outcome{}).in(t, dir); c.ProcessState.ExitCode() != exitInterrupted || o.Stop != loop.StopInterrupted || o.Steps != savedStep(t, dir) {
+			t.Errorf("exit %d, %+v", c.ProcessState.ExitCode(), o.Summary)
 		}
 		sameRun(t, signal.String(), must(t, "--checkpoint-every 1h --resume "+dir).in(t, dir), want)
 		sameRun(t, "a finished run", must(t, "--resume "+dir).in(t, dir), want)
@@ -202,7 +206,7 @@ func contents(t *testing.T, dir string) map[string]string {
 
 func TestAResumeThatIsRefusedChangesNothing(t *testing.T) {
 	dir, taken := succeed(t, flowers+" --optimizer sgd --steps 3").dir, succeed(t, flowers+" --steps 1").dir
-	path := filepath.Join(dir, checkpointFile)
+	path := filepath.Join(dir, report.CheckpointFile)
 	refused := func(args, want string) {
 		t.Helper()
 		before := contents(t, dir)
@@ -221,7 +225,7 @@ func TestAResumeThatIsRefusedChangesNothing(t *testing.T) {
 	fork := t.TempDir()
 	sameRun(t, "a fork", must(t, resume+" "+flowers+" --seed 1 --out "+fork).in(t, fork), succeed(t, flowers+" --optimizer sgd --steps 9"))
 
-	good := []byte(contents(t, dir)[checkpointFile])
+	good := []byte(contents(t, dir)[report.CheckpointFile])
 	for want, bad := range map[string][]byte{
 		"truncated": good[:len(good)-9],
 		"checksum":  append(slices.Clone(good[:len(good)-1]), good[len(good)-1]^1),
@@ -259,7 +263,7 @@ func TestRunsOfEveryFormatOpenAndGoOn(t *testing.T) {
 			t.Errorf("%s printed %q", old, text)
 		}
 		must(t, "--resume "+old+want.limit+" --data testdata/flowers.csv --out "+out)
-		rows := sheet(t, filepath.Join(out, metricsFile))
+		rows := sheet(t, filepath.Join(out, report.MetricsFile))
 		var loss float64
 		_, _ = fmt.Sscan(rows[1][5], &loss)
 		if rows[1][0] != "21" || len(rows) != 11 || math.Abs(loss-want.next) > 1e-6 {

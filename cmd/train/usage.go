@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/curvopt/curvopt/cmd/train/internal/flags"
 	"github.com/curvopt/curvopt/datasets"
 	"github.com/curvopt/curvopt/models"
 	"github.com/curvopt/curvopt/optim"
@@ -28,7 +29,7 @@ func usage() string {
 	for _, m := range optim.Methods() {
 		fmt.Fprintf(&methods, "\n      %-18s %s", m.Name, m.Summary)
 	}
-	with := func(option string) string { return wrapped(optimizersWith(option)) }
+	with := func(option string) string { return wrapped(flags.OptimizersWith(option)) }
 	return fmt.Sprintf(`Usage: train [flags]              train a model; with no flags, on a built-in sample of MNIST
        train --resume DIR         go on with a run
        train compare [flags]      run several optimizers, and draw their curves
@@ -102,7 +103,7 @@ Examples
   train --optimizer rshtr --model deep16 --train-size 1000 --batch 0 --steps 60
   train --dataset csv --data flowers.csv --label species --hidden 32,16
   train --model saddle-quartic --optimizer ncgd`,
-		wrapped(models.Names()), wrapped(models.Activations()), wrapped(datasets.Names()), defaultHoldOut, defaultOptimizer, &methods,
-		smallBatch, with("WithDecay"), largeBatch, with("WithLearningRate"), with("WithWeightDecay"), with("WithLipschitz"), with("WithSigma"),
-		defaultEpochs, defaultSteps, wrapped(deviceNames), defaultBudget, defaultContenders, defaultSeeds)
+		wrapped(models.Names()), wrapped(models.Activations()), wrapped(datasets.Names()), flags.DefaultHoldOut, flags.DefaultOptimizer, &methods,
+		flags.SmallBatch, with("WithDecay"), flags.LargeBatch, with("WithLearningRate"), with("WithWeightDecay"), with("WithLipschitz"), with("WithSigma"),
+		flags.DefaultEpochs, flags.DefaultSteps, wrapped(flags.DeviceNames), defaultBudget, defaultContenders, defaultSeeds)
 }

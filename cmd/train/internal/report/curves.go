@@ -1,4 +1,4 @@
-package main
+package report
 
 import (
 	"path/filepath"
@@ -8,22 +8,22 @@ import (
 	"github.com/curvopt/curvopt/internal/numeric"
 )
 
-// drawCurves plots each figure that the runs have, against time and against propagations.
-func drawCurves(path string, contenders []contender) error {
+// DrawCurves plots each figure that the runs have, against time and against propagations.
+func DrawCurves(path string, optimizers []Runs) error {
 	var rows [2][]chart.Panel
 	for _, figure := range []struct {
 		file, column, label string
 		log                 bool
 	}{
 		{scoresFile, "train_loss", "training loss", true},
-		{metricsFile, "grad_norm", "gradient norm of the batch", true},
+		{MetricsFile, "grad_norm", "gradient norm of the batch", true},
 		{scoresFile, "test_accuracy", "test accuracy", false},
 	} {
 		panels := [2]chart.Panel{{X: "seconds"}, {X: "propagations"}}
 		var all []float64
-		for _, c := range contenders {
-			series := [2]chart.Series{{Name: c.name}, {Name: c.name}}
-			for _, folder := range c.folders {
+		for _, c := range optimizers {
+			series := [2]chart.Series{{Name: c.Name}, {Name: c.Name}}
+			for _, folder := range c.Folders {
 				columns, err := readColumns(filepath.Join(folder, figure.file))
 				if err != nil {
 					return err

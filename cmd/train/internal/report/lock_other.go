@@ -1,6 +1,6 @@
 //go:build !unix || aix || solaris
 
-package dirlock
+package report
 
 import "os"
 

@@ -1,4 +1,4 @@
-package main
+package task
 
 import (
 	G "gorgonia.org/gorgonia"
@@ -17,22 +17,23 @@ type augmenter struct {
 	epoch          int
 }
 
-func newAugmenter(t *task, seed uint64) (a *augmenter, err error) {
-	a = &augmenter{device: t.device, seed: seed, host: tensor.New(tensor.Of(t.X.Dtype()), tensor.WithShape(t.X.Shape()...))}
-	if a.onDevice, err = resident(t.device, a.host); err != nil {
+func newAugmenter(t *Task, seed uint64) (a *augmenter, err error) {
+	a = &augmenter{device: t.Device, seed: seed, host: tensor.New(tensor.Of(t.X.Dtype()), tensor.WithShape(t.X.Shape()...))}
+	if a.onDevice, err = resident(t.Device, a.host); err != nil {
 		return nil, err
 	}
 	return a, G.Let(t.X, a.onDevice)
 }
 
-func (t *task) augment(epoch int) error {
+// Augment gives the model the images of an epoch, if they are to be augmented.
+func (t *Task) Augment(epoch int) error {
 	a := t.augmenter
 	if a == nil || a.epoch == epoch {
 		return nil
 	}
 	a.epoch = epoch
-	changes := datasets.Augmentation{Flip: true, Shift: t.train.Shape()[1] / 8, Seed: a.seed<<32 + uint64(epoch)}
-	err := t.train.Augmented(changes).WriteFeatures(a.host)
+	changes := datasets.Augmentation{Flip: true, Shift: t.Train.Shape()[1] / 8, Seed: a.seed<<32 + uint64(epoch)}
+	err := t.Train.Augmented(changes).WriteFeatures(a.host)
 	if gpu, ok := a.device.(cuda.Device); ok && err == nil {
 		return gpu.Transfer(a.onDevice, a.host)
 	}

@@ -1,4 +1,4 @@
-package main
+package report
 
 import (
 	"fmt"
@@ -8,14 +8,23 @@ import (
 
 	"github.com/schollz/progressbar/v3"
 	"golang.org/x/term"
+
+	"github.com/curvopt/curvopt/optim"
 )
+
+// Record is one step.
+type Record struct {
+	optim.Stats
+	Epoch, Rows int
+	Elapsed     time.Duration
+}
 
 // progress shows steps as a bar on a terminal, and otherwise as plain lines.
 type progress struct {
 	out   io.Writer
 	bar   *progressbar.ProgressBar // nil for plain lines
-	last  record
-	shown record
+	last  Record
+	shown Record
 }
 
 const (
@@ -23,8 +32,8 @@ const (
 	lineInterval = time.Second
 )
 
-// newProgress takes the number of steps to come, or -1 if it is not known.
-func newProgress(out io.Writer, steps int) *progress {
+// NewProgress takes the number of steps to come, or -1 if it is not known.
+func NewProgress(out io.Writer, steps int) *progress {
 	p := &progress{out: out}
 	if file, ok := out.(*os.File); ok && term.IsTerminal(int(file.Fd())) {
 		p.bar = progressbar.NewOptions(steps,
@@ -34,13 +43,14 @@ func newProgress(out io.Writer, steps int) *progress {
 	return p
 }
 
-func (p *progress) show(r record) {
+// Show takes in a step, and draws it if that is due.
+func (p *progress) Show(r Record) {
 	interval := lineInterval
 	if p.bar != nil {
 		interval = barInterval
 	}
 	p.last = r
-	if p.shown.Step == 0 || r.elapsed-p.shown.elapsed >= interval {
+	if p.shown.Step == 0 || r.Elapsed-p.shown.Elapsed >= interval {
 		p.draw()
 	}
 }
@@ -49,18 +59,19 @@ func (p *progress) draw() {
 	r := p.last
 	p.shown = r
 	if p.bar == nil {
-		say(p.out, "step %d  epoch %d  loss %.4g  gradient %.3g  %s  %.1f s", r.Step, r.epoch, r.Loss+0, r.GradNorm, r.Outcome, r.elapsed.Seconds())
+		Say(p.out, "step %d  epoch %d  loss %.4g  gradient %.3g  %s  %.1f s", r.Step, r.Epoch, r.Loss+0, r.GradNorm, r.Outcome, r.Elapsed.Seconds())
 		return
 	}
-	p.bar.Describe(fmt.Sprintf("epoch %d  loss %-9.4g", r.epoch, r.Loss+0))
-	_ = p.bar.Set(r.Step) // as with say
+	p.bar.Describe(fmt.Sprintf("epoch %d  loss %-9.4g", r.Epoch, r.Loss+0))
+	_ = p.bar.Set(r.Step) // as with Say
 }
 
-func (p *progress) finish() {
+// Finish draws the last step.
+func (p *progress) Finish() {
 	if p.last.Step != p.shown.Step {
 		p.draw()
 	}
 	if p.bar != nil {
-		say(p.out, "")
+		Say(p.out, "")
 	}
 }

@@ -1,4 +1,4 @@
-package main
+package loop
 
 import "math/rand/v2"
 

@@ -1,4 +1,4 @@
-package main
+package task
 
 import (
 	"errors"
@@ -7,32 +7,32 @@ import (
 	G "gorgonia.org/gorgonia"
 	"gorgonia.org/tensor"
 
+	"github.com/curvopt/curvopt/cmd/train/internal/report"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/kernels/cpu"
 	"github.com/curvopt/curvopt/kernels/cuda"
 )
 
-var deviceNames = []string{"cpu", "cuda", "auto"}
-
-// openDevice falls back to the CPU only for auto, and says so.
-func openDevice(name string, ordinal, threads int, log io.Writer) (kernels.Device, error) {
+// OpenDevice falls back to the CPU only for auto, and says so.
+func OpenDevice(name string, ordinal, threads int, log io.Writer) (kernels.Device, error) {
 	if name == "cpu" {
 		return cpu.New(threads), nil
 	}
 	gpu, err := cuda.Open(ordinal)
 	switch {
 	case name == "auto" && errors.Is(err, cuda.ErrUnavailable):
-		say(log, "--device auto chose the CPU (%v)", err)
+		report.Say(log, "--device auto chose the CPU (%v)", err)
 		return cpu.New(threads), nil
 	case err != nil:
 		return nil, err
 	case name == "auto":
-		say(log, "--device auto chose %s", gpu.Name())
+		report.Say(log, "--device auto chose %s", gpu.Name())
 	}
 	return gpu, nil
 }
 
-func closeDevice(d kernels.Device) error {
+// CloseDevice frees what OpenDevice took.
+func CloseDevice(d kernels.Device) error {
 	if gpu, ok := d.(cuda.Device); ok {
 		return gpu.Close()
 	}

@@ -1,0 +1,96 @@
+package flags
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/curvopt/curvopt/datasets"
+	"github.com/curvopt/curvopt/models"
+)
+
+// MethodFlags is the flags that only some optimizers take: for each, the option that it
+// sets, and what the others lack.
+var MethodFlags = []struct{ Flag, Option, What string }{
+	{"lr", "WithLearningRate", "learning rate"},
+	{"decay", "WithDecay", "schedule"},
+	{"weight-decay", "WithWeightDecay", "weight decay"},
+	{"clip", "WithClip", "gradient clipping"},
+	{"clip-norm", "WithClipNorm", "gradient clipping"},
+	{"gauss-newton", "WithGaussNewton", "curvature"},
+	{"lipschitz", "WithLipschitz", "Lipschitz constant"},
+	{"sigma", "WithSigma", "cubic weight"},
+}
+
+func (o *Options) check() error {
+	if err := errors.Join(
+		oneOf("optimizer", o.Optimizer, OptimizersWith("")),
+		oneOf("model", o.Model, models.Names()),
+		oneOf("dataset", o.Dataset, datasets.Names()),
+		oneOf("dtype", o.DType, []string{"float32", "float64"}),
+		oneOf("device", o.Device, DeviceNames),
+	); err != nil {
+		return err
+	}
+	positive := func(v float64) bool { return v > 0 && v <= math.MaxFloat64 }
+	function, csv := o.Kind() == models.Function, o.Dataset == "csv"
+	text := csv || o.Dataset == "libsvm"
+	for _, rule := range []struct {
+		flags string
+		ok    bool
+		need  string
+	}{
+		{"train-size", o.TrainSize >= 0, "a number of rows, or 0 for all"},
+		{"batch", o.Batch >= 0, "a number of rows, or 0 for all"},
+		{"chunk", o.Chunk >= 0, "a number of rows, or 0 for no limit"},
+		{"threads", o.Threads >= 0 && o.Threads <= 4096, "a number up to 4096, or 0 for all cores"},
+		{"steps", o.Limits.Steps > 0, "a positive number"},
+		{"epochs", o.Limits.Epochs > 0, "a positive number"},
+		{"target-loss", o.Limits.Loss >= 0 || function && o.Limits.Loss < 0, "a number from 0 up, since no loss is lower"},
+		{"decay", !o.Decay || o.Limits.Steps > 0 || o.Limits.Epochs > 0, "--steps or --epochs, to know when the run ends"},
+		{"lr", positive(o.LR), "a positive, finite number"},
+		{"weight-decay", o.WeightDecay == 0 || positive(o.WeightDecay), "a finite number from 0 up"},
+		{"clip", positive(o.Clip), "a positive, finite number"},
+		{"clip-norm", positive(o.ClipNorm), "a positive, finite number"},
+		{"lipschitz", positive(o.Lipschitz), "a positive, finite number"},
+		{"sigma", positive(o.Sigma), "a positive, finite number"},
+		{"dim", function && o.Dim >= 2, "a number from 2 up, and a model without data"},
+		{"hidden", o.Model == "mlp", "--model mlp"},
+		{"activation", slices.Contains(models.Activations(), o.Activation), "one of " + strings.Join(models.Activations(), ", ")},
+		{"dataset data train-size augment chunk distributed", !function, "a model that has data, and " + o.Model + " has none"},
+		{"augment", !o.Augment || !text && o.Dataset != "movielens", "a data set of images"},
+		{"test-data holdout", text, "--dataset csv or libsvm"},
+		{"holdout", o.Data.HoldOut >= 0 && o.Data.HoldOut < 1, "a fraction from 0 to below 1"},
+		{"holdout", o.Data.HoldOut == 0 || o.Data.TestPath == "", "to go without --test-data"},
+		{"label ignore header", csv, "--dataset csv"},
+		{"header", o.header == "yes" || o.header == "no", "yes or no"},
+		{"checkpoint-every", o.Out != "", "--out"},
+	} {
+		for flag := range strings.FieldsSeq(rule.flags) {
+			if o.Settings.Has(flag) && !rule.ok {
+				return fmt.Errorf("--%s needs %s", flag, rule.need)
+			}
+		}
+	}
+	for _, rule := range MethodFlags {
+		if users := OptimizersWith(rule.Option); o.Settings.Has(rule.Flag) && !slices.Contains(users, o.Optimizer) {
+			return fmt.Errorf("%s has no %s: --%s is for %s", o.Optimizer, rule.What, rule.Flag, strings.Join(users, ", "))
+		}
+	}
+	switch ratings := o.Dataset == "movielens"; {
+	case ratings != (o.Kind() == models.Factorisation):
+		return fmt.Errorf("%s does not suit %s: --dataset movielens goes with --model mf or mf-masked", o.Model, o.Dataset)
+	case (text || ratings) && o.Data.Path == "":
+		return fmt.Errorf("--dataset %s needs --data, with the path of a file", o.Dataset)
+	}
+	return nil
+}
+
+func oneOf(flag, value string, choices []string) error {
+	if !slices.Contains(choices, value) {
+		return fmt.Errorf("unknown --%s %.80q: choose from %s", flag, value, strings.Join(choices, ", "))
+	}
+	return nil
+}

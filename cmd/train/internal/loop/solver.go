@@ -1,0 +1,43 @@
+package loop
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/curvopt/curvopt/cmd/train/internal/flags"
+	"github.com/curvopt/curvopt/cmd/train/internal/task"
+	"github.com/curvopt/curvopt/optim"
+)
+
+func newSolver(o *flags.Options, t *task.Task, steps int) (*optim.Solver, error) {
+	methods := optim.Methods()
+	method := methods[slices.IndexFunc(methods, func(m optim.Method) bool { return m.Name == o.Optimizer })]
+	if limit := method.MaxParameters(); limit > 0 && t.Parameters() > limit {
+		return nil, fmt.Errorf("%s has %d parameters, over %s's limit of %d: a step on values of the cost alone takes n² work", o.Model, t.Parameters(), o.Optimizer, limit)
+	}
+	opts := t.EngineOptions(o)
+	if o.LR > 0 {
+		opts = append(opts, optim.WithLearningRate(o.LR))
+	}
+	if o.WeightDecay > 0 {
+		opts = append(opts, optim.WithWeightDecay(o.WeightDecay))
+	}
+	if o.Clip > 0 {
+		opts = append(opts, optim.WithClip(o.Clip))
+	}
+	if o.ClipNorm > 0 {
+		opts = append(opts, optim.WithClipNorm(o.ClipNorm))
+	}
+	if o.Sigma > 0 {
+		opts = append(opts, optim.WithSigma(o.Sigma))
+	}
+	if o.Lipschitz > 0 && o.Optimizer == "scr" {
+		opts = append(opts, optim.WithLipschitz(0, o.Lipschitz))
+	} else if o.Lipschitz > 0 {
+		opts = append(opts, optim.WithLipschitz(o.Lipschitz, 0))
+	}
+	if steps := o.DecaySteps(steps); steps > 0 {
+		opts = append(opts, optim.WithDecay(steps))
+	}
+	return optim.New(o.Optimizer, t.Cost, opts...)
+}

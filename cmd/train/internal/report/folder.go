@@ -1,0 +1,144 @@
+// Package report is all that train prints and writes: its progress, a run's folder, and the
+// tables and plots of the other commands.
+package report
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"os"
+	"path/filepath"
+	"strconv"
+
+	"github.com/curvopt/curvopt/internal/atomicfile"
+)
+
+// The files of a run's folder, and the table of train compare.
+const (
+	CheckpointFile = "checkpoint.safetensors"
+	SummaryFile    = "summary.json"
+	MetricsFile    = "metrics.csv"
+	scoresFile     = "scores.csv"
+	CurvesFile     = "curves.png"
+	TableFile      = "compare.csv"
+)
+
+var (
+	runFiles = []string{SummaryFile, MetricsFile, CheckpointFile, scoresFile, CurvesFile, TableFile}
+
+	MetricsHeader = []string{
+		"step", "epoch", "rows", "seconds", "propagations", "loss", "new_loss",
+		"grad_norm", "step_norm", "ratio", "control", "products", "outcome",
+	}
+	scoresHeader = []string{"step", "seconds", "propagations", "train_loss", "test_accuracy"}
+)
+
+// Folder writes a run's files. A nil one writes nothing.
+type Folder struct {
+	Dir             string
+	lock            io.Closer
+	metrics, scores *stepLog
+}
+
+// CheckOut refuses a folder that holds another run.
+func CheckOut(dir string) error {
+	for _, name := range runFiles {
+		if _, err := os.Stat(filepath.Join(dir, name)); dir != "" && err == nil {
+			return fmt.Errorf("%s already holds a run's %s: choose another --out, or go on with --resume", dir, name)
+		}
+	}
+	return nil
+}
+
+// History is the steps that a run has already taken.
+type History struct {
+	Folder string // that holds their logs
+	Step   int    // the last of them, or 0
+	Here   bool   // their checkpoint is the one in the folder that is being opened
+}
+
+// Open takes over a folder, and copies the run's history to it. In a new one the
+// checkpoint comes first, so that whatever a killed run leaves can be resumed.
+func Open(dir string, past History, save func(dir string) error) (r *Folder, err error) {
+	if err := os.MkdirAll(dir, 0o755); err != nil {
+		return nil, fmt.Errorf("--out: %w", err)
+	}
+	lock, err := lockFolder(dir)
+	if err != nil {
+		return nil, err
+	}
+	r = &Folder{Dir: dir, lock: lock}
+	if !past.Here {
+		err = CheckOut(dir)
+		if err == nil {
+			err = save(dir)
+		}
+	}
+	for _, name := range runFiles {
+		atomicfile.Sweep(filepath.Join(dir, name))
+	}
+	if err == nil {
+		r.metrics, err = openStepLog(dir, past, MetricsFile, MetricsHeader)
+	}
+	if err == nil {
+		r.scores, err = openStepLog(dir, past, scoresFile, scoresHeader)
+	}
+	if err != nil {
+		return nil, errors.Join(err, r.metrics.close(), lock.Close())
+	}
+	return r, nil
+}
+
+// Add logs a step.
+func (r *Folder) Add(s Record) error {
+	if r == nil {
+		return nil
+	}
+	row := []string{strconv.Itoa(s.Epoch), strconv.Itoa(s.Rows), Cell(s.Elapsed.Seconds()), strconv.FormatInt(s.Propagations, 10)}
+	for _, v := range []float64{s.Loss, s.NewLoss, s.GradNorm, s.StepNorm, s.Ratio, s.Control} {
+		row = append(row, Cell(v))
+	}
+	return r.metrics.add(s.Step, append(row, strconv.Itoa(s.Products), string(s.Outcome))...)
+}
+
+// AddScore logs the scores after a step, unless it has them. Either may be nil.
+func (r *Folder) AddScore(step int, seconds float64, propagations int64, loss, accuracy *float64) error {
+	if r == nil || step <= r.scores.last {
+		return nil
+	}
+	return r.scores.add(step, Cell(seconds), strconv.FormatInt(propagations, 10), Cell(OrNaN(loss)), Cell(OrNaN(accuracy)))
+}
+
+// OrNaN returns a figure that may be missing.
+func OrNaN(v *float64) float64 {
+	if v == nil {
+		return math.NaN()
+	}
+	return *v
+}
+
+// Finish writes the summary and the curves, and lets go of the folder.
+func (r *Folder) Finish(s Summary) error {
+	if r == nil {
+		return nil
+	}
+	err := errors.Join(r.AddScore(s.Steps, s.Seconds, s.Propagations, s.TrainLoss, s.TestAccuracy), r.metrics.close(), r.scores.close(),
+		writeJSON(filepath.Join(r.Dir, SummaryFile), s))
+	if err == nil {
+		err = DrawCurves(filepath.Join(r.Dir, CurvesFile), []Runs{{Name: s.Optimizer, Folders: []string{r.Dir}}})
+	}
+	return errors.Join(err, r.lock.Close())
+}
+
+func writeJSON(path string, v any) error {
+	return atomicfile.Write(path, func(w io.Writer) error {
+		e := json.NewEncoder(w)
+		e.SetIndent("", "  ")
+		return e.Encode(v)
+	})
+}
+
+// Say prints a line for a person. Losing it is no reason to stop training.
+func Say(w io.Writer, format string, args ...any) { _, _ = fmt.Fprintf(w, format+"\n", args...) }

@@ -2,7 +2,7 @@
 // everything else in curvopt is written in. Package cpu implements it.
 package kernels
 
-import "github.com/curvopt/curvopt/kernels/internal/seal"
+import "github.com/curvopt/curvopt/internal/seal"
 
 // Device owns memory and runs kernels on it.
 //

@@ -9,9 +9,9 @@ import (
 	G "gorgonia.org/gorgonia"
 
 	"github.com/curvopt/curvopt/internal/gorgon"
+	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/optim/internal/checkpoint"
 	"github.com/curvopt/curvopt/optim/internal/method"
-	"github.com/curvopt/curvopt/optim/internal/state"
 )
 
 // The notes of a checkpoint.

@@ -19,7 +19,7 @@ const paperRows, paperFeatures = 1000, 10_000
 
 var rivals = []string{"rshtr", "hsodm", "rsrn", "rsgd", "gd"}
 
-// subspaces races RSHTR and its peers against the clock.
+// subspaces races RSHTR and its baselines against the clock.
 func subspaces(l *lab) error {
 	sample, err := datasets.Load(context.Background(), "mnist-sample", datasets.Options{})
 	if err != nil {

@@ -6,10 +6,10 @@ import (
 	"fmt"
 	"runtime"
 
+	"github.com/curvopt/curvopt/internal/seal"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/kernels/cpu/internal/parallel"
 	"github.com/curvopt/curvopt/kernels/cpu/internal/simd"
-	"github.com/curvopt/curvopt/kernels/internal/seal"
 )
 
 // maxBytes is more than any host has. Asking Go for it would panic.

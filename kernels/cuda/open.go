@@ -13,9 +13,9 @@ import (
 	"gorgonia.org/cu"
 	cublas "gorgonia.org/cu/blas"
 
+	"github.com/curvopt/curvopt/internal/seal"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/kernels/cpu"
-	"github.com/curvopt/curvopt/kernels/internal/seal"
 )
 
 //go:generate toolchain/ptx.sh

@@ -6,7 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/curvopt/curvopt/optim/internal/state"
+	"github.com/curvopt/curvopt/internal/state"
 )
 
 // ball is where a convex method takes the minimum to be. Its iterate need not improve,

@@ -8,7 +8,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/curvopt/curvopt/optim/internal/state"
+	"github.com/curvopt/curvopt/internal/state"
 )
 
 // Method is a way to minimise by comparisons.

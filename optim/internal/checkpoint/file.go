@@ -15,8 +15,8 @@ import (
 	"strings"
 
 	"github.com/curvopt/curvopt/internal/atomicfile"
+	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/optim/internal/safetensors"
-	"github.com/curvopt/curvopt/optim/internal/state"
 )
 
 // version is the format that is written. Every earlier one must stay readable.

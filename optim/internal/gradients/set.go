@@ -10,9 +10,9 @@ import (
 	G "gorgonia.org/gorgonia"
 
 	"github.com/curvopt/curvopt/internal/gorgon"
+	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/optim/internal/method"
-	"github.com/curvopt/curvopt/optim/internal/state"
 )
 
 // Set is the state of all the parameters that a solver has been given.

@@ -8,8 +8,8 @@
 package method
 
 import (
+	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
-	"github.com/curvopt/curvopt/optim/internal/state"
 )
 
 // Method is one optimizer's state for one problem.

@@ -2,8 +2,8 @@ package method
 
 import (
 	"github.com/curvopt/curvopt/hvp"
+	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
-	"github.com/curvopt/curvopt/optim/internal/state"
 )
 
 // Objective is a cost and its derivatives. A method reaches it only through a [Problem].

@@ -3,7 +3,7 @@ package method
 import (
 	"math"
 
-	"github.com/curvopt/curvopt/optim/internal/state"
+	"github.com/curvopt/curvopt/internal/state"
 )
 
 // mostRepeats is the most steps on one cost that still count as steps on a mini-batch.

@@ -4,8 +4,8 @@ import (
 	"math"
 	"math/rand/v2"
 
+	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
-	"github.com/curvopt/curvopt/optim/internal/state"
 )
 
 // The default samples are the paper's fractions, with floors that keep them

@@ -3,7 +3,7 @@ package method
 import (
 	"math"
 
-	"github.com/curvopt/curvopt/optim/internal/state"
+	"github.com/curvopt/curvopt/internal/state"
 )
 
 // Outcome is what became of a step. optim.Outcome has the same values, and describes them.

@@ -5,8 +5,8 @@ import (
 	"math"
 
 	"github.com/curvopt/curvopt/hvp"
+	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
-	"github.com/curvopt/curvopt/optim/internal/state"
 	"github.com/curvopt/curvopt/subspace"
 )
 

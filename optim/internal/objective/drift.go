@@ -7,8 +7,8 @@ import (
 
 	"github.com/curvopt/curvopt/internal/gorgon"
 	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
-	"github.com/curvopt/curvopt/optim/internal/state"
 )
 
 const (

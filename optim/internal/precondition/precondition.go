@@ -10,8 +10,8 @@ import (
 	"cmp"
 
 	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
-	"github.com/curvopt/curvopt/optim/internal/state"
 )
 
 const (

@@ -5,8 +5,8 @@ import (
 	"math"
 
 	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
-	"github.com/curvopt/curvopt/optim/internal/state"
 )
 
 // firstSamples is how many steps are all sampled. Later ones are only at a refresh.

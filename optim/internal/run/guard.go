@@ -10,10 +10,10 @@ import (
 	"github.com/curvopt/curvopt/hvp"
 	"github.com/curvopt/curvopt/internal/gorgon"
 	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/optim/internal/method"
 	"github.com/curvopt/curvopt/optim/internal/objective"
-	"github.com/curvopt/curvopt/optim/internal/state"
 )
 
 // The errors with which the guard ends a run. Package optim documents them.

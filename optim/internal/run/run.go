@@ -6,10 +6,10 @@ import (
 	"context"
 	"math"
 
+	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/optim/internal/method"
 	"github.com/curvopt/curvopt/optim/internal/objective"
-	"github.com/curvopt/curvopt/optim/internal/state"
 )
 
 // Plan is how to start a run.

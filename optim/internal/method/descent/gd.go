@@ -3,9 +3,9 @@ package descent
 import (
 	"cmp"
 
+	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/optim/internal/method"
-	"github.com/curvopt/curvopt/optim/internal/state"
 	"github.com/curvopt/curvopt/subspace"
 )
 

@@ -5,9 +5,9 @@ import (
 	"math"
 
 	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/optim/internal/method"
-	"github.com/curvopt/curvopt/optim/internal/state"
 	"github.com/curvopt/curvopt/subspace"
 )
 

@@ -1,9 +1,9 @@
 package firstorder
 
 import (
+	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/optim/internal/method"
-	"github.com/curvopt/curvopt/optim/internal/state"
 )
 
 // sgd keeps its velocity in m.d.

@@ -5,10 +5,10 @@ import (
 
 	"github.com/curvopt/curvopt/hvp"
 	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/optim/internal/method"
 	"github.com/curvopt/curvopt/optim/internal/precondition"
-	"github.com/curvopt/curvopt/optim/internal/state"
 )
 
 const (

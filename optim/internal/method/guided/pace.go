@@ -3,7 +3,7 @@ package guided
 import (
 	"math"
 
-	"github.com/curvopt/curvopt/optim/internal/state"
+	"github.com/curvopt/curvopt/internal/state"
 )
 
 const (

@@ -7,10 +7,10 @@ import (
 	"slices"
 
 	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/kernels/cpu"
 	"github.com/curvopt/curvopt/optim/internal/method"
-	"github.com/curvopt/curvopt/optim/internal/state"
 	"github.com/curvopt/curvopt/subspace"
 )
 

@@ -7,9 +7,9 @@ import (
 	"cmp"
 	"math"
 
+	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/optim/internal/method"
-	"github.com/curvopt/curvopt/optim/internal/state"
 	"github.com/curvopt/curvopt/subspace"
 )
 

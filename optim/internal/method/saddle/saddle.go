@@ -6,10 +6,10 @@ import (
 	"cmp"
 	"math"
 
+	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/optim/internal/method"
 	"github.com/curvopt/curvopt/optim/internal/onhost"
-	"github.com/curvopt/curvopt/optim/internal/state"
 )
 
 // gradientDescent is gradient descent with steps of 1/ℓ and optional momentum, which watches

@@ -9,10 +9,10 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/optim/internal/method"
 	"github.com/curvopt/curvopt/optim/internal/onhost"
-	"github.com/curvopt/curvopt/optim/internal/state"
 )
 
 // NewLazyTR returns the lazy trust region of "Finding Stationary Points by Comparisons".

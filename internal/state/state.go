@@ -1,6 +1,9 @@
 // Package state saves and restores a solver's state as named arrays. Each part of a
 // solver lists its state once, in a method that serves both ways. The names are
 // part of the checkpoint format.
+//
+// The signature of compare.Search.Visit names this package, so its path is part of the released
+// API.
 package state
 
 import (

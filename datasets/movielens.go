@@ -63,7 +63,7 @@ func parseMovieLens(file *textfile.File) (*Set, error) {
 		if err != nil {
 			return nil, err
 		}
-		ratings = append(ratings, rating{int(v[0]) - 1, int(v[1]) - 1, r.Line, v[2]})
+		ratings = append(ratings, rating{user: int(v[0]) - 1, item: int(v[1]) - 1, line: r.Line, value: v[2]})
 	}
 	if len(ratings) == 0 {
 		return nil, file.Errorf(0, "there are no ratings below the header")

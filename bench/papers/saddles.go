@@ -46,7 +46,7 @@ func saddles(l *lab) error {
 	}
 	var dimensions []contest
 	for p, n := range []int{10, 100, 1000} {
-		dimensions = append(dimensions, contest{"saddle-highdim", n, 0.1, 0.1, 0.9, 1, escaper{"ncgd", 30 * (p + 1)}, escaper{"pgd", 20*(p+1)*(p+1) + 10}})
+		dimensions = append(dimensions, contest{model: "saddle-highdim", dim: n, eta: 0.1, radius: 0.1, enough: 0.9, depth: 1, ours: escaper{"ncgd", 30 * (p + 1)}, theirs: escaper{"pgd", 20*(p+1)*(p+1) + 10}})
 	}
 	if panels, err = l.contests(dimensions); err != nil {
 		return err

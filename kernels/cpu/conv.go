@@ -19,7 +19,7 @@ type convJob[T kernels.Float] struct {
 func (k *typed[T]) conv(dst, x, filter kernels.Vec, w kernels.Window, e kernels.Epilogue) {
 	width := filter.Len() / w.Patch()
 	exactly[T](dst, w.Pixels()*width)
-	job := convJob[T]{k, w, exactly[T](x, w.Inputs()), checked[T](filter.Matrix(w.Patch(), width)), finishing[T](dst, width, e)}
+	job := convJob[T]{k: k, w: w, x: exactly[T](x, w.Inputs()), other: checked[T](filter.Matrix(w.Patch(), width)), r: finishing[T](dst, width, e)}
 	if job.isDirect() {
 		split(k.team, w.Images, 1, w.Y.Out*w.X.Out*ceilDiv(filter.Len(), flopsPerElement), directJob[T](job))
 		return
@@ -79,7 +79,7 @@ func (j convJob[T]) patches(dst []T, from, to int) matrix[T] {
 		}
 		at += count
 	}
-	return matrix[T]{dst, to - from, patch, patch, 1}
+	return matrix[T]{data: dst, rows: to - from, cols: patch, rs: patch, cs: 1}
 }
 
 // patchRows copies one row of taps from a line of the image, or zeros if it is

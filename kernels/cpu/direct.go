@@ -52,7 +52,7 @@ func (j directJob[T]) run(from, to int) {
 	w := &j.w
 	j.eachImage(from, to, func(image int, padded []T, line int) {
 		for y := range w.Y.Out {
-			taps := matrix[T]{padded[y*w.Y.Stride*line:], w.X.Out, w.X.Taps * w.Channels, w.X.Stride * w.Channels, 1}
+			taps := matrix[T]{data: padded[y*w.Y.Stride*line:], rows: w.X.Out, cols: w.X.Taps * w.Channels, rs: w.X.Stride * w.Channels, cs: 1}
 			j.panels(j.r.at((image*w.Y.Out+y)*w.X.Out, 0), taps, j.other, w.Y.Taps, w.Y.Dilation*line)
 		}
 	})
@@ -66,7 +66,7 @@ func (j directJob[T]) sum(sums []T, from, to int) {
 		for y := 0; y < w.Y.Out; y += lines {
 			g := j.other.rowRange((image*w.Y.Out+y)*w.X.Out, j.other.rows)
 			for tap := range w.Y.Taps {
-				taps := matrix[T]{padded[(y*w.Y.Stride+tap*w.Y.Dilation)*line:], width, w.X.Out, 1, w.X.Stride * w.Channels}
+				taps := matrix[T]{data: padded[(y*w.Y.Stride+tap*w.Y.Dilation)*line:], rows: width, cols: w.X.Out, rs: 1, cs: w.X.Stride * w.Channels}
 				j.panels(r.at(tap*width, 0), taps, g, min(lines, w.Y.Out-y), w.Y.Stride*line)
 			}
 			r.add = sums

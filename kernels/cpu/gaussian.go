@@ -64,7 +64,7 @@ func (k *typed[T]) gaussian(dst kernels.Vec, cols int, stream kernels.Stream, ro
 	if cols < 1 || dst.Len()%cols != 0 || min(row, col) < 0 {
 		panic(fmt.Sprintf("cpu: Gaussian tile of %d elements and %d columns at (%d, %d)", dst.Len(), cols, row, col))
 	}
-	split(k.team, dst.Len(), cacheLine, 4, gaussianJob[T]{k, stream, numeric.Elements[T](dst), cols, row, col})
+	split(k.team, dst.Len(), cacheLine, 4, gaussianJob[T]{k: k, stream: stream, dst: numeric.Elements[T](dst), cols: cols, row: row, col: col})
 }
 
 type gaussianJob[T kernels.Float] struct {
@@ -110,7 +110,7 @@ func (j sketchJob[T]) sum(sums []T, from, to int) {
 }
 
 func (k *typed[T]) lift(dst kernels.Vec, alpha float64, stream kernels.Stream, y kernels.Vec) {
-	split(k.team, dst.Len(), simd.NormalBlock, 4*y.Len(), sketchJob[T]{k, stream, numeric.Elements[T](dst), numeric.Elements[T](y), T(alpha)})
+	split(k.team, dst.Len(), simd.NormalBlock, 4*y.Len(), sketchJob[T]{k: k, stream: stream, long: numeric.Elements[T](dst), short: numeric.Elements[T](y), alpha: T(alpha)})
 }
 
 func (j sketchJob[T]) run(from, to int) {

@@ -117,7 +117,7 @@ type batchedJob[T kernels.Float] struct {
 func (k *typed[T]) batched(c kernels.Vec, a, b kernels.Matrix, count int) {
 	exactly[T](a.Data, count*a.Rows*a.Cols)
 	exactly[T](b.Data, count*a.Cols*b.Cols)
-	job := batchedJob[T]{k, exactly[T](c, count*a.Rows*b.Cols), checked[T](a), checked[T](b)}
+	job := batchedJob[T]{k: k, c: exactly[T](c, count*a.Rows*b.Cols), a: checked[T](a), b: checked[T](b)}
 	split(k.team, count, 1, 64+a.Rows*a.Cols*b.Cols/flopsPerElement, job)
 }
 
@@ -140,7 +140,7 @@ func (k *typed[T]) product(r result[T], left, right kernels.Matrix) {
 	case depth == 0:
 		zeros := k.scratch.borrow(n)
 		clear(zeros)
-		r.store(matrix[T]{zeros, m, n, 0, 1})
+		r.store(matrix[T]{data: zeros, rows: m, cols: n, rs: 0, cs: 1})
 		k.scratch.giveBack(zeros)
 	case min(m, n) == 1 || m*n <= smallResult && depth >= 2*max(m, n) && depth > blockDepth:
 		job.runThin()
@@ -197,7 +197,7 @@ func (j gemmJob[T]) runThin() {
 	}
 	r.alpha, r.add = 1, nil
 	if len(r.bias)+len(r.mask) > 0 || r.rectify {
-		r.store(matrix[T]{r.c, m, n, n, 1})
+		r.store(matrix[T]{data: r.c, rows: m, cols: n, rs: n, cs: 1})
 	}
 }
 

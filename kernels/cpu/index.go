@@ -16,7 +16,7 @@ type indexJob[T kernels.Float] struct {
 }
 
 func (k *typed[T]) runIndex(whole, part kernels.Vec, x kernels.Index, put bool) {
-	job := indexJob[T]{k, x, optional[float64](x.List, x.Count), exactly[T](whole, x.Outer*x.Mid*x.Inner), exactly[T](part, x.Outer*x.Count*x.Inner), put}
+	job := indexJob[T]{k: k, Index: x, list: optional[float64](x.List, x.Count), whole: exactly[T](whole, x.Outer*x.Mid*x.Inner), part: exactly[T](part, x.Outer*x.Count*x.Inner), put: put}
 	split(k.team, x.Outer, 1, x.Count*(x.Inner+8), job)
 }
 

@@ -18,17 +18,19 @@ func checked[T kernels.Float](m kernels.Matrix) matrix[T] {
 	if min(m.RowStride, m.ColStride) < 0 || m.Rows > 0 && m.Cols > 0 && last >= m.Data.Len() {
 		panic(fmt.Sprintf("cpu: %d×%d matrix with strides %d, %d in %d elements", m.Rows, m.Cols, m.RowStride, m.ColStride, m.Data.Len()))
 	}
-	return matrix[T]{numeric.Elements[T](m.Data), m.Rows, m.Cols, m.RowStride, m.ColStride}
+	return matrix[T]{data: numeric.Elements[T](m.Data), rows: m.Rows, cols: m.Cols, rs: m.RowStride, cs: m.ColStride}
 }
 
-func (m matrix[T]) transposed() matrix[T] { return matrix[T]{m.data, m.cols, m.rows, m.cs, m.rs} }
+func (m matrix[T]) transposed() matrix[T] {
+	return matrix[T]{data: m.data, rows: m.cols, cols: m.rows, rs: m.cs, cs: m.rs}
+}
 
 func (m matrix[T]) rowRange(from, to int) matrix[T] {
-	return matrix[T]{m.data[from*m.rs:], to - from, m.cols, m.rs, m.cs}
+	return matrix[T]{data: m.data[from*m.rs:], rows: to - from, cols: m.cols, rs: m.rs, cs: m.cs}
 }
 
 func (m matrix[T]) colRange(from, to int) matrix[T] {
-	return matrix[T]{m.data[from*m.cs:], m.rows, to - from, m.rs, m.cs}
+	return matrix[T]{data: m.data[from*m.cs:], rows: m.rows, cols: to - from, rs: m.rs, cs: m.cs}
 }
 
 // density estimates the fraction of m's elements that are not 0, from a fixed
@@ -65,5 +67,5 @@ func (k *typed[T]) pack(dst []T, src matrix[T], stride int) matrix[T] {
 			convert(row[cols:], src.data[i*src.rs+cols*src.cs:], src.cs)
 		}
 	}
-	return matrix[T]{dst, src.rows, src.cols, stride, 1}
+	return matrix[T]{data: dst, rows: src.rows, cols: src.cols, rs: stride, cs: 1}
 }

@@ -78,7 +78,7 @@ func (k *typed[T]) multiplyPanel(r result[T], a, panel matrix[T], edge []T) {
 	if done := registers * k.Lanes; done < panel.cols {
 		panel.data = panel.data[done:]
 		result[T]{c: edge, stride: k.Lanes, alpha: 1}.tile(k.Tiles[0], a, panel)
-		r.at(0, done).store(matrix[T]{edge, a.rows, panel.cols - done, k.Lanes, 1})
+		r.at(0, done).store(matrix[T]{data: edge, rows: a.rows, cols: panel.cols - done, rs: k.Lanes, cs: 1})
 	}
 }
 

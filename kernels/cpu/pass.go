@@ -38,7 +38,7 @@ func (k *typed[T]) runPass(pass *kernels.Pass, in, out []kernels.Vec) {
 	if last := len(pass.Shape) - 1; last > 0 && pass.Shape[last] <= tile {
 		tile -= tile % pass.Shape[last]
 	}
-	split(k.team, n, tile, len(pass.Code), passJob[T]{k, pass, in, out, tile})
+	split(k.team, n, tile, len(pass.Code), passJob[T]{k: k, pass: pass, in: in, out: out, tile: tile})
 }
 
 type passJob[T kernels.Float] struct {

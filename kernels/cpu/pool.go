@@ -24,7 +24,7 @@ type poolJob[T kernels.Float] struct {
 
 func (k *typed[T]) runPool(kind poolKind, large, small, choice kernels.Vec, w kernels.Window) {
 	n := w.Pixels() * w.Channels
-	job := poolJob[T]{k, kind, w, exactly[T](large, w.Inputs()), optional[T](small, n), optional[T](choice, n)}
+	job := poolJob[T]{k: k, kind: kind, w: w, large: exactly[T](large, w.Inputs()), small: optional[T](small, n), choice: optional[T](choice, n)}
 	split(k.team, w.Images, 1, 2*w.Inputs()/w.Images, job)
 }
 

@@ -16,7 +16,7 @@ func (k *typed[T]) reduce(op kernels.Op, dst, src kernels.Vec, outer, mid, inner
 	if op != kernels.Add && op != kernels.Max || mid < 1 || dst.Len() != outer*inner {
 		panic(fmt.Sprintf("cpu: reduction %d of %d×%d×%d into %d elements", op, outer, mid, inner, dst.Len()))
 	}
-	job := reduceJob[T]{k, op, dst, exactly[T](src, outer*mid*inner), mid, inner}
+	job := reduceJob[T]{k: k, op: op, dst: dst, src: exactly[T](src, outer*mid*inner), mid: mid, inner: inner}
 	switch parts := min(maxParts/4, mid/64, len(job.src)/(grain/2)) &^ 1; {
 	case dst.Len() == 0:
 	case op == kernels.Add && dst.Len() == 1:

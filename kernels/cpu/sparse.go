@@ -10,7 +10,7 @@ type sparseJob[T kernels.Float] struct {
 }
 
 func (k *typed[T]) sparse(dst, a, b kernels.Vec, width int) {
-	job := sparseJob[T]{exactly[float64](a, a.Len()), exactly[T](dst, dst.Len()), exactly[T](b, b.Len()), width}
+	job := sparseJob[T]{a: exactly[float64](a, a.Len()), dst: exactly[T](dst, dst.Len()), b: exactly[T](b, b.Len()), width: width}
 	rows := dst.Len() / width
 	entries := int(job.a[rows]-job.a[0]) / 2
 	split(k.team, rows, 1, (1+entries/rows)*(width+2), job)

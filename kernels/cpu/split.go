@@ -66,7 +66,7 @@ func sumParts[T kernels.Float, J sumJob[T]](k *typed[T], dst []T, alpha, beta T,
 	stride := ceilDiv(len(dst), cacheLine) * cacheLine
 	all := k.scratch.borrow(c.parts * stride)
 	defer k.scratch.giveBack(all)
-	parallel.For(k.team, c.parts, partsJob[T, J]{c, job, all, len(dst), stride})
+	parallel.For(k.team, c.parts, partsJob[T, J]{cut: c, job: job, all: all, width: len(dst), stride: stride})
 	for i := 1; i < c.parts; i++ {
 		k.Ops[kernels.Add](all[:len(dst)], all, all[i*stride:])
 	}

@@ -29,7 +29,7 @@ func (j gatherJob[T]) run(from, to int) {
 }
 
 func (k *typed[T]) gather(dst, src kernels.Vec, width int, rows []int) {
-	split(k.team, len(rows), 1, width, gatherJob[T]{exactly[T](dst, width*len(rows)), numeric.Elements[T](src), width, rows})
+	split(k.team, len(rows), 1, width, gatherJob[T]{dst: exactly[T](dst, width*len(rows)), src: numeric.Elements[T](src), width: width, rows: rows})
 }
 
 type fillJob[T kernels.Float] struct {

@@ -17,7 +17,9 @@ type ball struct {
 	steps           int // in this ball
 }
 
-func newBall(r radius, n int) ball { return ball{r, make([]float64, n), make([]float64, n), 0} }
+func newBall(r radius, n int) ball {
+	return ball{radius: r, centre: make([]float64, n), iterate: make([]float64, n)}
+}
 
 // open centres the ball on x, if it is new.
 func (b *ball) open(x []float64) {

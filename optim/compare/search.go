@@ -157,7 +157,7 @@ func Minimize(ctx context.Context, method Method, start []float64, better Better
 		converged, err = s.Step(o, r.Best)
 		r.Steps, r.Queries = s.steps, o.queries
 		if err == nil && opts.Callback != nil {
-			err = opts.Callback(Result{slices.Clone(r.Best), r.Steps, r.Queries, ""})
+			err = opts.Callback(Result{Best: slices.Clone(r.Best), Steps: r.Steps, Queries: r.Queries})
 		}
 		switch {
 		case errors.Is(err, ErrBudget):

@@ -42,7 +42,7 @@ func Run(device, reference kernels.Device) (results []Result, err error) {
 			if floats.HasNaN(got) {
 				difference = math.NaN()
 			}
-			results = append(results, Result{c.name, dtype, difference, difference <= c.ulps*dtype.Epsilon(), elapsed, referenceTime})
+			results = append(results, Result{Name: c.name, DType: dtype, Error: difference, Passed: difference <= c.ulps*dtype.Epsilon(), Time: elapsed, ReferenceTime: referenceTime})
 		}
 	}
 	return results, nil

@@ -17,7 +17,7 @@ test-gpu:
 	if [ -z "$(SIMULATE)" ] && nvidia-smi -L >/dev/null 2>&1; then echo "testing on the GPU"; \
 	else echo "testing on the simulated driver"; simulator=$$(kernels/cuda/internal/cudasim/build.sh); \
 		export LD_LIBRARY_PATH=$$simulator$${LD_LIBRARY_PATH:+:$$LD_LIBRARY_PATH}; fi; \
-	go test -tags gpu -count 1 $(TESTFLAGS) ./kernels/cuda/... ./hvp ./subspace ./optim ./cmd/train; \
+	go test -tags gpu -count 1 $(TESTFLAGS) ./kernels/cuda/... ./hvp ./subspace ./optim ./optim/internal/gputest ./cmd/train; \
 	if pkg-config --exists ompi; then go test -tags gpu,mpi -count 1 -run OwnGPU ./cmd/train; fi
 
 # ./train, with --distributed. GPU=1 adds --device cuda.

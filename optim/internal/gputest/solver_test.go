@@ -1,6 +1,6 @@
 //go:build gpu
 
-package optim_test
+package gputest
 
 import (
 	"math/rand/v2"
@@ -20,6 +20,20 @@ import (
 // Driver statuses, from cuda.h.
 const outOfMemory, illegalAddress, outOfResources = 2, 700, 701
 
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func expectError(t *testing.T, err error, want string) {
+	t.Helper()
+	if err == nil || !strings.Contains(err.Error(), want) {
+		t.Errorf("error %v does not mention %q", err, want)
+	}
+}
+
 // openGPU returns a device of the test's own, which it may break or close.
 func openGPU(t *testing.T) cuda.Device {
 	t.Helper()
@@ -29,20 +43,20 @@ func openGPU(t *testing.T) cuda.Device {
 	return d
 }
 
-// wideNetwork has 2,050 parameters.
-func wideNetwork() *graphtest.Graph {
+// network has 2,050 parameters.
+func network() *graphtest.Graph {
 	rng := rand.New(rand.NewPCG(1, 2))
 	return graphtest.Parse("a = matmul x w1; h = tanh a; out = matmul h w2; r = sub out y; s = square r; cost = mean s",
 		graphtest.Normal(rng, "x", 60, 40), graphtest.Normal(rng, "y", 60), graphtest.Normal(rng, "w1", 40, 50), graphtest.Normal(rng, "w2", 50),
 	).Build(tensor.Float64)
 }
 
-// deviceMethods leaves out those that use only values, which work on the host.
-func deviceMethods() []optim.Method {
+// methods leaves out those that use only values, which work on the host.
+func methods() []optim.Method {
 	return slices.DeleteFunc(optim.Methods(), func(m optim.Method) bool { return m.MaxParameters() > 0 })
 }
 
-func gpuSolver(t *testing.T, name string, d cuda.Device, g *graphtest.Graph) (s *optim.Solver, step func() error) {
+func solver(t *testing.T, name string, d cuda.Device, g *graphtest.Graph) (s *optim.Solver, step func() error) {
 	opts := []optim.Option{optim.WithDevice(d), optim.WithBatch(g.Nodes["x"], g.Nodes["y"])}
 	if name == "rsrn" {
 		opts = append(opts, optim.WithDimension(8)) // the simulator is slow
@@ -65,10 +79,10 @@ func makeResident(t *testing.T, d cuda.Device, g *graphtest.Graph) map[*G.Node]*
 }
 
 func TestResidentTensorsTrainLikeHostOnes(t *testing.T) {
-	d, plain, g := openGPU(t), wideNetwork(), wideNetwork()
+	d, plain, g := openGPU(t), network(), network()
 	host := makeResident(t, d, g)
 	for _, each := range []*graphtest.Graph{plain, g} {
-		_, step := gpuSolver(t, "tr", d, each)
+		_, step := solver(t, "tr", d, each)
 		for range 3 {
 			check(t, step())
 		}
@@ -85,17 +99,17 @@ func TestResidentTensorsTrainLikeHostOnes(t *testing.T) {
 	onCPU, err := optim.NewTR(g.Cost)
 	check(t, err)
 	expectError(t, onCPU.Step(G.NodesToValueGrads(g.Params)), "WithDevice")
-	_, step := gpuSolver(t, "tr", d, g)
+	_, step := solver(t, "tr", d, g)
 	check(t, d.Release(g.Nodes["x"].Value().(*tensor.Dense)))
 	expectError(t, step(), "released")
 }
 
 func TestSteadyStepsStayOnTheDevice(t *testing.T) {
 	testdevice.RequireSimulator(t)
-	for _, m := range deviceMethods() {
-		d, g := openGPU(t), wideNetwork()
+	for _, m := range methods() {
+		d, g := openGPU(t), network()
 		makeResident(t, d, g)
-		s, step := gpuSolver(t, m.Name, d, g)
+		s, step := solver(t, m.Name, d, g)
 		s.SetRows(rand.New(rand.NewPCG(1, 1)).Perm(60)[:50])
 		check(t, step())
 		testdevice.TakeCounters()
@@ -111,14 +125,13 @@ func TestSteadyStepsStayOnTheDevice(t *testing.T) {
 
 func TestCloseFreesEverything(t *testing.T) {
 	testdevice.RequireSimulator(t)
-	others := testdevice.TakeCounters() // what other tests' devices hold
-	d, g := openGPU(t), wideNetwork()
+	d, g := openGPU(t), network()
 	held := func() int64 { return testdevice.TakeCounters().LiveBytes }
 	var afterFirst int64
 	for round := range 2 { // the first also makes the device's work buffers
 		afterFirst = held()
-		for _, m := range deviceMethods() {
-			s, step := gpuSolver(t, m.Name, d, g)
+		for _, m := range methods() {
+			s, step := solver(t, m.Name, d, g)
 			check(t, step())
 			s.Close()
 			if round == 1 && held() != afterFirst {
@@ -126,11 +139,11 @@ func TestCloseFreesEverything(t *testing.T) {
 			}
 		}
 	}
-	_, step := gpuSolver(t, "arc", d, g)
+	_, step := solver(t, "arc", d, g)
 	check(t, step())
 	check(t, d.Close())
-	if c := testdevice.TakeCounters(); c.LiveBytes != others.LiveBytes || c.LiveObjects != others.LiveObjects {
-		t.Errorf("after Close: %+v, and before Open: %+v", c, others)
+	if c := testdevice.TakeCounters(); c.LiveBytes != 0 || c.LiveObjects != 0 {
+		t.Errorf("after Close: %+v", c)
 	}
 	expectError(t, step(), "closed")
 }
@@ -153,9 +166,9 @@ func TestAFailureIsReportedAndChangesNothing(t *testing.T) {
 		for _, name := range []string{"rshtr", "tr"} {
 			failures := 0
 			for after := 0; ; after += 1 + after/8 {
-				d, g := openGPU(t), wideNetwork()
+				d, g := openGPU(t), network()
 				before := graphtest.Weights(g.Params...)
-				_, step := gpuSolver(t, name, d, g)
+				_, step := solver(t, name, d, g)
 				testdevice.Inject(c.function, after, c.status)
 				err := step()
 				testdevice.Inject("", 0, 0)

@@ -31,22 +31,26 @@ const maxPlans = 8
 // device, and plans for the batch sizes in use.
 type engine struct {
 	config
-	graph   *front.Graph
-	offsets map[*gorgon.Leaf]int // of the parameters in a point
-	inputs  []input              // one for each leaf; parameters leave theirs empty
-	plans   []*compiled          // most recently used last
-	stream  kernels.Stream
-	share   struct{ first, total int } // of a larger batch, if total is not 0
-	dtype   kernels.DType              // of a point
-	packed  []float64                  // the rows of a sparse input, on their way to a plan
+	graph    *front.Graph
+	offsets  map[*gorgon.Leaf]int // of the parameters in a point
+	inputs   []input              // one for each leaf; parameters leave theirs empty
+	plans    []*compiled          // most recently used last
+	stream   kernels.Stream
+	share    struct{ first, total int } // of a larger batch, if total is not 0
+	dtype    kernels.DType              // of a point
+	readings int                        // of an input so far
+	packed   []float64                  // the rows of a sparse input, on their way to a plan
 
 	// These follow from the ops' modes.
 	modes  front.Modes
 	rowUse ir.RowUse
-	norms  int // BatchNorms in training mode
+	norms  int    // BatchNorms in training mode
+	read   []bool // for each leaf, whether the root depends on it
+	opaque bool   // the root depends on random numbers, or on a user's Go function
 }
 
 type input struct {
+	source kernels.Vec // as the graph holds them
 	values kernels.Vec
 	copy   kernels.Vec   // holds values that the device cannot use in place
 	sparse *front.Sparse // in place of values
@@ -64,10 +68,13 @@ type task struct {
 type compiled struct {
 	task
 	*plan.Plan
-	program    plan.Program
-	slots      []kernels.Vec
-	gathered   []kernels.Vec // for each leaf, rows that were not consecutive
-	packings   []packing     // for each leaf that is sparse
+	program  plan.Program
+	slots    []kernels.Vec
+	gathered []kernels.Vec // for each leaf, rows that were not consecutive
+	// Those are the rows in list, as of so many readings. A step often takes several values on them.
+	list       []int
+	readings   int
+	packings   []packing // for each leaf that is sparse
 	noise      []front.Noise
 	statistics []front.Statistics
 	pinned     bool // it holds a linearisation
@@ -103,10 +110,12 @@ func newEngine(root *G.Node, c config, training bool) (*engine, *front.Lowered, 
 // how rows meet.
 func (e *engine) analyse() (*front.Lowered, error) {
 	l, err := e.lower(front.Batch{Rows: 2, Total: 2, Modes: e.modes})
-	if err == nil {
-		e.rowUse, e.norms = ir.AnalyseRows(l.Root), len(l.Statistics)
+	if err != nil {
+		return nil, err
 	}
-	return l, err
+	e.rowUse, e.norms = ir.AnalyseRows(l.Root), len(l.Statistics)
+	e.findDependencies(l)
+	return l, nil
 }
 
 // checkRows refuses options that the graph's use of its rows would make wrong.
@@ -137,7 +146,8 @@ func (e *engine) lower(batch front.Batch) (*front.Lowered, error) {
 func (e *engine) setInput(i int, values kernels.Vec) error {
 	in := &e.inputs[i]
 	e.setKind(i, nil)
-	in.values = values
+	e.readings++
+	in.source, in.values = values, values
 	if e.device.Holds(values) {
 		return nil
 	}
@@ -225,6 +235,8 @@ func (e *engine) planFor(t task, describe func(*front.Lowered, task) (plan.Progr
 // bind points a plan at some rows of the inputs.
 func (e *engine) bind(c *compiled, rows selection) error {
 	first, consecutive := rows.consecutive()
+	gathered := !consecutive && c.readings == e.readings && slices.Equal(c.list, rows.list)
+	c.list = c.list[:0]
 	for i, leaf := range e.graph.Leaves {
 		values := e.inputs[i].values
 		switch width := leaf.Size() / max(1, e.graph.Rows); {
@@ -236,6 +248,8 @@ func (e *engine) bind(c *compiled, rows selection) error {
 		case !leaf.Batch:
 		case consecutive:
 			values = values.Slice(first*width, (first+rows.count)*width)
+		case gathered:
+			values = c.gathered[i]
 		default:
 			if err := e.reserve(&c.gathered[i], leaf.DType, rows.count*width); err != nil {
 				return err
@@ -245,6 +259,7 @@ func (e *engine) bind(c *compiled, rows selection) error {
 		}
 		c.slots[slotLeaves+i] = values
 	}
+	c.list, c.readings = append(c.list, rows.list...), e.readings
 	return e.bindNoise(c, rows)
 }
 

@@ -59,6 +59,11 @@ func (p *Program) prepare(x kernels.Vec, rows []int) (selection, error) {
 	if err := p.checkVec("the point", x, 1); err != nil {
 		return selection{}, err
 	}
+	return p.choose(rows)
+}
+
+// choose checks a list of rows.
+func (p *Program) choose(rows []int) (selection, error) {
 	total := p.Rows()
 	switch {
 	case !p.loaded:

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"gonum.org/v1/gonum/optimize"
 	G "gorgonia.org/gorgonia"
 
 	"github.com/curvopt/curvopt/hvp"
@@ -38,6 +39,8 @@ type config struct {
 	targetLoss float64
 	timeLimit  time.Duration
 	callback   func(Stats) error
+	status     func() (optimize.Status, error) // of a Gonum problem
+	volatile   bool                            // a Func may change between steps
 
 	method     string
 	given      []string

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"slices"
 
-	"gonum.org/v1/gonum/diff/fd"
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/optimize"
 
@@ -13,9 +12,9 @@ import (
 
 // Gonum is a problem of gonum's, for [Minimize].
 //
-// Without Grad, the gradient is a central difference. Hess, if there is one, is called
-// once for each point at which products are needed. Status is called after each step,
-// and ends the run as a callback does.
+// Without Grad, the gradient comes from differences, with a step that suits each variable. Hess,
+// if there is one, is called once for each point at which products are needed. Status is called
+// after each step. If it ends the run, the result has [StopCallback] and that status.
 type Gonum struct {
 	Problem optimize.Problem
 	Start   []float64 // is not changed
@@ -27,28 +26,30 @@ func (g Gonum) objective(c *config) (objective.Objective, error) {
 		return nil, errors.New("a Gonum problem needs Start and Problem.Func")
 	}
 	f := Func{Start: g.Start, Value: p.Func, Gradient: p.Grad}
-	if p.Grad == nil {
-		f.Gradient = func(g, x []float64) { fd.Gradient(g, p.Func, x, &fd.Settings{Formula: fd.Central}) }
-	}
 	if p.Hess != nil {
 		f.HessianProduct = productsOf(p.Hess)
 	}
-	if theirs := c.callback; p.Status != nil {
-		c.callback = func(stats Stats) (err error) {
-			if theirs != nil {
-				err = theirs(stats)
-			}
-			if err != nil {
-				return err
-			}
-			status, err := p.Status()
-			if err == nil && status != optimize.NotTerminated {
-				return ErrStop
-			}
-			return err
-		}
+	c.status = p.Status
+	return f.withDifferences(c)
+}
+
+// gonumStatus returns gonum's nearest word for a reason to stop.
+func gonumStatus(stop Stop) optimize.Status {
+	switch stop {
+	case StopConverged:
+		return optimize.MethodConverge
+	case StopUnbounded:
+		return optimize.FunctionNegativeInfinity
+	case StopSteps:
+		return optimize.IterationLimit
+	case StopTargetLoss:
+		return optimize.FunctionThreshold
+	case StopTimeLimit:
+		return optimize.RuntimeLimit
+	case StopCallback:
+		return optimize.Success
 	}
-	return f.objective(c)
+	return optimize.Failure
 }
 
 func productsOf(hess func(*mat.SymDense, []float64)) func(dst, x, v []float64) {

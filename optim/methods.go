@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/curvopt/curvopt/optim/internal/method"
 	"github.com/curvopt/curvopt/optim/internal/run"
 )
 
@@ -73,5 +74,9 @@ func (e *entry) begin(ctx context.Context, problem Problem, c *config) (*run.Run
 		return nil, fmt.Errorf("a step of %s takes n² work, so %d parameters are over its limit of %d", e.name, n, e.limit)
 	}
 	hasRate := slices.Contains(e.options, "WithDecay")
-	return run.New(ctx, o, run.Plan{Start: e.start, Settings: &c.Settings, Leashed: !hasRate})
+	plan := run.Plan{Start: e.start, Settings: &c.Settings, Leashed: !hasRate, Volatile: c.volatile}
+	if !e.endless {
+		plan.Powers = &method.Powers{Newton: e.newton, LeavesSaddles: e.leavesSaddles, Coarse: c.valuesOnly}
+	}
+	return run.New(ctx, o, plan)
 }

@@ -1,10 +1,13 @@
 package optim
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math"
 	"time"
+
+	"gonum.org/v1/gonum/optimize"
 
 	"github.com/curvopt/curvopt/optim/internal/method"
 	"github.com/curvopt/curvopt/optim/internal/run"
@@ -39,6 +42,9 @@ type Result struct {
 	Steps        int
 	Propagations int64
 	Elapsed      time.Duration
+	// Status is for a [Gonum] problem. It is what Problem.Status returned, if that ended the
+	// run, and otherwise gonum's nearest word for Stop. A stall is a Failure.
+	Status optimize.Status
 }
 
 // Minimize runs the named method, one of [Methods], until it converges or meets
@@ -69,6 +75,10 @@ func Minimize(ctx context.Context, method string, problem Problem, opts ...Optio
 	}
 	result.Steps, result.Propagations, result.Elapsed = m.last.Step, m.last.Propagations, time.Since(m.start)
 	result.Loss = r.Loss()
+	switch problem.(type) {
+	case Gonum, *Gonum:
+		result.Status = cmp.Or(m.status, gonumStatus(result.Stop))
+	}
 	if r.Objective.Params() == nil {
 		result.X = r.Point()
 	}
@@ -81,6 +91,7 @@ type minimizer struct {
 	config *config
 	start  time.Time
 	last   method.Stats
+	status optimize.Status // that ended the run
 }
 
 // advance takes a step, and returns the reason to stop, or "".
@@ -110,14 +121,11 @@ func (m *minimizer) verdict(stats Stats, elapsed time.Duration) (Stop, error) {
 	c := m.config
 	// Ranks measure the cost together, so none may return before this.
 	reached := stats.NewLoss <= c.targetLoss || stats.Loss <= c.targetLoss && m.run.Loss() <= c.targetLoss
-	if c.callback != nil {
-		if err := c.callback(stats); errors.Is(err, ErrStop) {
-			return StopCallback, nil
-		} else if err != nil {
-			return StopError, err
-		}
-	}
-	switch {
+	switch err := m.consult(stats); {
+	case errors.Is(err, ErrStop):
+		return StopCallback, nil
+	case err != nil:
+		return StopError, err
 	case reached:
 		return StopTargetLoss, nil
 	case stats.Outcome == Converged:
@@ -130,4 +138,19 @@ func (m *minimizer) verdict(stats Stats, elapsed time.Duration) (Stop, error) {
 		return StopTimeLimit, nil
 	}
 	return "", nil
+}
+
+// consult calls the user's callback, and then a gonum problem's Status.
+func (m *minimizer) consult(stats Stats) (err error) {
+	if m.config.callback != nil {
+		err = m.config.callback(stats)
+	}
+	if err != nil || m.config.status == nil {
+		return err
+	}
+	m.status, err = m.config.status()
+	if err == nil && m.status != optimize.NotTerminated {
+		return ErrStop
+	}
+	return err
 }

@@ -126,9 +126,23 @@ func WithSubproblem(s Subproblem) Option {
 }
 
 // WithDimension sets the dimension s of a random subspace. The default is 100.
-// With no more parameters than that, the subspace is the whole space.
+// With no more parameters than that, the subspace is the whole space. Under
+// [WithGuidedSubspace] it is the number of Gaussian directions, and 4 by default.
 func WithDimension(s int) Option {
 	return count("WithDimension", s, func(c *config) { c.Dimension = s })
+}
+
+// WithGuidedSubspace makes RSHTR fit for training networks. Its subspace then holds guided's
+// preconditioned gradient and the last step, beside a few Gaussian directions. With [WithBatch],
+// the Hessian comes from a sample of the rows. Without this option the subspace is the published one.
+func WithGuidedSubspace() Option {
+	return always("WithGuidedSubspace", func(c *config) { c.GuidedSubspace = true })
+}
+
+// WithBacktracking gives RSHTR, HSODM, GD and RSGD the line search of RSHTR's paper, which starts
+// from the whole direction and only halves it. By default their searches can also lengthen a step.
+func WithBacktracking() Option {
+	return always("WithBacktracking", func(c *config) { c.Backtracking = true })
 }
 
 // WithDelta sets the corner δ of RSHTR's homogenized matrix. The default is 0.001.

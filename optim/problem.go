@@ -50,6 +50,9 @@ func canonical(params G.Nodes) G.Nodes {
 
 // Func is a problem given by plain Go functions, which must not keep their
 // arguments. Value may return NaN or an infinity outside its domain.
+//
+// The functions must give the same results for the same arguments. Only a callback may change
+// them, between steps; see [WithCallback].
 type Func struct {
 	Start []float64 // is not changed
 	Value func(x []float64) float64
@@ -61,16 +64,25 @@ type Func struct {
 }
 
 func (f Func) objective(c *config) (objective.Objective, error) {
+	if len(f.Start) == 0 || f.Value == nil || f.Gradient == nil && !c.valuesOnly {
+		return nil, errors.New("a Func needs Start, Value and Gradient")
+	}
+	return f.withDifferences(c)
+}
+
+// withDifferences returns the objective, in which differences stand for missing derivatives.
+func (f Func) withDifferences(c *config) (objective.Objective, error) {
 	for _, option := range []string{"WithBatch", "WithChunk", "WithGaussNewton", "WithRanks"} {
 		if c.has(option) {
 			return nil, fmt.Errorf("%s needs a Graph, not a Func", option)
 		}
 	}
-	if len(f.Start) == 0 || f.Value == nil || f.Gradient == nil && !c.valuesOnly {
-		return nil, errors.New("a Func needs Start, Value and Gradient")
-	}
 	if i := slices.IndexFunc(f.Start, func(v float64) bool { return !numeric.Finite(v) }); i >= 0 {
 		return nil, fmt.Errorf("element %d of Start is %w", i, hvp.ErrNotFinite)
 	}
-	return objective.NewFunc(objective.Functions(f), c.device), nil
+	c.volatile = c.callback != nil || c.status != nil
+	if c.valuesOnly {
+		f.Gradient, f.HessianProduct = nil, nil
+	}
+	return objective.NewFunc(objective.Functions(f), c.device, c.volatile), nil
 }

@@ -24,7 +24,9 @@ type entry struct {
 	options       []string            // besides commonOptions
 	check         func(*config) error // of options together; may be nil
 	leavesSaddles bool
-	limit         int // on the parameters, or 0
+	newton        bool // its steps are Newton's, near a minimum
+	endless       bool // it has no test for a minimum
+	limit         int  // on the parameters, or 0
 }
 
 // The options, in the groups that methods take them in.
@@ -33,7 +35,7 @@ var (
 	minimizeOptions    = []string{"WithMaxSteps", "WithTargetLoss", "WithTimeLimit", "WithCallback"}
 	curvatureOptions   = []string{"WithGaussNewton", "WithTolerance", "WithInnerIterations", "WithInnerTolerance", "WithMemory"}
 	newtonOptions      = with(curvatureOptions, "WithAcceptance", "WithSampling", "WithSubproblem")
-	homogenizedOptions = []string{"WithDelta", "WithNu", "WithRadius", "WithFixedRadius"}
+	homogenizedOptions = []string{"WithDelta", "WithNu", "WithRadius", "WithFixedRadius", "WithBacktracking"}
 	trainingOptions    = []string{"WithDecay", "WithWeightDecay", "WithClip", "WithClipNorm"}
 	firstOrderOptions  = with([]string{"WithLearningRate", "WithMomentum"}, trainingOptions...)
 	escapeOptions      = []string{"WithTolerance", "WithLipschitz", "WithRadius", "WithInnerIterations"}
@@ -44,37 +46,37 @@ func with(options []string, more ...string) []string { return slices.Concat(opti
 var registry = []*entry{
 	{
 		name: "guided", summary: "trust region along a preconditioned gradient; best for networks",
-		start: startGuided, leavesSaddles: true,
+		start: startGuided, leavesSaddles: true, newton: true,
 		options: with([]string{"WithTolerance", "WithMemory"}, trainingOptions...),
 	},
 	{
 		name: "rshtr", summary: "random subspace homogenized trust region",
-		start: rshtr.New, leavesSaddles: true,
-		options: with(with(curvatureOptions, "WithDimension"), homogenizedOptions...),
+		start: rshtr.New, leavesSaddles: true, newton: true,
+		options: with(with(curvatureOptions, "WithDimension", "WithGuidedSubspace"), homogenizedOptions...),
 	},
 	{
 		name: "tr", summary: "inexact trust region, with sampled gradient and Hessian",
-		start: newton.NewTR, check: checkSampling, leavesSaddles: true,
+		start: newton.NewTR, check: checkSampling, leavesSaddles: true, newton: true,
 		options: with(newtonOptions, "WithRadius"),
 	},
 	{
 		name: "arc", summary: "inexact cubic regularization, with sampled gradient and Hessian",
-		start: newton.NewARC, check: checkARC, leavesSaddles: true,
+		start: newton.NewARC, check: checkARC, leavesSaddles: true, newton: true,
 		options: with(newtonOptions, "WithSigma"),
 	},
 	{
 		name: "adam", summary: "Adam",
-		start:   firstorder.NewAdam,
+		start: firstorder.NewAdam, endless: true,
 		options: firstOrderOptions,
 	},
 	{
 		name: "sgd", summary: "stochastic gradient descent",
-		start:   firstorder.NewSGD,
+		start: firstorder.NewSGD, endless: true,
 		options: firstOrderOptions,
 	},
 	{
 		name: "hsodm", summary: "homogeneous second-order descent",
-		start: rshtr.NewHSODM, leavesSaddles: true,
+		start: rshtr.NewHSODM, leavesSaddles: true, newton: true,
 		options: with(curvatureOptions, homogenizedOptions...),
 	},
 	{
@@ -85,16 +87,16 @@ var registry = []*entry{
 	{
 		name: "rsgd", summary: "random subspace gradient descent",
 		start:   descent.NewRSGD,
-		options: []string{"WithTolerance", "WithDimension", "WithMemory"},
+		options: []string{"WithTolerance", "WithDimension", "WithMemory", "WithBacktracking"},
 	},
 	{
 		name: "gd", summary: "gradient descent with a line search",
 		start:   descent.NewGD,
-		options: []string{"WithTolerance"},
+		options: []string{"WithTolerance", "WithBacktracking"},
 	},
 	{
 		name: "scr", summary: "stochastic cubic regularization",
-		start: newton.NewSCR, check: checkSampling, leavesSaddles: true,
+		start: newton.NewSCR, check: checkSampling, leavesSaddles: true, newton: true,
 		options: with(curvatureOptions, "WithSampling", "WithSigma", "WithLipschitz"),
 	},
 	{
@@ -129,7 +131,7 @@ var registry = []*entry{
 	},
 	{
 		name: "psgd", summary: "perturbed stochastic gradient descent",
-		start: saddle.NewPSGD, leavesSaddles: true,
+		start: saddle.NewPSGD, leavesSaddles: true, endless: true,
 		options: []string{"WithLipschitz", "WithRadius"},
 	},
 	comparing(compare.NGD, "normalised gradient descent", false),

@@ -24,6 +24,7 @@ type Dense struct {
 	hessian     []float64
 	gradient    []float64
 	own, scales []float64 // each variable's scale, before and after grouping
+	sizes       []float64
 	order       []int
 	host        []float64
 	small       *reduced
@@ -41,7 +42,8 @@ func NewDense(space kernels.Space) (*Dense, error) {
 	n := space.N
 	d := &Dense{
 		space: space, small: newReduced(n, space.DType), hessian: make([]float64, n*n),
-		gradient: make([]float64, n), own: make([]float64, n), order: make([]int, n), scales: make([]float64, n), host: make([]float64, n),
+		gradient: make([]float64, n), own: make([]float64, n), order: make([]int, n), scales: make([]float64, n),
+		sizes: make([]float64, n), host: make([]float64, n),
 	}
 	if err := space.Alloc(&d.unit, &d.image); err != nil {
 		return nil, err
@@ -55,6 +57,12 @@ func (d *Dense) Close() { d.space.Free(&d.unit, &d.image) }
 // Scales returns all that one call of [Dense.Form] leaves for the next, from which D
 // follows. Writing to it restores an earlier state.
 func (d *Dense) Scales() []float64 { return d.own }
+
+// Sizes returns the usual magnitude of each variable, which is 0 until you write to it. Where they
+// are known, D is inversely proportional to them, as far as H allows. That keeps a distant start
+// from following a variable whose curvature is small only by chance. The first call of
+// [Dense.Form] clears them if H shows them to be a poor guide.
+func (d *Dense) Sizes() []float64 { return d.sizes }
 
 // Form takes in a problem, with n products, and updates D for it.
 func (d *Dense) Form(h Operator, g kernels.Vec) error {
@@ -85,6 +93,10 @@ func (d *Dense) Form(h Operator, g kernels.Vec) error {
 // fell would hold a variable back once a distant start was left behind.
 const scaleMemory = 0.6
 
+// sizeTrust is how far the variables' sizes may disagree with H at the start, and how far they may
+// move a scale afterwards.
+const sizeTrust = 100
+
 // Beyond fewVariables, scales are grouped while they are within scaleGap of the
 // next larger one, and within scaleSpread of the group's largest.
 const fewVariables, scaleGap, scaleSpread = 8, 4, 100
@@ -92,7 +104,7 @@ const fewVariables, scaleGap, scaleSpread = 8, 4, 100
 // rescale sets each scale to the root of its diagonal element, and raises it
 // where that would leave a scaled element off the diagonal above 1.
 func (d *Dense) rescale() {
-	n := d.space.N
+	n, first := d.space.N, floats.Max(d.own) == 0
 	for i := range n {
 		d.host[i] = max(scaleMemory*d.own[i], math.Sqrt(math.Abs(d.hessian[i*n+i])))
 	}
@@ -111,8 +123,38 @@ func (d *Dense) rescale() {
 		d.own[i] = cmp.Or(scale, 1)
 	}
 	copy(d.scales, d.own)
+	if first && !d.sizesAgree() {
+		clear(d.sizes)
+	}
+	d.favourSizes()
 	if n > fewVariables {
 		d.group()
+	}
+}
+
+// sizesAgree reports whether the variables' sizes are alike in the norm that H suggests.
+func (d *Dense) sizesAgree() bool {
+	least, most := math.Inf(1), 0.0
+	for i, size := range d.sizes {
+		if size > 0 {
+			least, most = min(least, size*d.own[i]), max(most, size*d.own[i])
+		}
+	}
+	return most <= sizeTrust*least
+}
+
+// favourSizes makes those sizes equal in the norm, as far as they are trusted.
+func (d *Dense) favourSizes() {
+	var logs, count float64
+	for i, size := range d.sizes {
+		if size > 0 {
+			logs, count = logs+math.Log(size)+math.Log(d.own[i]), count+1
+		}
+	}
+	for i, size := range d.sizes {
+		if size > 0 {
+			d.scales[i] = min(max(math.Exp(logs/count)/size, d.own[i]/sizeTrust), d.own[i]*sizeTrust)
+		}
 	}
 }
 
@@ -120,7 +162,7 @@ func (d *Dense) rescale() {
 // kinds, such as a layer's weights, that differ within a kind only by chance;
 // scaling them apart drives units into saturation.
 func (d *Dense) group() {
-	n := copy(d.host, d.own)
+	n := copy(d.host, d.scales)
 	floats.Argsort(d.host, d.order)
 	common := d.host[n-1]
 	for k, i := range slices.Backward(d.order) {

@@ -71,6 +71,10 @@ How
                     place of an estimate: %s
   --sigma S         cubic weight, only for %s
   --gauss-newton    use the Gauss-Newton matrix in place of the Hessian
+  --subspace NAME   rshtr's: gaussian, as published, or guided, which trains networks
+                    far better (default gaussian)
+  --subproblem NAME steihaug or lanczos gives tr and arc the Euclidean norm of their
+                    paper, and dense an exact solver (default: a preconditioned one)
   --seed N          of the weights, batches and sketches (default 1)
 
 When to stop: at the first limit met. With none given, after %d epochs, or %d

@@ -140,3 +140,11 @@ func (v Visitor) Bool(name string, b *bool) {
 	Count(v, name, &n, 1)
 	*b = n == 1
 }
+
+// Bits visits 64 bits, as their two halves.
+func (v Visitor) Bits(name string, bits *uint64) {
+	halves := []float64{float64(*bits >> 32), float64(uint32(*bits))}
+	v.Floats(name, halves)
+	v.Require(min(halves[0], halves[1]) >= 0 && max(halves[0], halves[1]) <= math.MaxUint32, name)
+	*bits = uint64(halves[0])<<32 | uint64(halves[1])
+}

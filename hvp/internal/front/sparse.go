@@ -44,6 +44,20 @@ func Compressed(f *gorgon.Leaf, v G.Value, shape []int) (*Sparse, error) {
 	return s, nil
 }
 
+// Row returns where a row starts and ends, and its entries. It has none if those bounds are
+// invalid, which Pack reports.
+func (s *Sparse) Row(i int) (bounds, columns []int, values kernels.Vec) {
+	from, to := s.starts[i], s.starts[i+1]
+	bounds = s.starts[i : i+2]
+	switch {
+	case from < 0 || to <= from || to > len(s.columns):
+		return bounds, nil, kernels.Vec{}
+	case s.singles != nil:
+		return bounds, s.columns[from:to], kernels.Host(s.singles[from:to])
+	}
+	return bounds, s.columns[from:to], kernels.Host(s.doubles[from:to])
+}
+
 // Pack lays out count rows, of which the i-th is row(i), as ir.Builder.Packed
 // says. It reuses dst. An error completes "the value …".
 func (s *Sparse) Pack(dst []float64, count int, row func(i int) int, transposed bool) ([]float64, error) {

@@ -73,6 +73,31 @@ func (l Line) Backtrack(eta float64, stats *Stats) error {
 	return nil
 }
 
+// Search backtracks from 1. If that first step is accepted, and the model's minimum on the line is
+// at least twice as far, it goes on towards that. A homogenized step is never longer than 1 in its
+// subspace, however far the minimum is.
+func (l Line) Search(stats *Stats) error {
+	if err := l.Backtrack(1, stats); err != nil || stats.Outcome != Accepted || stats.Control != 1 {
+		return err
+	}
+	best := math.Inf(1)
+	if l.s.Curvature > 0 {
+		best = -l.s.Slope / l.s.Curvature
+	}
+	// The step doubles at first, and grows ever faster while the model stays very good.
+	for factor := 2.0; stats.Ratio >= VerySuccessful && best >= 2*stats.Control && factor < 1<<10; factor *= 2 {
+		eta := min(best, factor*stats.Control)
+		f, err := l.stopping.p.Try(l.trial, l.x, eta-stats.Control, l.direction)
+		if err != nil || !(f < stats.NewLoss) {
+			return err
+		}
+		l.stopping.p.Device.Copy(l.x, l.trial)
+		stats.Control, stats.StepNorm, stats.NewLoss = eta, eta*l.Norm, f
+		stats.Ratio = (stats.Loss - f) / (-eta*l.s.Slope - eta*eta*l.s.Curvature/2)
+	}
+	return nil
+}
+
 // First returns an η to start from where nothing is known: a tenth of x's length.
 func (l Line) First() float64 { return max(1, l.stopping.Size) / 10 / l.Norm }
 

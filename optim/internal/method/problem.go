@@ -21,6 +21,10 @@ type Problem struct {
 	Batch     []int           // the rows of this step; nil for all
 	Context   context.Context // for the methods whose steps are long
 
+	Past Past
+
+	referee          *Referee
+	remember         bool
 	stream           kernels.Stream // the next one
 	propagations     int64
 	products, values int
@@ -40,7 +44,7 @@ func NewProblem(ctx context.Context, o Objective, c *Settings) *Problem {
 // Begin starts the step after last, on the given rows. It returns that step's first random
 // stream, for the objective's own noise.
 func (p *Problem) Begin(last Stats, rows []int) kernels.Stream {
-	p.Batch = rows
+	p.Batch, p.Past, p.remember = rows, Past{}, false
 	p.propagations, p.products, p.values = last.Propagations, 0, 0
 	p.stream.Step = uint64(last.Step + 1)
 	return p.stream
@@ -78,8 +82,13 @@ func (p *Problem) Value(x kernels.Vec) (float64, error) {
 	return p.objective.Value(x, p.Batch)
 }
 
-// Current is Value at the current point, where it must be finite.
+// Current is Value at the point that the step starts from, where it must be finite. It costs
+// nothing if the last step has left it.
 func (p *Problem) Current(x kernels.Vec) (float64, error) {
+	p.Remember()
+	if p.Past.Unchanged {
+		return p.Past.Cost, nil
+	}
 	f, err := p.Value(x)
 	if err == nil && !numeric.Finite(f) {
 		err = p.explain(x, p.Batch)

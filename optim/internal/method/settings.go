@@ -28,8 +28,10 @@ type Settings struct {
 	Subproblem                string
 
 	// Random subspaces and the homogenized matrix.
-	Dimension int
-	Delta, Nu float64
+	Dimension      int
+	Delta, Nu      float64
+	GuidedSubspace bool
+	Backtracking   bool // a line search starts from 1, and only halves
 
 	// Steps at a rate.
 	Rate           float64
@@ -48,9 +50,9 @@ type Settings struct {
 // DefaultSettings returns the settings when no option is given.
 func DefaultSettings() Settings {
 	return Settings{
-		Curvature: hvp.Hessian, Memory: 256 << 20, InnerTol: 0.5,
+		Curvature: hvp.Hessian, Memory: 256 << 20,
 		Eta: 0.01, Gamma: 2,
-		Dimension: 100, Delta: 1e-3, Nu: 0.1,
+		Delta: 1e-3, Nu: 0.1,
 	}
 }
 

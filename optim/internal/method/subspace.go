@@ -1,9 +1,14 @@
 package method
 
 import (
+	"cmp"
+
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/subspace"
 )
+
+// UsualDimension is that of a subspace, unless the settings give another.
+const UsualDimension = 100
 
 // StallAfter is how many subspaces in a row must fail to make a stall.
 const StallAfter = 5
@@ -17,7 +22,7 @@ type Subspace struct {
 
 // NewSubspace returns a subspace that lives as long as p.
 func NewSubspace(p *Problem, c *Settings, dimension int) (s *Subspace, err error) {
-	s = &Subspace{p: p, N: min(dimension, p.N)}
+	s = &Subspace{p: p, N: min(cmp.Or(dimension, UsualDimension), p.N)}
 	if s.N == p.N {
 		return s, nil
 	}

@@ -2,7 +2,6 @@ package objective
 
 import (
 	"fmt"
-	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -15,7 +14,7 @@ import (
 	"github.com/curvopt/curvopt/optim/internal/method"
 )
 
-// Functions is a cost in plain Go; see optim.Func.
+// Functions is a cost in plain Go; see optim.Func. Derivatives that are nil come from differences.
 type Functions struct {
 	Start          []float64
 	Value          func(x []float64) float64
@@ -24,24 +23,39 @@ type Functions struct {
 }
 
 // NewFunc returns the objective of some functions, whose vectors are on the given device. That
-// is the CPU if it is nil.
-func NewFunc(f Functions, d kernels.Device) Objective {
-	o := &funcObjective{f: f, space: kernels.Space{Device: d, DType: kernels.Float64, N: len(f.Start)}}
+// is the CPU if it is nil. The functions are taken to stay the same, unless they are volatile.
+func NewFunc(f Functions, d kernels.Device, volatile bool) Objective {
+	o := &funcObjective{f: f, volatile: volatile, space: kernels.Space{Device: d, DType: kernels.Float64, N: len(f.Start)}}
 	if d == nil {
 		o.space.Device = cpu.New(0)
 	}
-	for _, s := range []*[]float64{&o.point, &o.at, &o.x, &o.v, &o.out, &o.behind} {
+	for _, s := range []*[]float64{&o.point, &o.at, &o.x, &o.v, &o.out, &o.valueAt, &o.gradientAt, &o.gradient} {
 		*s = slices.Clone(f.Start)
+	}
+	o.products = newGradientDifferences(len(f.Start), f.Gradient)
+	if f.Gradient == nil {
+		o.slopes = newValueDifferences(len(f.Start), f.Value)
+		o.products.gradient, o.products.usual = o.slopes.nearby, valueStep
 	}
 	return o
 }
 
 // funcObjective calls the functions on host copies of device vectors.
 type funcObjective struct {
-	f                 Functions
-	space             kernels.Space
-	point, at         []float64 // as stored; as linearised
-	x, v, out, behind []float64 // arguments
+	f         Functions
+	volatile  bool // they may change between steps
+	space     kernels.Space
+	point, at []float64 // as stored; as linearised
+	x, v, out []float64 // arguments
+
+	// The last value and gradient are kept, with their points.
+	hasValue, hasGradient bool
+	valueAt, gradientAt   []float64
+	value                 float64
+	gradient              []float64
+
+	slopes   *valueDifferences // nil if there is a Gradient
+	products *gradientDifferences
 }
 
 func (o *funcObjective) Space() kernels.Space { return o.space }
@@ -67,7 +81,15 @@ func (o *funcObjective) upload(dst kernels.Vec, src []float64) error {
 	return o.space.Device.Err()
 }
 
-func (o *funcObjective) Load(x kernels.Vec) error { return o.upload(x, o.point) }
+// Digest has no inputs to read. A run checks the value of volatile functions instead.
+func (o *funcObjective) Digest([]int) (uint64, bool) { return 0, true }
+
+func (o *funcObjective) Load(x kernels.Vec) error {
+	if o.volatile {
+		o.hasValue, o.hasGradient = false, false
+	}
+	return o.upload(x, o.point)
+}
 
 func (o *funcObjective) Store(x kernels.Vec) error {
 	o.download(o.x, x)
@@ -79,20 +101,42 @@ func (o *funcObjective) Store(x kernels.Vec) error {
 }
 
 func (o *funcObjective) Value(x kernels.Vec, _ []int) (float64, error) {
-	return o.f.Value(o.download(o.x, x)), o.space.Device.Err()
+	o.download(o.x, x)
+	if !o.hasValue || !slices.Equal(o.x, o.valueAt) {
+		copy(o.valueAt, o.x)
+		o.value, o.hasValue = o.f.Value(o.x), true
+	}
+	return o.value, o.space.Device.Err()
 }
 
 func (o *funcObjective) Gradient(g, x kernels.Vec, _ []int) (float64, error) {
-	f := o.f.Value(o.download(o.x, x))
+	f, err := o.Value(x, nil)
+	if err != nil {
+		return f, err
+	}
 	if !numeric.Finite(f) {
 		return f, fmt.Errorf("the cost is %w: Value returned %v", hvp.ErrNotFinite, f)
 	}
-	clear(o.out)
-	o.f.Gradient(o.out, o.download(o.x, x))
-	if !numeric.Finite(floats.Norm(o.out, 2)) {
+	if !o.hasGradient || !slices.Equal(o.valueAt, o.gradientAt) {
+		o.differentiate()
+	}
+	if !numeric.Finite(floats.Norm(o.gradient, 2)) {
 		return f, fmt.Errorf("the result of Gradient is %w", hvp.ErrNotFinite)
 	}
-	return f, o.upload(g, o.out)
+	return f, o.upload(g, o.gradient)
+}
+
+// differentiate sets the gradient at the point of the last value.
+func (o *funcObjective) differentiate() {
+	copy(o.x, o.valueAt)
+	copy(o.gradientAt, o.valueAt)
+	clear(o.gradient)
+	if o.slopes == nil {
+		o.f.Gradient(o.gradient, o.x)
+	} else {
+		o.slopes.gradient(o.gradient, o.x, o.value)
+	}
+	o.hasGradient = true
 }
 
 // Linearize is always given g, since there are no rows to sample.
@@ -101,7 +145,9 @@ func (o *funcObjective) Linearize(matrix hvp.Curvature, g, x kernels.Vec, _ []in
 		return 0, hvp.ErrNoLoss
 	}
 	o.download(o.at, x)
-	return o.Gradient(g, x, nil)
+	f, err := o.Gradient(g, x, nil)
+	o.products.moveTo(o.at, o.gradient, f)
+	return f, err
 }
 
 func (o *funcObjective) Product(dst, v kernels.Vec) error { return o.upload(dst, o.product(v)) }
@@ -110,7 +156,7 @@ func (o *funcObjective) product(v kernels.Vec) []float64 {
 	o.download(o.v, v)
 	clear(o.out)
 	if o.f.HessianProduct == nil {
-		o.difference()
+		o.products.product(o.out, o.v)
 	} else {
 		copy(o.x, o.at)
 		o.f.HessianProduct(o.out, o.x, o.v)
@@ -129,41 +175,6 @@ func (o *funcObjective) Restrict(dst []float64, v kernels.Vec) error {
 		}
 	}
 	return o.space.Device.Err()
-}
-
-// difference sets out to a central difference of gradients along v. The step is
-// relative to the variables that v moves, so that their units do not matter. It
-// shrinks if it leaves the domain, and grows if it is lost in rounding.
-func (o *funcObjective) difference() {
-	norm, size := floats.Norm(o.v, 2), 0.0
-	if norm == 0 {
-		return
-	}
-	for i, v := range o.v {
-		size += math.Abs(o.at[i] * v / norm)
-	}
-	if size == 0 {
-		size = 1
-	}
-	root := math.Cbrt(kernels.Float64.Epsilon())
-	h := root * size / norm
-	for range 6 {
-		clear(o.out)
-		clear(o.behind)
-		o.f.Gradient(o.out, floats.AddScaledTo(o.x, o.at, h, o.v))
-		o.f.Gradient(o.behind, floats.AddScaledTo(o.x, o.at, -h, o.v))
-		floats.Sub(o.out, o.behind)
-		change := floats.Norm(o.out, 2)
-		floats.Scale(0.5/h, o.out)
-		switch {
-		case !numeric.Finite(change):
-			h /= 100
-		case change < root*root*floats.Norm(o.behind, 2) && h*norm < root:
-			h = min(1e4*h, root/norm)
-		default:
-			return
-		}
-	}
 }
 
 func (o *funcObjective) Explain(x kernels.Vec, _ []int) error {

@@ -17,6 +17,7 @@ type Objective interface {
 	Store(x kernels.Vec) error
 	Draw(kernels.Stream)
 	Statistics(x kernels.Vec) (update func(), err error)
+	Digest(rows []int) (sum uint64, ok bool)
 	Params() G.Nodes // nil for plain functions
 	Close()
 }

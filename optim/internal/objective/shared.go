@@ -92,6 +92,22 @@ func (s *Shared) Load(x kernels.Vec) error {
 // Store sets this rank's parameters.
 func (s *Shared) Store(x kernels.Vec) error { return s.sum(nil, s.Graph.Store(x)) }
 
+// Digest mixes those of all the ranks. It is known only if each of them is.
+func (s *Shared) Digest(rows []int) (uint64, bool) {
+	own, weight, err := s.mine(rows)
+	sum, ok := uint64(0), err == nil
+	if ok && weight > 0 {
+		sum, ok = s.Graph.Digest(own)
+	}
+	sum *= uint64(2*s.Rank() + 1)
+	parts := []float64{float64(sum >> 32), float64(uint32(sum)), 0}
+	if !ok {
+		parts[2] = 1
+	}
+	ok = s.sum(parts, nil) == nil && parts[2] == 0
+	return uint64(parts[0])<<32 + uint64(parts[1]), ok
+}
+
 // mine returns this rank's part of some rows, and its weight, which is 0 if it has none.
 func (s *Shared) mine(rows []int) ([]int, float64, error) {
 	held := s.Graph.Rows()

@@ -167,6 +167,13 @@ func (p *Preconditioner) Close() {
 // Apply learns from g, and returns it whitened. The result is valid until the next call of
 // Apply or Weigh, and has a positive inner product with g unless g is 0 or out of range.
 func (p *Preconditioner) Apply(g kernels.Vec) kernels.Vec {
+	p.learn(g)
+	p.rotateBack()
+	return p.rotated.Slice(0, p.space.N)
+}
+
+// learn leaves g rotated and whitened.
+func (p *Preconditioner) learn(g kernels.Vec) {
 	p.steps++
 	due := p.steps%p.interval == 0 || p.steps < p.interval && p.steps&(p.steps-1) == 0
 	if p.noisy && (due || p.steps < firstSamples) {
@@ -181,8 +188,6 @@ func (p *Preconditioner) Apply(g kernels.Vec) kernels.Vec {
 		p.setFloors()
 	}
 	p.whiten()
-	p.rotateBack()
-	return p.rotated.Slice(0, p.space.N)
 }
 
 // refreshAll renews the eigenvectors, and rotates g into the new ones.
@@ -222,9 +227,13 @@ func (p *Preconditioner) parts(a *array, v kernels.Vec) (main, leading kernels.V
 	return v.Slice(a.from, a.to), v.Slice(a.leading[0], a.leading[1])
 }
 
+// rotate turns a new gradient, and adds it to the factors if a refresh is near.
 func (p *Preconditioner) rotate(g kernels.Vec) {
+	p.turn(g, p.steps <= p.interval || (p.steps-1)%p.interval >= p.interval-p.observed)
+}
+
+func (p *Preconditioner) turn(g kernels.Vec, observed bool) {
 	d := p.space.Device
-	observed := p.steps <= p.interval || (p.steps-1)%p.interval >= p.interval-p.observed
 	project := func(s *side, dst, z kernels.Vec) {
 		s.project(d, dst, 1, z, 0)
 		if observed {

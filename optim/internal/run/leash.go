@@ -17,6 +17,9 @@ const (
 	// The reach grows by this factor while they agree. Otherwise it falls as the root of
 	// reachAge plus the steps for which they have not.
 	reachGrowth, reachAge = 1.2, 5
+	// Cutting a step takes one more value of the cost. So a method that can is asked to aim at this
+	// part of the reach, and a step may be longer than is allowed by the factor slack.
+	aim, slack = 0.8, 1.25
 )
 
 // leash bounds the steps on mini-batches of a method that judges a step by its own batch.
@@ -116,11 +119,11 @@ func (l *leash) limit(x, start kernels.Vec, m method.Method, stats *method.Stats
 		length = d.Norm(step)
 	}
 	l.taut = length > l.reach/2
-	if s, ok := m.(method.Shortener); ok && length > 2*l.reach {
-		s.Shorten(2 * l.reach / length)
+	if s, ok := m.(method.Shortener); ok && length > aim*l.reach {
+		s.Shorten(aim * l.reach / length)
 	}
 	var err error
-	if length > allowed {
+	if length > slack*allowed {
 		stats.StepNorm = allowed
 		stats.NewLoss, err = l.p.Try(x, start, allowed/length, step)
 		if math.IsNaN(stats.NewLoss) {

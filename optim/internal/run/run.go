@@ -18,16 +18,23 @@ type Plan struct {
 	Settings *method.Settings
 	// Leashed is for a method that has no rate, and judges a step by its own batch.
 	Leashed bool
+	// Powers is nil for a method that never says it has converged.
+	Powers *method.Powers
+	// Volatile is set for plain functions that may change between steps.
+	Volatile bool
 }
 
 // Run is a method at work on an objective.
 type Run struct {
 	Objective objective.Objective
 
-	p      *method.Problem
-	method method.Method
-	leash  *leash // nil for a method that has a rate
-	guard  *guard
+	p       *method.Problem
+	method  method.Method
+	leash   *leash // nil for a method that has a rate
+	guard   *guard
+	referee *method.Referee // nil if the plan has no powers
+	watched bool            // by the referee, between the method's own calls
+	memory  memory
 	// x is the method's point, and start is where the step began, if that was wanted.
 	x, start kernels.Vec
 }
@@ -52,6 +59,13 @@ func (r *Run) begin(plan Plan) (err error) {
 	if plan.Leashed {
 		r.leash = &leash{p: r.p, regime: method.NewRegime()}
 	}
+	if plan.Powers != nil {
+		if r.referee, err = method.NewReferee(r.p, plan.Settings, *plan.Powers); err != nil {
+			return err
+		}
+		r.watched = plan.Settings.WeightDecay == 0 // which leaves no minimum
+	}
+	r.memory = memory{p: r.p, objective: r.Objective, volatile: plan.Volatile}
 	r.method, err = plan.Start(r.p, plan.Settings)
 	return err
 }
@@ -71,6 +85,12 @@ func (r *Run) Visit(v state.Visitor) {
 			r.leash.visit(v.In("leash"))
 		}
 	}
+	if !v.Predates(3) {
+		r.memory.visit(v.In("memory"))
+		if r.referee != nil {
+			r.referee.Visit(v.In("referee"))
+		}
+	}
 	v.Fail(r.p.Device.Err())
 }
 
@@ -79,15 +99,17 @@ func (r *Run) Visit(v state.Visitor) {
 func (r *Run) Step(last method.Stats, rows []int) (method.Stats, error) {
 	stats := method.StatsAfter(last)
 	noise := r.p.Begin(last, rows)
-	if err := r.Objective.Load(r.x); err != nil {
+	if err := r.load(noise); err != nil {
 		return last, err
 	}
-	r.Objective.Draw(noise)
 	updateStatistics, err := r.Objective.Statistics(r.x)
 	if err != nil {
 		return last, err
 	}
-	if err := r.move(&stats); err != nil {
+	if r.p.Past.Unchanged && r.memory.converged {
+		stats.Outcome, stats.GradNorm = method.Converged, last.GradNorm
+		stats.Loss, stats.NewLoss = r.p.Past.Cost, r.p.Past.Cost
+	} else if err := r.move(&stats); err != nil {
 		return last, err
 	}
 	if stats.Moved() {
@@ -99,8 +121,20 @@ func (r *Run) Step(last method.Stats, rows []int) (method.Stats, error) {
 	if err := r.p.Device.Err(); err != nil {
 		return last, err
 	}
+	r.memory.keep(&stats)
 	updateStatistics()
 	return stats, nil
+}
+
+// load reads the parameters and the inputs, and finds out whether they have changed.
+func (r *Run) load(noise kernels.Stream) error {
+	r.x, r.start = r.start, r.x
+	if err := r.Objective.Load(r.x); err != nil {
+		r.memory.known = false
+		return err
+	}
+	r.Objective.Draw(noise)
+	return r.memory.recall(r.x, r.start)
 }
 
 // move takes the method's step from r.x, under the leash and the guard.
@@ -108,7 +142,7 @@ func (r *Run) move(stats *method.Stats) error {
 	if r.leash != nil || r.guard.due() {
 		r.p.Device.Copy(r.start, r.x)
 	}
-	if err := r.method.Step(r.x, stats); err != nil {
+	if err := r.advance(stats); err != nil {
 		return r.guard.explain(r.p.Blame(r.x, err), r.start)
 	}
 	if r.leash != nil {
@@ -117,6 +151,17 @@ func (r *Run) move(stats *method.Stats) error {
 		}
 	}
 	return r.guard.judge(r.x, r.start, stats)
+}
+
+// advance takes the step, under the referee's eye.
+func (r *Run) advance(stats *method.Stats) error {
+	if r.referee != nil && stats.Step&(stats.Step-1) == 0 {
+		r.referee.Note(r.x)
+	}
+	if err := r.method.Step(r.x, stats); err != nil || !r.watched || math.IsNaN(stats.NewLoss) {
+		return err
+	}
+	return r.referee.Watch(r.x, stats, r.memory.cost)
 }
 
 // Loss returns the cost of all the rows at the stored point, or NaN.

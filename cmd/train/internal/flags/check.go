@@ -9,6 +9,7 @@ import (
 
 	"github.com/curvopt/curvopt/datasets"
 	"github.com/curvopt/curvopt/models"
+	"github.com/curvopt/curvopt/optim"
 )
 
 // MethodFlags is the flags that only some optimizers take: for each, the option that it
@@ -22,6 +23,8 @@ var MethodFlags = []struct{ Flag, Option, What string }{
 	{"gauss-newton", "WithGaussNewton", "curvature"},
 	{"lipschitz", "WithLipschitz", "Lipschitz constant"},
 	{"sigma", "WithSigma", "cubic weight"},
+	{"subspace", "WithGuidedSubspace", "choice of subspace"},
+	{"subproblem", "WithSubproblem", "choice of subproblem solver"},
 }
 
 func (o *Options) check() error {
@@ -56,6 +59,8 @@ func (o *Options) check() error {
 		{"clip-norm", positive(o.ClipNorm), "a positive, finite number"},
 		{"lipschitz", positive(o.Lipschitz), "a positive, finite number"},
 		{"sigma", positive(o.Sigma), "a positive, finite number"},
+		{"subspace", o.Subspace == "guided" || o.Subspace == "gaussian", "guided or gaussian"},
+		{"subproblem", slices.Contains([]optim.Subproblem{optim.Dense, optim.Steihaug, optim.Lanczos}, optim.Subproblem(o.Subproblem)), "dense, steihaug or lanczos"},
 		{"dim", function && o.Dim >= 2, "a number from 2 up, and a model without data"},
 		{"hidden", o.Model == "mlp", "--model mlp"},
 		{"activation", slices.Contains(models.Activations(), o.Activation), "one of " + strings.Join(models.Activations(), ", ")},

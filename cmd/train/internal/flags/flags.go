@@ -44,14 +44,15 @@ type Options struct {
 	MostRows        int // of those, for spectrum; 0 for all
 	Augment         bool
 
-	Optimizer          string
-	Batch, Chunk       int
-	LR, Lipschitz      float64
-	Sigma, WeightDecay float64
-	Clip, ClipNorm     float64
-	Decay, GaussNewton bool
-	Seed               uint64
-	Limits             limits
+	Optimizer            string
+	Batch, Chunk         int
+	LR, Lipschitz        float64
+	Sigma, WeightDecay   float64
+	Clip, ClipNorm       float64
+	Decay, GaussNewton   bool
+	Subspace, Subproblem string
+	Seed                 uint64
+	Limits               limits
 
 	DType, Device string
 	Threads       int
@@ -102,6 +103,8 @@ func (o *Options) flags() *flag.FlagSet {
 	f.Float64Var(&o.ClipNorm, "clip-norm", 0, "")
 	f.BoolVar(&o.Decay, "decay", false, "")
 	f.BoolVar(&o.GaussNewton, "gauss-newton", false, "")
+	f.StringVar(&o.Subspace, "subspace", "", "")
+	f.StringVar(&o.Subproblem, "subproblem", "", "")
 	f.Uint64Var(&o.Seed, "seed", 1, "")
 	f.IntVar(&o.Limits.Steps, "steps", 0, "")
 	f.IntVar(&o.Limits.Epochs, "epochs", 0, "")

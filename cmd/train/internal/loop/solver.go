@@ -28,6 +28,12 @@ func newSolver(o *flags.Options, t *task.Task, steps int) (*optim.Solver, error)
 	if o.ClipNorm > 0 {
 		opts = append(opts, optim.WithClipNorm(o.ClipNorm))
 	}
+	if o.Subspace == "guided" {
+		opts = append(opts, optim.WithGuidedSubspace())
+	}
+	if o.Subproblem != "" {
+		opts = append(opts, optim.WithSubproblem(optim.Subproblem(o.Subproblem)))
+	}
 	if o.Sigma > 0 {
 		opts = append(opts, optim.WithSigma(o.Sigma))
 	}

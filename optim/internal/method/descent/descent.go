@@ -31,15 +31,24 @@ func (m *lineSearch) Visit(v state.Visitor) {
 	v.Int("failures", &m.failures)
 }
 
-// look takes in the gradient at x, and ends the step if there is nowhere to go.
-func (m *lineSearch) look(x kernels.Vec, stats *method.Stats) (ended bool) {
+// gradient sets m.g at x, unless a failed search has left it there.
+func (m *lineSearch) gradient(x kernels.Vec, stats *method.Stats) (err error) {
+	evaluate := func() error {
+		stats.Loss, err = m.p.Gradient(m.g, x, m.p.Batch)
+		return err
+	}
+	if !m.p.Past.Unchanged {
+		return evaluate()
+	}
+	stats.Loss = m.p.Past.Cost
+	return m.p.Recall(evaluate)
+}
+
+// flat takes in the gradient at x, and reports whether it leaves nowhere to go.
+func (m *lineSearch) flat(x kernels.Vec, stats *method.Stats) bool {
 	stats.GradNorm = m.p.Device.Norm(m.g)
 	m.stopping.Observe(x, stats, nil)
-	ended = stats.GradNorm == 0 || m.stopping.Tolerated(stats.GradNorm)
-	if ended {
-		m.stopping.Rest(stats)
-	}
-	return ended
+	return stats.GradNorm == 0 || m.stopping.Tolerated(stats.GradNorm)
 }
 
 // line returns the line along m.d.
@@ -48,7 +57,7 @@ func (m *lineSearch) line(x kernels.Vec, s subspace.Solution) method.Line {
 }
 
 // search backtracks from η. A step that is lost in rounding counts as a failure.
-func (m *lineSearch) search(l method.Line, eta float64, stats *method.Stats) error {
+func (m *lineSearch) search(x kernels.Vec, l method.Line, eta float64, stats *method.Stats) error {
 	stats.Outcome, stats.NewLoss = method.Rejected, stats.Loss
 	if l.Slope() < 0 && !math.IsInf(l.Slope(), 0) {
 		if err := l.Backtrack(eta, stats); err != nil {
@@ -62,7 +71,10 @@ func (m *lineSearch) search(l method.Line, eta float64, stats *method.Stats) err
 	m.failures++
 	if m.failures >= m.attempts {
 		m.failures = 0
-		m.stopping.Rest(stats)
+		return m.p.Conclude(x, stats)
+	}
+	if !stats.Moved() {
+		m.p.Remember()
 	}
 	return nil
 }

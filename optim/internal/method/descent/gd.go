@@ -23,10 +23,12 @@ type gd struct {
 	random *method.Subspace
 	eta    float64 // to try first; 0 if it is yet to be chosen
 	small  kernels.Vec
+
+	backtracking bool // every search starts from 1
 }
 
 func newGD(p *method.Problem, c *method.Settings, dimension int) (_ method.Method, err error) {
-	m := &gd{}
+	m := &gd{backtracking: c.Backtracking}
 	if m.random, err = method.NewSubspace(p, c, dimension); err != nil {
 		return nil, err
 	}
@@ -38,13 +40,13 @@ func (m *gd) Visit(v state.Visitor) {
 	v.Float("eta", &m.eta)
 }
 
-func (m *gd) Step(x kernels.Vec, stats *method.Stats) (err error) {
+func (m *gd) Step(x kernels.Vec, stats *method.Stats) error {
 	p, d := m.p, m.p.Device
-	if stats.Loss, err = p.Gradient(m.g, x, p.Batch); err != nil {
+	if err := m.gradient(x, stats); err != nil {
 		return err
 	}
-	if m.look(x, stats) {
-		return nil
+	if m.flat(x, stats) {
+		return p.Conclude(x, stats)
 	}
 	m.random.Draw()
 	if err := cmp.Or(m.random.Project(m.small, m.g), m.random.Lift(m.d, m.small)); err != nil {
@@ -52,7 +54,10 @@ func (m *gd) Step(x kernels.Vec, stats *method.Stats) (err error) {
 	}
 	d.Axpby(m.d, -1, m.d, 0, m.d)
 	l := m.line(x, subspace.Solution{Slope: d.Dot(m.g, m.d)})
-	if err := m.search(l, cmp.Or(m.eta, l.First()), stats); err != nil {
+	if m.backtracking {
+		return m.search(x, l, 1, stats)
+	}
+	if err := m.search(x, l, cmp.Or(m.eta, l.First()), stats); err != nil {
 		return err
 	}
 	// On a quadratic, the best step gains half of what the slope promises.

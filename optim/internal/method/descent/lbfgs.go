@@ -49,20 +49,23 @@ func (m *lbfgs) Visit(v state.Visitor) {
 	}
 }
 
-func (m *lbfgs) Step(x kernels.Vec, stats *method.Stats) (err error) {
+func (m *lbfgs) Step(x kernels.Vec, stats *method.Stats) error {
 	p, d := m.p, m.p.Device
-	if stats.Loss, err = p.Gradient(m.g, x, p.Batch); err != nil {
+	if err := m.gradient(x, stats); err != nil {
 		return err
 	}
-	if err := m.remember(x, stats.Loss); err != nil || m.look(x, stats) {
+	if err := m.remember(x, stats.Loss); err != nil {
 		return err
+	}
+	if m.flat(x, stats) {
+		return p.Conclude(x, stats)
 	}
 	m.direction()
 	l, eta := m.line(x, subspace.Solution{Slope: d.Dot(m.g, m.d)}), 1.0
 	if m.count == 0 {
 		eta = l.First()
 	}
-	if err := m.search(l, eta, stats); err != nil {
+	if err := m.search(x, l, eta, stats); err != nil {
 		return err
 	}
 	if stats.Outcome != method.Accepted {

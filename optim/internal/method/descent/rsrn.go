@@ -31,7 +31,7 @@ type rsrn struct {
 
 // NewRSRN returns random subspace regularized Newton.
 func NewRSRN(p *method.Problem, c *method.Settings) (_ method.Method, err error) {
-	m, s := &rsrn{}, min(c.Dimension, p.N)
+	m, s := &rsrn{}, min(cmp.Or(c.Dimension, method.UsualDimension), p.N)
 	if s > rsrnLimit {
 		return nil, fmt.Errorf("rsrn forms its subspace's matrix, so the dimension %d is over the limit of %d", s, rsrnLimit)
 	}
@@ -48,8 +48,8 @@ func (m *rsrn) Step(x kernels.Vec, stats *method.Stats) (err error) {
 	if stats.Loss, err = p.Linearize(m.g, x, p.Batch); err != nil {
 		return err
 	}
-	if m.look(x, stats) {
-		return nil
+	if m.flat(x, stats) {
+		return p.Conclude(x, stats)
 	}
 	m.random.Draw()
 	if err := cmp.Or(m.decompose(), m.random.Project(m.small, m.g)); err != nil {
@@ -61,7 +61,7 @@ func (m *rsrn) Step(x kernels.Vec, stats *method.Stats) (err error) {
 	if err := m.random.Lift(m.d, m.small); err != nil {
 		return err
 	}
-	return m.search(m.line(x, subspace.Solution{Slope: slope}), 1, stats)
+	return m.search(x, m.line(x, subspace.Solution{Slope: slope}), 1, stats)
 }
 
 // decompose leaves the subspace Hessian's eigenvalues, and its eigenvectors as columns.

@@ -8,13 +8,14 @@ import (
 
 // NewARC returns inexact adaptive cubic regularization.
 func NewARC(p *method.Problem, c *method.Settings) (method.Method, error) {
-	return newAdaptive(p, c, sigma{}, c.Sigma, lanczos)
+	return newAdaptive(p, c, sigma{}, c.Sigma)
 }
 
 // sigma is ARC's control, σ. Where it limits a step, the length goes as 1/√σ.
 type sigma struct{}
 
 func (sigma) model(value float64) subspace.Model      { return subspace.Cubic{Sigma: value} }
+func (sigma) paperSolver() string                     { return lanczos }
 func (sigma) forLength(length, slope float64) float64 { return slope / length / length }
 func (sigma) longer(value, factor float64) float64    { return value / factor / factor }
 

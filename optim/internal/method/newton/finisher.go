@@ -2,7 +2,7 @@ package newton
 
 import "github.com/curvopt/curvopt/optim/internal/method"
 
-// finishIterations limits the Lanczos directions of one of a Finisher's steps.
+// finishIterations limits the products of the subproblem in one of a Finisher's steps.
 const finishIterations = 30
 
 // Finisher is TR on the Hessian of all the rows, for another method to turn to when its own
@@ -15,7 +15,8 @@ func NewFinisher(p *method.Problem, c *method.Settings) (Finisher, error) {
 	if p.N > denseLimit {
 		own.Iterations = finishIterations
 	}
-	m, err := newAdaptive(p, &own, radius{}, 0, lanczos)
+	m := &adaptive{model{finishing: true}}
+	err := m.init(p, &own, radius{})
 	m.useAllRows()
 	return Finisher{m}, err
 }

@@ -10,14 +10,12 @@ import (
 	"github.com/curvopt/curvopt/subspace"
 )
 
-// firstFraction is how much of a steepest-descent step a scaled problem starts
-// with. From a distant start, a bold first step often ends in another valley.
-const firstFraction = 0.03
-
 // control is the number that keeps steps where the model is good, as TR and ARC
 // each define it.
 type control interface {
 	model(value float64) subspace.Model
+	// paperSolver names the one for the subproblems in the paper's experiments.
+	paperSolver() string
 	// forLength returns the value for steps of about the given length, on a slope.
 	forLength(length, slope float64) float64
 	// longer returns the value for steps that are longer by a factor.
@@ -32,21 +30,26 @@ type model struct {
 	p        *method.Problem
 	settings *method.Settings
 	sampler  method.Sampler
-	solver   subsolver
+	solver   solver
 	stopping method.Stopping
 
 	control  control
 	value    float64 // of the control; 0 if it is yet to be chosen
 	failures int     // steps in a row
 
+	euclidean  bool // the run began before checkpoint format 3, when that was the only norm
+	finishing  bool // for another method
+	kept       bool // the last step failed, and its model is still in the solver
+	linearized bool // in this step
+
+	x           kernels.Vec // that this step starts from
 	g, s, trial kernels.Vec
 }
 
-// init takes the solver for problems that are too large for the dense one.
-func (m *model) init(p *method.Problem, c *method.Settings, rule control, large string) (err error) {
+func (m *model) init(p *method.Problem, c *method.Settings, rule control) (err error) {
 	m.p, m.settings, m.control = p, c, rule
 	m.sampler, m.stopping = method.NewSampler(p, c), method.NewStopping(p, c)
-	if m.solver, err = newSubsolver(p, c, large); err != nil {
+	if m.solver, err = newSolver(m); err != nil {
 		return err
 	}
 	return p.Alloc(p.N, &m.g, &m.s, &m.trial)
@@ -54,21 +57,50 @@ func (m *model) init(p *method.Problem, c *method.Settings, rule control, large 
 
 func (m *model) Visit(v state.Visitor) {
 	m.stopping.Visit(v)
-	m.solver.visit(v)
+	m.visitSolver(v)
 	v.Float("control", &m.value)
 	m.sampler.Visit(v.In("sampler"))
 	v.Int("failures", &m.failures)
+	if !v.Predates(3) {
+		v.Bool("kept", &m.kept)
+	}
+}
+
+// visitSolver lets a run from before format 3 go on in the norm that its control refers to.
+func (m *model) visitSolver(v state.Visitor) {
+	if v.Predates(3) {
+		_, iterative := m.solver.(*krylov)
+		m.euclidean = iterative && !m.finishing
+	} else {
+		v.Bool("euclidean", &m.euclidean)
+	}
+	if m.euclidean && v.Loading() && m.settings.Subproblem == "" {
+		own := *m.settings
+		own.Subproblem, m.settings = m.control.paperSolver(), &own
+		solver, err := newSolver(m)
+		if err != nil {
+			v.Fail(err)
+			return
+		}
+		m.solver = solver
+	}
+	m.solver.visit(v)
 }
 
 // Shorten keeps the control near the steps that the leash allows.
 func (m *model) Shorten(fraction float64) { m.value = m.control.longer(m.value, fraction) }
 
-// sample sets the gradient and the Hessian at x, each from its own sample of the rows.
+// sample sets the gradient and the Hessian at x, each from its own sample of the rows. After a
+// failed step they are still there, unless the problem has changed or the samples are to grow.
 func (m *model) sample(x kernels.Vec, stats *method.Stats) (err error) {
-	if stats.Loss, err = m.sampler.Linearize(m.g, x); err != nil {
-		return err
+	reuse := m.kept && m.p.Past.Unchanged && !m.sampler.Outgrown()
+	m.x, m.kept, m.linearized = x, false, !reuse
+	if reuse {
+		stats.Loss, err = m.p.Past.Cost, m.p.Recall(m.rebuild)
+	} else {
+		stats.Loss, err = m.build()
 	}
-	if err := m.solver.form(m.g); err != nil {
+	if err != nil {
 		return err
 	}
 	stats.GradNorm = m.p.Device.Norm(m.g)
@@ -76,35 +108,36 @@ func (m *model) sample(x kernels.Vec, stats *method.Stats) (err error) {
 	return nil
 }
 
+func (m *model) build() (cost float64, err error) {
+	if cost, err = m.sampler.Linearize(m.g, m.x); err != nil {
+		return 0, err
+	}
+	if err := m.solver.learn(m.x, m.g, cost); err != nil {
+		return 0, err
+	}
+	return cost, m.solver.form(m.g)
+}
+
+func (m *model) rebuild() error {
+	if _, err := m.sampler.Again(m.g, m.x); err != nil {
+		return err
+	}
+	return m.solver.form(m.g)
+}
+
 // minimise sets m.s to the solution of the subproblem.
 func (m *model) minimise(stats *method.Stats) (s subspace.Solution, err error) {
 	if m.value == 0 {
-		if m.value, err = m.firstValue(stats); err != nil {
+		length, slope, err := m.solver.first(&m.stopping)
+		if err != nil {
 			return s, err
 		}
+		length = cmp.Or(length, 1)
+		m.value = m.control.forLength(length, max(slope, length/1e6))
 	}
 	m.value = min(max(m.value, 1e-150), 1e150)
 	stats.Control = m.value
-	return m.solver.solve(m.s, m.g, m.control.model(m.value), m.stopping.Forcing(stats.GradNorm))
-}
-
-// firstValue chooses the control for a problem that nothing is known about.
-func (m *model) firstValue(stats *method.Stats) (float64, error) {
-	length, slope := max(1, m.stopping.Size/100), stats.GradNorm
-	if m.solver.exact {
-		// Curvature is about 1 in the scaled norm, so the gradient's length there,
-		// which a tiny region reveals, is that of a steepest-descent step.
-		s, err := m.solver.solve(m.s, m.g, subspace.TrustRegion{Radius: 1e-100}, 0)
-		if err != nil {
-			return 0, err
-		}
-		slope = -s.Slope * 1e100
-		length = firstFraction * max(slope, math.Sqrt(m.stopping.Loss)/100)
-	}
-	if length == 0 {
-		length = 1
-	}
-	return m.control.forLength(length, max(slope, length/1e6)), nil
+	return m.solver.solve(m.s, m.control.model(m.value))
 }
 
 // flat reports whether the gradient is within the user's tolerance, or is so small that even
@@ -126,22 +159,10 @@ func (m *model) useAllRows() {
 
 func (m *model) restart() { m.value, m.failures = 0, 0 }
 
-// finish ends a step that is flat or stuck. It follows negative curvature if there is any, and
-// otherwise reports a solution or a stall.
-func (m *model) finish(x kernels.Vec, s subspace.Solution, stats *method.Stats) error {
+// finish ends a step that is flat or stuck, and leaves the verdict to the referee.
+func (m *model) finish(x kernels.Vec, stats *method.Stats) error {
 	m.restart() // the inputs may change before the next step
-	if m.flat(s, stats) || m.nearSolution() {
-		return m.stopping.Settle(x, m.g, m.s, m.trial, stats)
-	}
-	return m.stopping.Stall(x, m.g, m.trial, stats)
-}
-
-// nearSolution reports whether the model promises little even over a distance
-// that is far above rounding error. It leaves that step in m.s.
-func (m *model) nearSolution() bool {
-	radius := math.Pow(m.p.DType.Epsilon(), 0.25) * cmp.Or(m.stopping.Size, 1)
-	s, err := m.solver.solve(m.s, m.g, subspace.TrustRegion{Radius: radius}, 0.01)
-	return err == nil && m.stopping.Nearly(s.Decrease, s.NewtonNorm)
+	return m.p.Conclude(x, stats)
 }
 
 // try returns the cost of the whole batch at x + s, and sets the ratio ρ of its decrease to the
@@ -158,8 +179,15 @@ func (m *model) accept(x kernels.Vec, f float64, stats *method.Stats) {
 	m.failures = 0
 }
 
-func (m *model) reject(f float64, stats *method.Stats) {
+// keep refuses a step whose cost was f, and keeps its model for the next.
+func (m *model) keep(f float64, stats *method.Stats) {
 	stats.Refuse(f)
+	m.kept = true
+	m.p.Remember()
+}
+
+func (m *model) reject(f float64, stats *method.Stats) {
+	m.keep(f, stats)
 	m.failures++
 	if m.failures%method.Patience == 0 {
 		m.sampler.Grow(2)

@@ -14,9 +14,9 @@ import (
 // adaptive is TR or ARC. They differ only in their control.
 type adaptive struct{ model }
 
-func newAdaptive(p *method.Problem, c *method.Settings, rule control, first float64, large string) (*adaptive, error) {
+func newAdaptive(p *method.Problem, c *method.Settings, rule control, first float64) (*adaptive, error) {
 	m := &adaptive{model{value: first}}
-	return m, m.init(p, c, rule, large)
+	return m, m.init(p, c, rule)
 }
 
 // Step is one turn of the loop in the paper's Algorithm 1 (TR) and Algorithm 2 (ARC), whose
@@ -36,8 +36,8 @@ func (m *adaptive) Step(x kernels.Vec, stats *method.Stats) error {
 
 	// Lines 4 to 9: where g is small, stop, unless H has negative curvature to follow.
 	if m.flat(s, stats) || m.stuck(s) {
-		if m.sampler.Whole {
-			return m.finish(x, s, stats)
+		if m.sampler.Whole() {
+			return m.finish(x, stats)
 		}
 		m.useAllRows()
 		return m.Step(x, stats)
@@ -67,7 +67,7 @@ func (m *adaptive) Step(x kernels.Vec, stats *method.Stats) error {
 // loosen follows a step that is too small to judge by, though none has failed. The control is
 // then merely too tight.
 func (m *adaptive) loosen(stats *method.Stats) {
-	stats.Outcome, stats.NewLoss = method.Rejected, stats.Loss
+	m.keep(stats.Loss, stats)
 	m.value = m.control.longer(m.value, 100)
 }
 

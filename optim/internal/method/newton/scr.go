@@ -20,7 +20,7 @@ func NewSCR(p *method.Problem, c *method.Settings) (method.Method, error) {
 	own := *c
 	own.Subproblem = lanczos // whose norm is the Euclidean one
 	m := &scr{fixed: cmp.Or(c.Sigma, c.HessianLipschitz/2)}
-	return m, m.init(p, &own, sigma{}, lanczos)
+	return m, m.init(p, &own, sigma{})
 }
 
 // Step is ARC's, except that σ follows the model's error and not the ratio ρ.
@@ -35,8 +35,8 @@ func (m *scr) Step(x kernels.Vec, stats *method.Stats) error {
 		return err
 	case !m.flat(s, stats) && !m.stuck(s):
 		return m.judge(x, s, stats)
-	case m.sampler.Whole:
-		return m.finish(x, s, stats)
+	case m.sampler.Whole():
+		return m.finish(x, stats)
 	}
 	m.useAllRows()
 	return m.Step(x, stats)
@@ -55,7 +55,7 @@ func (m *scr) judge(x kernels.Vec, s subspace.Solution, stats *method.Stats) err
 		m.accept(x, f, stats)
 		m.value = min(max(estimate, m.value/4), 2*m.value)
 	case m.tooSmall(s):
-		stats.Outcome, stats.NewLoss = method.Rejected, stats.Loss
+		m.keep(stats.Loss, stats)
 		m.failures++
 	default:
 		m.reject(f, stats)

@@ -8,13 +8,14 @@ import (
 
 // NewTR returns inexact trust region.
 func NewTR(p *method.Problem, c *method.Settings) (method.Method, error) {
-	return newAdaptive(p, c, radius{}, c.Radius, steihaug)
+	return newAdaptive(p, c, radius{}, c.Radius)
 }
 
 // radius is TR's control, Δ.
 type radius struct{}
 
 func (radius) model(value float64) subspace.Model   { return subspace.TrustRegion{Radius: value} }
+func (radius) paperSolver() string                  { return steihaug }
 func (radius) forLength(length, _ float64) float64  { return length }
 func (radius) longer(value, factor float64) float64 { return value * factor }
 

@@ -21,7 +21,7 @@ type rshtr struct {
 	radius   float64 // Δ
 	stopping method.Stopping
 	lanczos  *subspace.Lanczos
-	random   *method.Subspace
+	space    space
 
 	local     bool
 	localNorm float64 // of the last step in local mode
@@ -44,13 +44,13 @@ func NewHSODM(p *method.Problem, c *method.Settings) (method.Method, error) {
 
 func newInDimension(p *method.Problem, c *method.Settings, dimension int) (_ method.Method, err error) {
 	m := &rshtr{p: p, settings: c, radius: cmp.Or(c.Radius, 1e-3), stopping: method.NewStopping(p, c)}
-	if m.random, err = method.NewSubspace(p, c, dimension); err != nil {
+	if m.space, err = newSpace(p, c, dimension); err != nil {
 		return nil, err
 	}
-	if m.lanczos, err = p.Lanczos(m.random.N, cmp.Or(c.Iterations, 100), c.Memory); err != nil {
+	if m.lanczos, err = p.Lanczos(m.space.Dimension(), cmp.Or(c.Iterations, 100), c.Memory); err != nil {
 		return nil, err
 	}
-	if err := p.Alloc(m.random.N, &m.smallG, &m.smallD); err != nil {
+	if err := p.Alloc(m.space.Dimension(), &m.smallG, &m.smallD); err != nil {
 		return nil, err
 	}
 	return m, p.Alloc(p.N, &m.g, &m.d, &m.trial)
@@ -61,15 +61,13 @@ func (m *rshtr) Visit(v state.Visitor) {
 	v.Bool("local", &m.local)
 	v.Float("local_norm", &m.localNorm)
 	v.Int("failures", &m.failures)
+	m.space.Visit(v)
 }
 
 // Step is one turn of the loop in the paper's Algorithm 1, with the threshold ν of its
 // Algorithm 3.
 func (m *rshtr) Step(x kernels.Vec, stats *method.Stats) error {
-	// Line 4: draw the Gaussian matrix P.
-	m.random.Draw()
-
-	// Line 5: g̃ = Pg.
+	// Lines 4 and 5: draw the Gaussian matrix P, and set g̃ = Pg.
 	if err := m.projectGradient(x, stats); err != nil {
 		return err
 	}
@@ -81,7 +79,7 @@ func (m *rshtr) Step(x kernels.Vec, stats *method.Stats) error {
 	}
 
 	// Line 7: d = Pᵀṽ/t, or Pᵀṽ if t is small.
-	if err := m.random.Lift(m.d, m.smallD); err != nil {
+	if err := m.space.Lift(m.d, m.smallD); err != nil {
 		return err
 	}
 
@@ -91,8 +89,7 @@ func (m *rshtr) Step(x kernels.Vec, stats *method.Stats) error {
 		return err
 	}
 	if flat {
-		m.failures = 0
-		return m.stopping.Settle(x, m.g, m.d, m.trial, stats)
+		return m.conclude(x, stats)
 	}
 
 	l := m.stopping.Line(x, m.d, m.trial, s)
@@ -106,27 +103,21 @@ func (m *rshtr) Step(x kernels.Vec, stats *method.Stats) error {
 	if err != nil {
 		return err
 	}
+	m.space.Moved(m.d, stats)
 	return m.countFailure(x, stats)
 }
 
-// projectGradient also prepares the Hessian's products. Only projected vectors are summed over
-// ranks, so nothing is decided by ‖g‖, which ‖Pg‖ estimates.
-func (m *rshtr) projectGradient(x kernels.Vec, stats *method.Stats) error {
+// projectGradient also prepares the Hessian's products. Ranks may sum only projected vectors, so
+// nothing is decided by ‖g‖, which ‖Pg‖ estimates.
+func (m *rshtr) projectGradient(x kernels.Vec, stats *method.Stats) (err error) {
 	p := m.p
-	err := p.InParts(func() (err error) {
-		stats.Loss, err = p.Linearize(m.g, x, p.Batch)
-		return err
-	})
-	if err != nil {
-		return err
-	}
-	if err := cmp.Or(m.random.Project(m.smallG, m.g), p.Sum(m.smallG)); err != nil {
+	if stats.Loss, err = m.space.Linearize(m.smallG, m.g, x); err != nil {
 		return err
 	}
 	m.seen = p.Device.Norm(m.smallG)
 	stats.GradNorm = m.seen
 	m.stopping.Observe(x, stats, nil)
-	if !p.Distributed() {
+	if m.space.HasGradient() {
 		stats.GradNorm = p.Device.Norm(m.g)
 	}
 	return nil
@@ -139,25 +130,26 @@ func (m *rshtr) solveSubproblem() (subspace.Solution, error) {
 		model.Delta = 0
 	}
 	inner := subspace.Settings{Tolerance: m.stopping.Forcing(m.seen)}
-	if m.random.Whole() {
+	if m.space.Whole() {
 		// With no random subspace to prevent it, the hard case can occur.
 		inner.Probe = new(m.p.Draw())
 	}
-	return m.lanczos.Solve(m.smallD, m.random.Hessian(), m.smallG, model, inner)
+	return m.lanczos.Solve(m.smallD, m.space.Hessian(), m.smallG, model, inner)
 }
 
 // flat reports whether the gradient is negligible. Where the run may be about to end, it sums
 // m.g over the ranks, for the tests that follow.
 func (m *rshtr) flat(s subspace.Solution, stats *method.Stats) (bool, error) {
-	// The subspace holds about s/n of the decrease that is left, and Pᵀ stretches
-	// a step by about the root of n/s.
-	share := float64(m.smallG.Len()) / float64(m.p.N)
+	share := m.space.Share()
 	decrease, distance := s.NewtonDecrease/share, s.NewtonNorm/share
 	flat := m.stopping.Negligible(decrease, distance) || m.stuck() && m.stopping.Nearly(decrease, distance)
 	if !flat && !m.stuck() && !m.stopping.Tolerated(m.seen/2) {
 		return false, nil
 	}
-	err := m.p.Sum(m.g)
+	var err error
+	if !m.space.HasGradient() {
+		err = m.p.Sum(m.g)
+	}
 	stats.GradNorm = m.p.Device.Norm(m.g)
 	return flat || m.stopping.Tolerated(stats.GradNorm), err
 }
@@ -188,7 +180,7 @@ func (m *rshtr) localStep(l method.Line, stats *method.Stats) error {
 	return nil
 }
 
-// globalStep takes a step of length Δ if that is fixed, and otherwise backtracks from η.
+// globalStep takes a step of length Δ if that is fixed, and otherwise searches from η.
 func (m *rshtr) globalStep(l method.Line, eta float64, stats *method.Stats) error {
 	m.local = false
 	if m.settings.FixedRadius && l.Norm > m.radius {
@@ -196,6 +188,9 @@ func (m *rshtr) globalStep(l method.Line, eta float64, stats *method.Stats) erro
 			return err
 		}
 		eta = m.radius / l.Norm / 2
+	}
+	if eta == 1 && !m.settings.Backtracking {
+		return l.Search(stats)
 	}
 	return l.Backtrack(eta, stats)
 }
@@ -206,10 +201,14 @@ func (m *rshtr) countFailure(x kernels.Vec, stats *method.Stats) error {
 	case stats.Outcome == method.Accepted:
 		m.failures = 0
 	case m.stuck():
-		m.failures = 0
-		return m.stopping.Stall(x, m.g, m.trial, stats)
+		return m.conclude(x, stats)
 	default:
 		m.failures++
 	}
 	return nil
+}
+
+func (m *rshtr) conclude(x kernels.Vec, stats *method.Stats) error {
+	m.failures = 0
+	return m.p.Conclude(x, stats)
 }

@@ -56,8 +56,7 @@ func (m *curvatureDescent) Step(x kernels.Vec, stats *method.Stats) error {
 	case err != nil || stats.Outcome == method.Accepted:
 		return err
 	case last:
-		m.finish(stats)
-		return nil
+		return m.finish(x, stats)
 	}
 	return m.descend(x, stats)
 }

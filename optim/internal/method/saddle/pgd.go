@@ -51,9 +51,8 @@ func (m *perturbed) Step(x kernels.Vec, stats *method.Stats) error {
 	switch {
 	case err != nil || stats.Outcome != "":
 		return err
-	case last && !m.stopping.Solved(stats.GradNorm):
-		m.finish(stats)
-		return nil
+	case last && !m.stopping.HasFallen(stats.GradNorm):
+		return m.finish(x, stats)
 	case small:
 		return m.jump(x, last, stats)
 	case m.waiting == 1:
@@ -97,8 +96,8 @@ func (m *perturbed) judge(x kernels.Vec, stats *method.Stats) error {
 		m.waiting, m.moving = 0, false
 	}
 	if m.last {
-		stats.Outcome, m.waiting = method.Converged, 0
-		m.restAt(stats.NewLoss)
+		m.waiting = 0
+		return m.finish(x, stats)
 	}
 	return nil
 }

@@ -73,9 +73,9 @@ func (m *gradientDescent) examine(x kernels.Vec, stats *method.Stats, watching b
 		m.threshold = g / 100
 	}
 	if last && stats.Loss == m.restLoss {
-		m.finish(stats)
+		err = m.finish(x, stats)
 	}
-	return small, last, nil
+	return small, last, err
 }
 
 func (m *gradientDescent) evaluate(x kernels.Vec, stats *method.Stats) (err error) {
@@ -123,12 +123,11 @@ func (m *gradientDescent) estimate(gradNorm float64) error {
 }
 
 // finish ends a step that has nowhere to go. The inputs may change before the next.
-func (m *gradientDescent) finish(stats *method.Stats) {
-	m.stopping.Rest(stats)
-	m.restAt(stats.NewLoss)
+func (m *gradientDescent) finish(x kernels.Vec, stats *method.Stats) error {
+	err := m.p.Conclude(x, stats)
+	m.bound, m.moving, m.restLoss = 0, false, stats.NewLoss
+	return err
 }
-
-func (m *gradientDescent) restAt(loss float64) { m.bound, m.moving, m.restLoss = 0, false, loss }
 
 // descend takes the gradient step.
 func (m *gradientDescent) descend(x kernels.Vec, stats *method.Stats) error {

@@ -18,15 +18,12 @@ type comparison struct {
 	options compare.Options
 	search  *compare.Search
 	start   []float64
-	// restLoss is the cost at which the last step converged, or NaN.
-	restLoss float64
 }
 
 // NewComparison returns one of the methods of package compare.
 func NewComparison(p *method.Problem, c *method.Settings, kind compare.Method) (_ method.Method, err error) {
 	m := &comparison{
-		restLoss: math.NaN(),
-		options:  compare.Options{Seed: c.Seed, Radius: c.Radius, FixedRadius: c.FixedRadius, Resolution: math.Cbrt(p.DType.Epsilon())},
+		options: compare.Options{Seed: c.Seed, Radius: c.Radius, FixedRadius: c.FixedRadius, Resolution: math.Cbrt(p.DType.Epsilon())},
 	}
 	if m.search, err = compare.NewSearch(kind, p.N, m.options); err != nil {
 		return nil, err
@@ -34,10 +31,7 @@ func NewComparison(p *method.Problem, c *method.Settings, kind compare.Method) (
 	return m, m.init(p)
 }
 
-func (m *comparison) Visit(v state.Visitor) {
-	m.search.Visit(v)
-	v.Float("rest_loss", &m.restLoss)
-}
+func (m *comparison) Visit(v state.Visitor) { m.search.Visit(v) }
 
 // better counts a point outside the cost's domain as the worst.
 func (m *comparison) better(a, b []float64) (bool, error) {
@@ -53,10 +47,6 @@ func (m *comparison) Step(x kernels.Vec, stats *method.Stats) error {
 	if err := m.begin(x, stats); err != nil {
 		return err
 	}
-	if stats.Loss == m.restLoss {
-		stats.Outcome = method.Converged // to find that again would take many queries
-		return nil
-	}
 	oracle, err := compare.NewOracle(m.p.Context, m.better, m.options)
 	if err != nil {
 		return err
@@ -69,9 +59,8 @@ func (m *comparison) Step(x kernels.Vec, stats *method.Stats) error {
 		stats.NewLoss, err = m.at(m.point)
 		m.p.Device.Copy(x, m.trial)
 	}
-	m.restLoss = math.NaN()
-	if converged && err == nil {
-		stats.Outcome, m.restLoss = method.Converged, stats.NewLoss
+	if err != nil || !converged {
+		return err
 	}
-	return err
+	return m.p.Conclude(x, stats)
 }

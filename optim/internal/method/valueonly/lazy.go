@@ -13,6 +13,7 @@ import (
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/optim/internal/method"
 	"github.com/curvopt/curvopt/optim/internal/onhost"
+	"github.com/curvopt/curvopt/subspace"
 )
 
 // NewLazyTR returns the lazy trust region of "Finding Stationary Points by Comparisons".
@@ -26,9 +27,10 @@ type lazy struct {
 	settings *method.Settings
 	stopping method.Stopping
 
-	radius     float64 // 0 if it is yet to be chosen
-	uses       int     // that are left of the Hessian
-	g, hessian []float64
+	radius      float64 // 0 if it is yet to be chosen
+	uses        int     // that are left of the Hessian
+	hasGradient bool    // of the point that the last step left
+	g, hessian  []float64
 }
 
 func (m *lazy) Visit(v state.Visitor) {
@@ -36,6 +38,10 @@ func (m *lazy) Visit(v state.Visitor) {
 	v.Float("radius", &m.radius)
 	v.Int("uses", &m.uses)
 	v.Floats("hessian", m.hessian)
+	if !v.Predates(3) {
+		v.Bool("has_gradient", &m.hasGradient)
+		v.Floats("gradient", m.g)
+	}
 }
 
 func (m *lazy) Step(x kernels.Vec, stats *method.Stats) error {
@@ -58,40 +64,47 @@ func (m *lazy) Step(x kernels.Vec, stats *method.Stats) error {
 		return err
 	}
 	stats.Control, stats.StepNorm = m.radius, s.Norm
-	if m.stopping.Negligible(s.Decrease, s.Norm) || m.stopping.Tolerated(stats.GradNorm) && s.Curvature >= -m.settings.CurvatureTol*s.Norm*s.Norm {
-		m.radius, m.uses, stats.Outcome = 0, 0, method.Rejected
-		if fresh {
-			m.stopping.Rest(stats)
-		}
-		return nil
+	tolerated := m.stopping.Tolerated(stats.GradNorm) && s.Curvature >= -m.settings.CurvatureTol*s.Norm*s.Norm
+	if tolerated || m.stopping.Negligible(s.Decrease, s.Norm) {
+		stats.Outcome = method.Rejected
+		return m.giveUp(x, fresh, stats)
 	}
 
 	floats.Add(step, m.point)
 	f, err := m.at(step)
-	stats.Ratio = (stats.Loss - f) / s.Decrease
-	if stats.Ratio >= m.settings.Eta {
-		m.p.Device.Copy(x, m.trial)
-		stats.Outcome, stats.NewLoss = method.Accepted, f
-		m.uses--
-		if stats.Ratio >= method.VerySuccessful && !m.settings.FixedRadius {
-			m.radius = min(max(m.radius, 2*s.Norm), 1e150)
-		}
+	if err != nil {
 		return err
 	}
-	stats.Refuse(f)
-	switch {
-	case m.settings.FixedRadius && fresh:
-		m.stopping.Rest(stats)
-	case m.settings.FixedRadius:
-		m.uses = 0
-	default:
-		m.radius, m.uses = s.Norm*method.Shrinkage(s, stats.Loss-f, 0.5), m.uses/2
-		if m.stopping.Nearly(s.Decrease, s.Norm) && fresh {
-			m.radius = 0
-			m.stopping.Rest(stats)
-		}
+	stats.Ratio = (stats.Loss - f) / s.Decrease
+	if stats.Ratio >= m.settings.Eta {
+		m.accept(x, s, f, stats)
+		return nil
 	}
-	return err
+	stats.Refuse(f)
+	if m.settings.FixedRadius || fresh && m.stopping.Nearly(s.Decrease, s.Norm) {
+		return m.giveUp(x, fresh, stats)
+	}
+	m.radius, m.uses = s.Norm*method.Shrinkage(s, stats.Loss-f, 0.5), m.uses/2
+	return nil
+}
+
+func (m *lazy) accept(x kernels.Vec, s subspace.Solution, f float64, stats *method.Stats) {
+	m.p.Device.Copy(x, m.trial)
+	stats.Outcome, stats.NewLoss = method.Accepted, f
+	m.uses--
+	m.hasGradient = false
+	if stats.Ratio >= method.VerySuccessful && !m.settings.FixedRadius {
+		m.radius = min(max(m.radius, 2*s.Norm), 1e150)
+	}
+}
+
+// giveUp starts afresh with a new Hessian, or ends the run if this one was new.
+func (m *lazy) giveUp(x kernels.Vec, fresh bool, stats *method.Stats) error {
+	m.radius, m.uses = 0, 0
+	if !fresh {
+		return nil
+	}
+	return m.p.Conclude(x, stats)
 }
 
 // differentiate sets the gradient by central differences and, if asked, the Hessian.
@@ -111,10 +124,12 @@ func (m *lazy) differentiate(loss float64, hessian bool) (err error) {
 		return costs[0], costs[1], hi, hj
 	}
 	n := len(m.g)
-	for i := range n {
+	kept := m.hasGradient && m.p.Past.Unchanged
+	for i := 0; i < n && !kept; i++ {
 		ahead, behind, h, _ := pair(1.0/3, i, i)
 		m.g[i] = (ahead - behind) / (2 * h)
 	}
+	m.hasGradient = true
 	if !hessian {
 		return err
 	}

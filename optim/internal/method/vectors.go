@@ -26,11 +26,14 @@ func (p *Problem) Alloc(n int, vecs ...*kernels.Vec) error {
 // Own has Close call a function.
 func (p *Problem) Own(closer func()) { p.closers = append(p.closers, closer) }
 
-// Lanczos returns a solver for vectors of length n that lives as long as p, with
-// as many of the iterations as its basis has memory for.
+// BasisFor returns as many of a Lanczos solver's iterations as its basis has memory for.
+func (p *Problem) BasisFor(n, iterations int, memory int64) int {
+	return int(min(int64(iterations), max(10, memory/int64(n)/int64(p.DType.Size()))))
+}
+
+// Lanczos returns such a solver, for vectors of length n, that lives as long as p.
 func (p *Problem) Lanczos(n, iterations int, memory int64) (*subspace.Lanczos, error) {
-	fit := max(10, memory/int64(n)/int64(p.DType.Size()))
-	l, err := subspace.NewLanczos(p.WithLen(n), int(min(int64(iterations), fit)))
+	l, err := subspace.NewLanczos(p.WithLen(n), p.BasisFor(n, iterations, memory))
 	if err == nil {
 		p.Own(l.Close)
 	}

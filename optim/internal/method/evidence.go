@@ -1,0 +1,153 @@
+package method
+
+import (
+	"math"
+
+	"github.com/curvopt/curvopt/hvp"
+	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/kernels"
+	"github.com/curvopt/curvopt/subspace"
+)
+
+const (
+	// Newton's step gets at least leastIterations. While it still looks negligible, it gets up to
+	// four for each variable, and at most mostIterations.
+	leastIterations, mostIterations = 250, 10_000
+	// curvatureIterations limits the search for negative curvature.
+	curvatureIterations = 100
+)
+
+// evidence is what a Referee knows of a point. All of it is in scaled variables, which have the
+// unit of the root of the cost, so none of it depends on the user's units.
+type evidence struct {
+	p       *Problem
+	scaling *Scaling
+	solver  *Conjugate
+
+	cost float64
+	// These are what Newton's step promises, and the step along negative curvature.
+	decrease, bendDecrease float64
+	// size is the length of the point, and reach that of the largest values that it has had.
+	size, reach          float64
+	largest, largestEver float64 // of their elements
+
+	g, step, sizes, work kernels.Vec
+}
+
+func newEvidence(p *Problem) (e *evidence, err error) {
+	e = &evidence{p: p}
+	if e.scaling, err = NewScaling(p); err != nil {
+		return nil, err
+	}
+	if e.solver, err = NewConjugate(p, p.N); err != nil {
+		return nil, err
+	}
+	return e, p.Alloc(p.N, &e.g, &e.step, &e.sizes, &e.work)
+}
+
+// scale takes in the linearisation at x, whose gradient is in e.g. peak is the largest magnitude
+// that each variable has had.
+func (e *evidence) scale(x, peak kernels.Vec) error {
+	d := e.p.Device
+	if err := e.scaling.Fit(x, e.g, e.cost); err != nil {
+		return err
+	}
+	e.scaling.Apply(e.g, e.g)
+	e.scaling.Sizes(e.sizes, x)
+	e.scaling.Sizes(e.work, peak)
+	e.size, e.reach = d.Norm(e.sizes), d.Norm(e.work)
+	e.largest, e.largestEver = e.scaling.Largest(e.sizes), e.scaling.Largest(e.work)
+	return nil
+}
+
+// solve sets Newton's step, with the magnitude of any negative curvature. The step and its decrease
+// only grow as it goes on, so it gives up on accuracy after the given iterations if they are
+// already too large for the tolerance.
+func (e *evidence) solve(tolerance float64, iterations int) error {
+	d, epsilon := e.p.Device, e.p.DType.Epsilon()
+	d.Fill(e.step, 0)
+	e.decrease = 0
+	e.solver.Begin(e.g)
+	for k := range max(leastIterations, min(4*e.p.N, mostIterations)) {
+		if e.solver.Residual() <= math.Sqrt(epsilon) || k >= iterations && k%10 == 0 && !e.near(tolerance) && !e.faint() {
+			break
+		}
+		curvature, err := e.solver.Curvature(e.scaling, epsilon)
+		if err != nil || curvature == 0 {
+			return err
+		}
+		length := e.solver.Descent() / math.Abs(curvature)
+		d.Axpby(e.step, length, e.solver.Direction, 1, e.step)
+		e.decrease += length * e.solver.Descent() / 2
+		e.solver.Next(curvature)
+	}
+	return nil
+}
+
+// near reports whether Newton's step changes the cost, or else every variable, by less than the
+// given part.
+func (e *evidence) near(tolerance float64) bool {
+	return e.decrease <= min(tolerance, math.Sqrt(e.p.DType.Epsilon()))*math.Abs(e.cost) || e.settled(tolerance)
+}
+
+// settled reports whether no variable has anywhere to go. It leaves 1 in e.work for those that do.
+func (e *evidence) settled(tolerance float64) bool {
+	// A variable whose solution is 0 never has a step that is small beside itself. It is settled
+	// when the step is lost beside the other variables, or beside what they all once were.
+	epsilon := e.p.DType.Epsilon()
+	floor := min(math.Pow(epsilon, 0.75), 16*tolerance)*e.largest + math.Pow(epsilon, 1.25)*e.largestEver
+	f := numeric.NewFormula(e.p.Space)
+	allowed := f.Apply(kernels.Add, f.Times(tolerance, f.Load(e.sizes)), f.Const(floor))
+	within := f.Apply(kernels.LessEq, f.Apply(kernels.Abs, f.Load(e.step)), allowed)
+	f.Store(e.work, f.Apply(kernels.Sub, f.Const(1), within))
+	f.Run()
+	return e.p.Device.Norm(e.work) == 0
+}
+
+// faint reports whether the gradient has lost most of its digits, and promises next to nothing. At
+// a singular minimum that is all there is to see, since Newton's step is noise divided by noise.
+func (e *evidence) faint() bool {
+	noise := math.Pow(e.p.DType.Epsilon(), 0.75)
+	return e.p.Device.Norm(e.g) <= noise*e.size && math.Sqrt(e.decrease) <= noise*e.reach
+}
+
+// singular tells such a minimum from one that is only ill-conditioned, given the cost after
+// Newton's step. There the step still removes nearly all of the cost.
+func (e *evidence) singular(after float64) bool {
+	rounding := math.Sqrt(e.decrease) <= 16*e.p.DType.Epsilon()*e.size
+	return e.faint() && (rounding || !(math.Abs(after) < math.Abs(e.cost)/100))
+}
+
+// atRounding reports whether the gradient is no more than rounding the point would cause.
+func (e *evidence) atRounding() bool { return e.p.Device.Norm(e.g) <= 16*e.p.DType.Epsilon()*e.size }
+
+// cancelled reports whether the cost, and all that is left to gain, is the rounding error of terms
+// that the variables' largest values would give, as in 1 - cos x near 0.
+func (e *evidence) cancelled() bool {
+	return math.Sqrt(max(math.Abs(e.cost), e.decrease)/(16*e.p.DType.Epsilon())) <= e.reach
+}
+
+// bend looks for negative curvature below -least. If it finds any, it leaves a step along
+// that in the solver's direction. h is the Hessian in the variables of e.g.
+func (e *evidence) bend(h subspace.Operator, least float64, memory int64) (found bool, err error) {
+	p := e.p
+	if p.Curvature != hvp.Hessian {
+		return false, nil
+	}
+	// The basis is large and seldom needed, so it is not kept.
+	lanczos, err := subspace.NewLanczos(p.Space, p.BasisFor(p.N, curvatureIterations, memory))
+	if err != nil {
+		return false, err
+	}
+	defer lanczos.Close()
+	root, direction := math.Sqrt(p.DType.Epsilon()), e.solver.Direction
+	lowest, err := lanczos.Lowest(direction, h, p.Draw(), root)
+	if err != nil || lowest.Value >= -max(least, root*lowest.Scale) {
+		return false, err
+	}
+	// The step is long enough for the cost to show the decrease.
+	length := min(max(1, math.Sqrt(math.Abs(e.cost)/-lowest.Value)), 1e150)
+	s, err := subspace.EigenPoint(p.Space, direction, direction, lowest.Value, e.g, subspace.TrustRegion{Radius: length})
+	e.bendDecrease = s.Decrease
+	return err == nil, err
+}

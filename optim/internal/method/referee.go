@@ -1,0 +1,271 @@
+package method
+
+import (
+	"cmp"
+	"errors"
+	"math"
+
+	"github.com/curvopt/curvopt/hvp"
+	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/internal/state"
+	"github.com/curvopt/curvopt/kernels"
+	"github.com/curvopt/curvopt/subspace"
+)
+
+// Powers says what a Referee may expect of a method, and do for it.
+type Powers struct {
+	// Newton is set if the method's own steps are Newton's, so that the referee may take one for it.
+	Newton bool
+	// LeavesSaddles is set if a saddle is no solution for the method.
+	LeavesSaddles bool
+	// Coarse is set if the method sees only values, which place a minimum to fewer digits.
+	Coarse bool
+}
+
+// firstWait is how many steps a tiny gradient is left to the method before the referee looks.
+const firstWait = 8
+
+// Referee decides whether a run has converged. A method's own view cannot: it may have seen only
+// the few directions in which the cost is steep, and it measures steps in the user's units. So the
+// referee scales the variables afresh, solves for Newton's step in all of them, and tries it.
+type Referee struct {
+	p        *Problem
+	settings *Settings
+	powers   Powers
+	evidence *evidence // made when first needed
+
+	peak            kernels.Vec // the largest magnitudes that the variables were seen to have
+	largestGradient float64
+	waited, wait    int // steps with a tiny gradient, and how many make the next look due
+
+	move, trial kernels.Vec
+}
+
+// NewReferee gives a problem its referee.
+func NewReferee(p *Problem, c *Settings, powers Powers) (*Referee, error) {
+	p.referee = &Referee{p: p, settings: c, powers: powers, wait: firstWait}
+	return p.referee, p.Zeros(&p.referee.peak)
+}
+
+// Visit saves or restores what has been seen of the run.
+func (r *Referee) Visit(v state.Visitor) {
+	v.Vec("peak", r.p.Device, r.peak)
+	v.Float("largest_gradient", &r.largestGradient)
+	v.Int("waited", &r.waited)
+	v.Int("wait", &r.wait)
+}
+
+// Note takes in the sizes of the variables.
+func (r *Referee) Note(x kernels.Vec) {
+	f := numeric.NewFormula(r.p.Space)
+	f.Store(r.peak, f.Apply(kernels.Max, f.Load(r.peak), f.Apply(kernels.Abs, f.Load(x))))
+	f.Run()
+}
+
+// Watch follows a step to x. A method can crawl for ever at a singular minimum, where its own tests
+// never fire. So while the gradient stays tiny, Watch looks at ever longer intervals, and ends the
+// run if only rounding error is left. lastCost is what the step before this one left.
+func (r *Referee) Watch(x kernels.Vec, stats *Stats, lastCost float64) error {
+	epsilon := r.p.DType.Epsilon()
+	if r.p.Changed(stats.Loss, lastCost) {
+		r.waited = 0 // a mini-batch's minimum is not worth the look
+	}
+	if stats.GradNorm > r.largestGradient {
+		r.largestGradient, r.waited, r.wait = stats.GradNorm, 0, firstWait
+	}
+	if stats.Outcome != Accepted || !(stats.GradNorm <= math.Pow(epsilon, 0.75)*r.largestGradient) {
+		return nil
+	}
+	r.waited++
+	if r.waited < r.wait {
+		return nil
+	}
+	r.waited, r.wait = 0, 2*r.wait
+	return ignoreRange(r.look(x, stats))
+}
+
+func (r *Referee) look(x kernels.Vec, stats *Stats) error {
+	epsilon := r.p.DType.Epsilon()
+	if err := r.gather(x, epsilon, 0); err != nil {
+		return err
+	}
+	if e := r.evidence; !e.settled(epsilon) {
+		if !e.faint() {
+			return nil
+		}
+		if f, err := r.tryNewton(x); err != nil || !e.singular(f) {
+			return err
+		}
+	}
+	return r.approve(x, stats)
+}
+
+// Conclude ends a step after which the method has nowhere to go. The outcome is Converged or
+// Stalled, or else Accepted if the referee has found a way on and taken it.
+func (p *Problem) Conclude(x kernels.Vec, stats *Stats) error {
+	if stats.Outcome != Accepted {
+		stats.NewLoss, stats.StepNorm, stats.Ratio = stats.Loss, 0, math.NaN()
+	}
+	r := p.referee
+	stats.Outcome = Stalled
+	switch {
+	case r.settings.GradientTol > 0 && stats.GradNorm <= r.settings.GradientTol:
+		return r.tolerate(x, stats)
+	case r.powers.Newton:
+		return ignoreRange(r.follow(x, stats))
+	}
+	return ignoreRange(r.judge(x, stats))
+}
+
+// ignoreRange drops the error of derivatives that overflow. The edge of the range is a reason to
+// stall.
+func ignoreRange(err error) error {
+	if errors.Is(err, subspace.ErrNotFinite) || errors.Is(err, hvp.ErrNotFinite) {
+		return nil
+	}
+	return err
+}
+
+// tolerate follows a gradient within the user's tolerance, which is in the user's units.
+func (r *Referee) tolerate(x kernels.Vec, stats *Stats) error {
+	stats.Outcome = Converged
+	if !r.powers.Newton {
+		return nil
+	}
+	if err := r.linearize(x); err != nil {
+		return err
+	}
+	e := r.evidence
+	saddle, err := e.bend(r.p, r.settings.CurvatureTol, r.settings.Memory)
+	if err != nil || !saddle {
+		return err
+	}
+	r.p.Device.Copy(r.move, e.solver.Direction)
+	f, err := r.backtrack(x, e.bendDecrease)
+	if f < e.cost {
+		r.take(x, f, Accepted, stats)
+	}
+	return err
+}
+
+// follow is for a method that takes Newton's steps. It goes on while one of those, or a move across
+// a plateau or from a saddle, gains anything that the cost can show.
+func (r *Referee) follow(x kernels.Vec, stats *Stats) error {
+	half := math.Sqrt(r.p.DType.Epsilon())
+	if err := r.gather(x, half, leastIterations); err != nil {
+		return err
+	}
+	e, solved := r.evidence, r.evidence.settled(half)
+	if !solved {
+		f, err := r.tryNewton(x)
+		if err != nil {
+			return err
+		}
+		solved = e.singular(f)
+		if !solved && r.gains(f) {
+			r.take(x, f, Accepted, stats)
+			return nil
+		}
+		solved = solved || r.lostInNoise()
+	}
+	f, err := r.escape(x)
+	switch {
+	case err != nil:
+		return err
+	case r.gains(f):
+		r.take(x, f, Accepted, stats)
+	case solved:
+		return r.polish(x, stats)
+	}
+	return nil
+}
+
+// judge is for any other method. It leaves x alone, so that the run stays that method's.
+func (r *Referee) judge(x kernels.Vec, stats *Stats) error {
+	tolerance := math.Sqrt(r.p.DType.Epsilon())
+	if r.powers.Coarse {
+		tolerance = math.Cbrt(r.p.DType.Epsilon())
+	}
+	if err := r.gather(x, math.Cbrt(r.p.DType.Epsilon()), 0); err != nil {
+		return err
+	}
+	if e := r.evidence; !e.near(tolerance) {
+		f, err := r.tryNewton(x)
+		if err != nil || !e.singular(f) && (r.gains(f) || !r.lostInNoise()) {
+			return err
+		}
+	}
+	return r.approve(x, stats)
+}
+
+// approve reports convergence, unless some escape leads clearly further down than Newton's step
+// promises.
+func (r *Referee) approve(x kernels.Vec, stats *Stats) error {
+	e := r.evidence
+	f, err := r.escape(x)
+	margin := math.Sqrt(r.p.DType.Epsilon())*math.Abs(e.cost) + 10*e.decrease
+	if err == nil && !(f < e.cost-margin) {
+		stats.Outcome = Converged
+	}
+	return err
+}
+
+// gains reports whether a cost is below the present one by more than rounding could explain.
+func (r *Referee) gains(f float64) bool { return f < r.evidence.cost-r.p.Roundoff(r.evidence.cost) }
+
+// lostInNoise follows a Newton's step that gained nothing. That makes a solution if the step was
+// short, since a cost's real error can be far above its last digit. If it was long, the gradient
+// is wrong or the cost has a kink.
+func (r *Referee) lostInNoise() bool {
+	e := r.evidence
+	return e.near(math.Cbrt(r.p.DType.Epsilon())) || e.atRounding() || e.cancelled()
+}
+
+func (r *Referee) linearize(x kernels.Vec) (err error) {
+	if r.evidence == nil {
+		e, err := newEvidence(r.p)
+		if err := cmp.Or(err, r.p.Alloc(r.p.N, &r.move, &r.trial)); err != nil {
+			return err
+		}
+		r.evidence = e
+	}
+	r.p.Curvature = r.settings.Curvature // guided chooses its own at each step
+	r.evidence.cost, err = r.p.Linearize(r.evidence.g, x, r.p.Batch)
+	return err
+}
+
+// gather finds Newton's step at x; see evidence.solve.
+func (r *Referee) gather(x kernels.Vec, tolerance float64, iterations int) error {
+	if err := r.linearize(x); err != nil {
+		return err
+	}
+	r.Note(x)
+	if err := r.evidence.scale(x, r.peak); err != nil {
+		return err
+	}
+	return r.evidence.solve(tolerance, iterations)
+}
+
+// polish ends at a solution. Newton's step still gains digits of x when the cost is too coarse to
+// show them, so it is kept unless the cost rises by more than rounding could explain.
+func (r *Referee) polish(x kernels.Vec, stats *Stats) error {
+	e := r.evidence
+	stats.Outcome = Converged
+	if e.decrease == 0 {
+		return nil
+	}
+	e.scaling.Apply(r.move, e.step)
+	f, err := r.p.Try(r.trial, x, 1, r.move)
+	if f <= e.cost+math.Pow(r.p.DType.Epsilon(), 0.75)*math.Abs(e.cost) {
+		r.take(x, f, Converged, stats)
+	}
+	return err
+}
+
+// take moves x to r.trial, whose cost is f.
+func (r *Referee) take(x kernels.Vec, f float64, outcome Outcome, stats *Stats) {
+	d := r.p.Device
+	d.Axpby(r.move, 1, r.trial, -1, x)
+	d.Copy(x, r.trial)
+	stats.Outcome, stats.NewLoss, stats.StepNorm = outcome, f, d.Norm(r.move)
+}

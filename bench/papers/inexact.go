@@ -17,6 +17,8 @@ const (
 	// A run has arrived when its loss is within this part of the least.
 	arrival  = 0.01
 	maxSteps = 300
+	// The paper solves its subproblems nearly exactly.
+	paperTolerance = 1e-6
 )
 
 // tally is the runs of one setting, against two counts of passes over the data: all that
@@ -38,34 +40,35 @@ func inexact(l *lab) error {
 	l.say("the least loss is %.5f; median passes over the rows to come within 5%% and 1%% of it:", least)
 	l.say("method\tall, 5%%\t1%%\tderivatives alone, 5%%\t1%%")
 	var rows [3][]chart.Panel
-	report := func(t tally, panels ...*chart.Panel) {
+	report := func(t tally) {
 		l.say("%s\t%.1f\t%.1f\t%.1f\t%.1f", t[0].Name, passes(t[0], 1.05*least), passes(t[0], target), passes(t[1], 1.05*least), passes(t[1], target))
-		for i, p := range panels {
-			p.Series = append(p.Series, t[i])
-		}
 	}
 	for i := range rows {
 		for range 2 {
-			rows[i] = append(rows[i], chart.Panel{X: "passes, all", Y: "loss", LogX: true, LogY: true})
+			rows[i] = append(rows[i], chart.Panel{X: "passes over the rows", Y: "loss", LogX: true, LogY: true})
 		}
 	}
 	for i, family := range []struct {
 		method string
-		opts   []optim.Option
+		paper  []optim.Option
 	}{
-		{"tr", []optim.Option{optim.WithSubproblem(optim.Steihaug), optim.WithRadius(1)}},
-		{"arc", []optim.Option{optim.WithSubproblem(optim.Lanczos), optim.WithSigma(0.01)}},
+		{"tr", []optim.Option{optim.WithSubproblem(optim.Steihaug), optim.WithRadius(1), optim.WithInnerTolerance(paperTolerance)}},
+		{"arc", []optim.Option{optim.WithSubproblem(optim.Lanczos), optim.WithSigma(0.01), optim.WithInnerTolerance(paperTolerance)}},
 	} {
-		rows[i][0].Title, rows[i][1].Title, rows[i][1].X = family.method, family.method, "passes, derivatives alone"
-		for _, s := range []struct {
-			name              string
-			gradient, hessian float64
-		}{{"inexact", 0.1, 0.01}, {"sampled Hessian", 1, 0.01}, {"full", 1, 1}} {
-			t, err := l.count(set, s.name+" "+family.method, family.method, target, append(family.opts, optim.WithSampling(s.gradient, s.hessian))...)
-			if err != nil {
-				return err
+		for j, opts := range [][]optim.Option{family.paper, nil} {
+			rows[i][j].Title = family.method + setUp(opts != nil)
+			for _, s := range []struct {
+				name              string
+				gradient, hessian float64
+			}{{"inexact", 0.1, 0.01}, {"sampled Hessian", 1, 0.01}, {"full", 1, 1}} {
+				t, err := l.count(set, s.name+" "+rows[i][j].Title, family.method, target, append(opts, optim.WithSampling(s.gradient, s.hessian))...)
+				if err != nil {
+					return err
+				}
+				report(t)
+				t[0].Name = s.name
+				rows[i][j].Series = append(rows[i][j].Series, t[0])
 			}
-			report(t, &rows[i][0], &rows[i][1])
 		}
 	}
 	if err := chart.Save(filepath.Join(l.out, "inexact.png"), rows[:2]...); err != nil {
@@ -75,7 +78,7 @@ func inexact(l *lab) error {
 	for i, method := range []string{"arc", "scr"} {
 		rows[2][i].Title = []string{"arc, from σ", "scr, at a fixed σ"}[i]
 		for _, sigma := range []float64{1e-6, 1e-4, 1e-2, 1, 100} {
-			opts := []optim.Option{optim.WithSigma(sigma), optim.WithSampling(0.1, 0.01)}
+			opts := []optim.Option{optim.WithSigma(sigma), optim.WithSampling(0.1, 0.01), optim.WithInnerTolerance(paperTolerance)}
 			if method == "arc" {
 				opts = append(opts, optim.WithSubproblem(optim.Lanczos))
 			}

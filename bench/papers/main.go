@@ -33,7 +33,7 @@ type lab struct {
 var experiments = []struct {
 	name string
 	run  func(*lab) error
-}{{"saddles", saddles}, {"comparisons", comparisons}, {"inexact", inexact}, {"rshtr", subspaces}}
+}{{"saddles", saddles}, {"comparisons", comparisons}, {"quantum", quantum}, {"inexact", inexact}, {"rshtr", subspaces}}
 
 func main() {
 	if err := run(os.Args[1:], os.Stdout); err != nil && !errors.Is(err, flag.ErrHelp) {
@@ -49,8 +49,8 @@ func run(args []string, stdout io.Writer) error {
 	f.StringVar(&l.out, "out", filepath.Join("runs", "papers"), "the folder for the plots")
 	f.DurationVar(&l.budget, "time", 5*time.Second, "of each run that races RSHTR")
 	f.IntVar(&l.seeds, "seeds", 3, "runs of each method on data")
-	f.IntVar(&l.draws, "draws", 300, "runs from each saddle")
-	only := f.String("only", "", "some of saddles, comparisons, inexact and rshtr, with commas between")
+	f.IntVar(&l.draws, "draws", 300, "runs from each saddle, and trials of the quantum estimator")
+	only := f.String("only", "", "some of saddles, comparisons, quantum, inexact and rshtr, with commas between")
 	if err := f.Parse(args); err != nil {
 		return err
 	}

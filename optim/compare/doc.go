@@ -7,5 +7,6 @@
 // Smooth Functions" and "Finding Stationary Points by Comparisons". Package optim has
 // them too, for gorgonia graphs, with cmp- before their names.
 //
-// Answers must be consistent, and the variables should be of about the same scale.
+// Answers must be consistent, and the variables should be of about the same scale. If they are
+// not, a method is slow, but searches each variable at its own scale before it stops.
 package compare

@@ -52,6 +52,9 @@ func (o *Oracle) Gradient(x []float64, accuracy float64) ([]float64, error) {
 }
 
 func (o *Oracle) gradient(x []float64, accuracy float64) ([]float64, error) {
+	if o.quantum {
+		return o.quantumGradient(x, accuracy, 0) // in stages, which fail far less often
+	}
 	h := o.options.Resolution * scale(x)
 	return direction(len(x), accuracy, func(i int, a float64, j int, b float64) (bool, error) {
 		o.a, o.b = append(o.a[:0], x...), append(o.b[:0], x...)

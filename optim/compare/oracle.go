@@ -65,6 +65,7 @@ type Oracle struct {
 	better  Better
 	options Options
 	queries int
+	quantum bool      // gradients come from the quantum estimator
 	a, b    []float64 // the callback's arguments
 }
 
@@ -77,7 +78,8 @@ func NewOracle(ctx context.Context, better Better, opts Options) (*Oracle, error
 	return &Oracle{ctx: ctx, better: better, options: opts}, opts.check()
 }
 
-// Queries returns how often the callback has been called.
+// Queries returns how often the callback has been called, except that a simulated quantum query
+// counts once.
 func (o *Oracle) Queries() int { return o.queries }
 
 // along asks whether x + s·v is better than x + t·v.
@@ -94,14 +96,22 @@ func (o *Oracle) prefers(a, b []float64) (bool, error) {
 }
 
 func (o *Oracle) ask() (bool, error) {
-	if err := o.ctx.Err(); err != nil {
+	if err := o.spend(1); err != nil {
 		return false, err
 	}
-	if o.options.Budget > 0 && o.queries >= o.options.Budget {
-		return false, ErrBudget
-	}
-	o.queries++
 	return o.better(o.a, o.b)
+}
+
+// spend counts some queries, if they may be made.
+func (o *Oracle) spend(queries int) error {
+	if err := o.ctx.Err(); err != nil {
+		return err
+	}
+	if o.options.Budget > 0 && o.queries+queries > o.options.Budget {
+		return ErrBudget
+	}
+	o.queries += queries
+	return nil
 }
 
 // scale returns the length that others are parts of, at x.

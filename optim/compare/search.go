@@ -28,11 +28,17 @@ const (
 	// TrustRegion is ComparisonTR. It estimates the Hessian at each step, with
 	// O(n²·log n) queries, and leaves saddles.
 	TrustRegion Method = "tr"
+	// QuantumTrustRegion is ComparisonTR with [Oracle.QuantumGradient] in place of the classical
+	// estimator, for O(n·log n) queries a step. It is a simulation, for up to 3 variables.
+	QuantumTrustRegion Method = "quantum-tr"
 )
 
 // Limit returns the most variables that the method takes, or 0 if it is unknown.
 func (m Method) Limit() int {
-	return map[Method]int{NGD: maxGradient, PNGD: maxGradient, AdaNGD: maxGradient, CuttingPlane: 500, TrustRegion: maxHessian}[m]
+	return map[Method]int{
+		NGD: maxGradient, PNGD: maxGradient, AdaNGD: maxGradient, CuttingPlane: 500, TrustRegion: maxHessian,
+		QuantumTrustRegion: maxQuantum,
+	}[m]
 }
 
 // stepper is a method's state.
@@ -50,6 +56,7 @@ type Search struct {
 	stepper stepper
 	steps   int
 	last    []float64 // where the last step ended
+	peak    []float64 // the largest magnitude that each variable has had
 }
 
 // NewSearch returns a method for n variables. It uses the options' Radius and
@@ -57,11 +64,11 @@ type Search struct {
 func NewSearch(method Method, n int, opts Options) (*Search, error) {
 	switch limit := method.Limit(); {
 	case limit == 0:
-		return nil, fmt.Errorf("compare: unknown method %q: choose from %s", method, []Method{NGD, PNGD, AdaNGD, CuttingPlane, TrustRegion})
+		return nil, fmt.Errorf("compare: unknown method %q: choose from %s", method, []Method{NGD, PNGD, AdaNGD, CuttingPlane, TrustRegion, QuantumTrustRegion})
 	case n < 1 || n > limit:
 		return nil, fmt.Errorf("compare: %s takes from 1 to the limit of %d variables, not %d", method, limit, n)
 	}
-	s := &Search{method: method, options: opts, last: make([]float64, n)}
+	s := &Search{method: method, options: opts, last: make([]float64, n), peak: make([]float64, n)}
 	s.restart()
 	return s, opts.check()
 }
@@ -73,8 +80,8 @@ func (s *Search) restart() {
 		s.stepper = &adaptive{ball: newBall(r, n)}
 	case CuttingPlane:
 		s.stepper = &ellipsoid{ball: newBall(r, n), axes: make([]float64, n*n)}
-	case TrustRegion:
-		s.stepper = &trustRegion{r}
+	case TrustRegion, QuantumTrustRegion:
+		s.stepper = &trustRegion{radius: r, quantum: s.method == QuantumTrustRegion}
 	default:
 		s.stepper = &descent{r, s.method == PNGD}
 	}
@@ -82,7 +89,8 @@ func (s *Search) restart() {
 
 // Step moves x to the best point so far, even if it returns an error. It reports
 // whether the method has converged: no step that the resolution can judge is
-// better. If x is not where the last step left it, the method starts afresh.
+// better, nor any move of one variable at its own scale.
+// If x is not where the last step left it, the method starts afresh.
 func (s *Search) Step(o *Oracle, x []float64) (converged bool, err error) {
 	if o == nil || len(x) != len(s.last) {
 		return false, fmt.Errorf("compare: a step needs an oracle, and a point of %d elements", len(s.last))
@@ -94,12 +102,19 @@ func (s *Search) Step(o *Oracle, x []float64) (converged bool, err error) {
 	if !slices.EqualFunc(x, s.last, func(a, b float64) bool { return a == b || math.Abs(a-b) <= 0x1p-23*scale(s.last) }) {
 		s.restart()
 	}
+	for i, v := range x {
+		s.peak[i] = max(s.peak[i], math.Abs(v))
+	}
 	converged, err = s.stepper.step(o, x, s.steps+1)
+	ended := converged
+	if converged && err == nil && !s.options.FixedRadius {
+		converged, err = s.sweep(o, x)
+	}
 	if err == nil {
 		s.steps++
 	}
 	copy(s.last, x)
-	if converged {
+	if ended {
 		s.restart()
 	}
 	return converged, err
@@ -109,6 +124,9 @@ func (s *Search) Step(o *Oracle, x []float64) (converged bool, err error) {
 func (s *Search) Visit(v state.Visitor) {
 	v.Int("steps", &s.steps)
 	v.Floats("last", s.last)
+	if !v.Predates(3) {
+		v.Floats("peak", s.peak)
+	}
 	s.stepper.visit(v)
 }
 

@@ -14,9 +14,14 @@ const modelAccuracy = 0.01
 
 // trustRegion is ComparisonTR. It keeps the best of three steps: down the gradient,
 // along the dominant eigenvector, and to the model's minimum within the radius.
-type trustRegion struct{ radius }
+type trustRegion struct {
+	radius
+	quantum bool
+}
 
 func (m *trustRegion) step(o *Oracle, x []float64, number int) (bool, error) {
+	o.quantum = m.quantum
+	defer func() { o.quantum = false }()
 	start, rng, search := slices.Clone(x), o.rng(number), m.search(x)
 	search.Least, search.Refinements = 0, 4
 	try := func(v []float64, s onhost.LineSearch) error {

@@ -95,13 +95,22 @@ func (e *evidence) settled(tolerance float64) bool {
 	// A variable whose solution is 0 never has a step that is small beside itself. It is settled
 	// when the step is lost beside the other variables, or beside what they all once were.
 	epsilon := e.p.DType.Epsilon()
-	floor := min(math.Pow(epsilon, 0.75), 16*tolerance)*e.largest + math.Pow(epsilon, 1.25)*e.largestEver
+	floor := max(math.Pow(tolerance, 1.5), 16*epsilon)*e.largest + math.Pow(epsilon, 1.25)*e.largestEver
 	f := numeric.NewFormula(e.p.Space)
 	allowed := f.Apply(kernels.Add, f.Times(tolerance, f.Load(e.sizes)), f.Const(floor))
 	within := f.Apply(kernels.LessEq, f.Apply(kernels.Abs, f.Load(e.step)), allowed)
 	f.Store(e.work, f.Apply(kernels.Sub, f.Const(1), within))
 	f.Run()
 	return e.p.Device.Norm(e.work) == 0
+}
+
+// nearOrigin reports whether Newton's step leads to 0, and x has come all but the given part of the
+// way there. No step is ever small beside such a point.
+func (e *evidence) nearOrigin(x kernels.Vec, tolerance float64) bool {
+	e.scaling.Apply(e.work, e.step)
+	e.p.Device.Axpby(e.work, 1, x, 1, e.work)
+	e.scaling.Sizes(e.work, e.work)
+	return e.p.Device.Norm(e.work) <= e.size/10 && e.size <= tolerance*e.reach
 }
 
 // faint reports whether the gradient has lost most of its digits, and promises next to nothing. At

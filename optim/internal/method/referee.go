@@ -22,6 +22,9 @@ type Powers struct {
 	Coarse bool
 }
 
+// judgeIterations is how many products a judge spends on a step that is plainly not negligible.
+const judgeIterations = 50
+
 // firstWait is how many steps a tiny gradient is left to the method before the referee looks.
 const firstWait = 8
 
@@ -186,10 +189,10 @@ func (r *Referee) judge(x kernels.Vec, stats *Stats) error {
 	if r.powers.Coarse {
 		tolerance = math.Cbrt(r.p.DType.Epsilon())
 	}
-	if err := r.gather(x, math.Cbrt(r.p.DType.Epsilon()), 0); err != nil {
+	if err := r.gather(x, math.Cbrt(r.p.DType.Epsilon()), judgeIterations); err != nil {
 		return err
 	}
-	if e := r.evidence; !e.near(tolerance) {
+	if e := r.evidence; !e.near(tolerance) && !e.nearOrigin(x, tolerance) {
 		f, err := r.tryNewton(x)
 		if err != nil || !e.singular(f) && (r.gains(f) || !r.lostInNoise()) {
 			return err

@@ -20,45 +20,56 @@ func scratch(t testing.TB) string { return filepath.Join(t.TempDir(), "a.safeten
 // Each step is taken by a new solver on a new graph, with another seed until it loads.
 func TestResumingAtEveryStepChangesNothing(t *testing.T) {
 	eachMethod(t, "", func(t *testing.T, name string) {
-		for _, c := range []struct {
-			build   func() *graphtest.Graph
-			batches bool
-			steps   int
-		}{
-			{func() *graphtest.Graph { return network(30, size(t, name, 25, 1), f32) }, true, size(t, name, 30, 8)},
-			{func() *graphtest.Graph { return network(30, size(t, name, 4, 1), f64) }, false, 30},
-			{func() *graphtest.Graph { return saddle(3, 0.5, f32) }, false, 150}, // through to the end
-		} {
-			if c.steps > 30 {
-				onCPUOnly(t)
-			}
-			start := func(seed uint64) (*graphtest.Graph, *optim.Solver) {
-				g, opts := c.build(), []optim.Option{optim.WithSeed(seed)}
-				if c.batches {
-					opts = append(opts, batch(g))
-				}
-				return g, solver(t, name, g, opts...)
-			}
-			path := scratch(t)
-			unbroken, s := start(math.MaxUint64)
-			check(t, s.Save(path, unbroken.Params, nil))
-			for step := range c.steps {
-				g, resumed := start(7)
-				check(t, resumed.Load(path, g.Params))
-				if c.batches && step%5 != 4 {
-					rows := []int{step, (step + 9) % 30, step * step % 30, 3, 4}[:3+step%3]
-					s.SetRows(rows)
-					resumed.SetRows(rows)
-				}
-				want, got := steps(t, s, unbroken.Params, 1), steps(t, resumed, g.Params, 1)
-				if fmt.Sprint(got) != fmt.Sprint(want) || !slices.Equal(graphtest.Weights(g.Params...), graphtest.Weights(unbroken.Params...)) {
-					t.Fatalf("the runs part:\n%+v\n%+v", got, want)
-				}
-				check(t, resumed.Save(path, g.Params, nil))
-				resumed.Close()
-			}
-		}
+		resumeEachStep(t, name, func() *graphtest.Graph { return network(30, size(t, name, 25, 1), f32) }, size(t, name, 30, 8), changingRows)
+		resumeEachStep(t, name, func() *graphtest.Graph { return network(30, size(t, name, 4, 1), f64) }, 30, unmarked)
+		onCPUOnly(t)
+		resumeEachStep(t, name, func() *graphtest.Graph { return saddle(3, 0.5, f32) }, 150, unmarked) // through to the end
 	})
+}
+
+// A checkpoint holds neither the model of a rejected step nor its products.
+func TestResumingAfterARejectionChangesNothing(t *testing.T) {
+	onCPUOnly(t)
+	for name, option := range wild {
+		resumeEachStep(t, name, func() *graphtest.Graph { return hyperbola(150) }, 25, unmarked, option)
+		resumeEachStep(t, name, func() *graphtest.Graph { return network(3000, 20, f64) }, 20, allRows, option)
+		resumeEachStep(t, name, func() *graphtest.Graph { return network(3000, 3, f64) }, 20, allRows, option, optim.WithSubproblem(optim.Lanczos))
+	}
+	resumeEachStep(t, "rshtr", func() *graphtest.Graph { return network(600, 20, f32) }, 20, changingRows, optim.WithGuidedSubspace())
+}
+
+// The ways in which resumeEachStep uses a graph's rows.
+const unmarked, allRows, changingRows = 0, 1, 2
+
+// resumeEachStep takes each step with a new solver, from the last one's checkpoint, beside an
+// unbroken run.
+func resumeEachStep(t *testing.T, name string, build func() *graphtest.Graph, count, rows int, opts ...optim.Option) {
+	t.Helper()
+	start := func(seed uint64) (*graphtest.Graph, *optim.Solver) {
+		g, own := build(), append(slices.Clip(opts), optim.WithSeed(seed))
+		if rows != unmarked {
+			own = append(own, batch(g))
+		}
+		return g, solver(t, name, g, own...)
+	}
+	path := scratch(t)
+	unbroken, s := start(math.MaxUint64)
+	check(t, s.Save(path, unbroken.Params, nil))
+	for step := range count {
+		g, resumed := start(7)
+		check(t, resumed.Load(path, g.Params))
+		if rows == changingRows && step%5 != 4 {
+			list := []int{step, (step + 9) % 30, step * step % 30, 3, 4}[:3+step%3]
+			s.SetRows(list)
+			resumed.SetRows(list)
+		}
+		want, got := steps(t, s, unbroken.Params, 1), steps(t, resumed, g.Params, 1)
+		if fmt.Sprint(got) != fmt.Sprint(want) || !slices.Equal(graphtest.Weights(g.Params...), graphtest.Weights(unbroken.Params...)) {
+			t.Fatalf("the runs of %s part:\n%+v\n%+v", name, got, want)
+		}
+		check(t, resumed.Save(path, g.Params, nil))
+		resumed.Close()
+	}
 }
 
 func TestAlternatingGroupsResume(t *testing.T) {

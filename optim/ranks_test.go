@@ -190,6 +190,10 @@ func TestRSHTRsTrafficDoesNotDependOnTheModelsSize(t *testing.T) {
 	if !slices.Equal(small, large) || len(small) != 3 || small[0] > 2000 {
 		t.Errorf("300 parameters take %v bytes a step, and 30,000 take %v", small, large)
 	}
+	// A guided subspace needs the whole gradient, but still sums its products after the projection.
+	if guided := traffic("rshtr", 5000, append(three, optim.WithGuidedSubspace())...); guided[0] < 4*30_000 || guided[0] > 4*30_000+2000 {
+		t.Errorf("a guided subspace takes %v bytes", guided)
+	}
 	if full := traffic("sgd", 5000); full[0] < 4*30_000 {
 		t.Errorf("a whole gradient takes only %v bytes", full)
 	}

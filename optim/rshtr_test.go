@@ -96,3 +96,44 @@ func TestRSHTRLeavesLocalModeWhenTheProblemChanges(t *testing.T) {
 	check(t, G.Let(g.Nodes["c"], graphtest.Value(f64, []int{4}, 3, 3, 3, 3)))
 	expect(t, "step length", []float64{steps(t, s, g.Params, 1)[0].StepNorm}, []float64{radius}, 1e-15)
 }
+
+func TestRSHTRsSearchLengthensAStepUnlessItIsThePapers(t *testing.T) {
+	for _, name := range []string{"rshtr", "hsodm"} {
+		build := func() *graphtest.Graph {
+			return graphtest.Parse("d = sub w c; cost = square d", scalar("w", 0), scalar("c", 1e5)).Build(f64)
+		}
+		g := build()
+		if r := converge(t, name, g); r.Steps > 10 {
+			t.Errorf("%s: %+v", name, r)
+		}
+		expect(t, name, graphtest.Weights(g.Params...), []float64{1e5}, 1e-9)
+		g = build()
+		if s := steps(t, solver(t, name, g, optim.WithBacktracking()), g.Params, 1)[0]; s.Control != 1 || s.StepNorm > 1 {
+			t.Errorf("%s with the paper's search: %+v", name, s)
+		}
+	}
+}
+
+func TestAGuidedSubspaceTrainsFarFaster(t *testing.T) {
+	onCPUOnly(t)
+	after := func(opts ...optim.Option) float64 {
+		return minimize(t, "rshtr", graph(network(200, 300, f32)), append(opts, optim.WithMaxSteps(40))...).Loss
+	}
+	if guided, gaussian := after(optim.WithGuidedSubspace()), after(optim.WithDimension(6)); !(guided < gaussian/10) {
+		t.Errorf("the cost falls to %v, and in a Gaussian subspace of that size to %v", guided, gaussian)
+	}
+}
+
+func TestAGuidedSubspaceLeavesSaddlesAndConverges(t *testing.T) {
+	onCPUOnly(t)
+	for _, n := range []int{2, 7, 300} {
+		for _, others := range []float64{0, 1} {
+			r := converge(t, "rshtr", saddle(n, others, f64), optim.WithGuidedSubspace())
+			expect(t, "loss", []float64{r.Loss}, []float64{-0.25}, 1e-12)
+		}
+	}
+	r := converge(t, "rshtr", rankDeficientRosenbrock(2000, 50), optim.WithGuidedSubspace(), optim.WithDimension(100))
+	if r.Steps > 25 {
+		t.Errorf("with more Gaussian directions than the rank: %+v", r)
+	}
+}

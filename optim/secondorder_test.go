@@ -220,3 +220,19 @@ func TestSamplesGrowWhileTheGradientIsMostlyNoise(t *testing.T) {
 	}
 	t.Error("the sample never became the whole batch")
 }
+
+// The first step of the paper's method is along the gradient. Ours is not, but is about as long.
+func TestANamedIterativeSolverKeepsTheEuclideanNorm(t *testing.T) {
+	for _, sub := range []optim.Subproblem{optim.Steihaug, optim.Lanczos, ""} {
+		g, opts := bowl(110, f64), []optim.Option{optim.WithRadius(1e-6)}
+		if sub != "" {
+			opts = append(opts, optim.WithSubproblem(sub))
+		}
+		s := steps(t, solver(t, "tr", g, opts...), g.Params, 1)[0]
+		w, k := graphtest.Weights(g.Params...), graphtest.Weights(g.Nodes["k"])
+		cosine := floats.Dot(w, k) / floats.Norm(w, 2) / floats.Norm(k, 2)
+		if s.Control != 1e-6 || math.Abs(s.StepNorm/1e-6-1) > 1e-6 || (cosine > 1-1e-9) != (sub != "") {
+			t.Errorf("%q: the cosine is %v in %+v", sub, cosine, s)
+		}
+	}
+}

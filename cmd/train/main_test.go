@@ -137,6 +137,17 @@ func TestRSHTROnThePapersNetwork(t *testing.T) {
 	}
 }
 
+func TestSecondOrderMethodsTrainANetworkAtTheirDefaults(t *testing.T) {
+	onCPUOnly(t)
+	const task = "--hidden 64 --epochs 6 --optimizer "
+	adam := succeed(t, task+"adam")
+	for _, name := range []string{"tr", "arc", "rshtr --subspace guided"} {
+		if o := succeed(t, task+name); *o.TrainLoss > *adam.TrainLoss || *o.TestAccuracy < *adam.TestAccuracy-0.01 {
+			t.Errorf("%s has the loss %v and the accuracy %v, and Adam %v and %v", name, *o.TrainLoss, *o.TestAccuracy, *adam.TrainLoss, *adam.TestAccuracy)
+		}
+	}
+}
+
 // withGradients lists the optimizers that take a network.
 func withGradients() (names []string) {
 	for _, m := range optim.Methods() {
@@ -217,32 +228,35 @@ func TestBadCommandLinesNameTheCause(t *testing.T) {
 	used := t.TempDir()
 	succeed(t, "--steps 1 --train-size 9 --out "+used)
 	for args, want := range map[string]string{
-		"--optimizer newton":             "choose from guided, rshtr",
-		"--model resnet":                 "choose from mlp",
-		"--dtype float16":                "float32, float64",
-		"--optimizer tr --lr 0.1":        "tr has no learning rate",
-		"--optimizer tr --clip 1":        "tr has no gradient clipping",
-		"--weight-decay -1":              "--weight-decay needs a finite",
-		"--optimizer adam --lr NaN":      "--lr needs a positive",
-		"--optimizer sgd --gauss-newton": "sgd has no curvature",
-		"--batch -1":                     "--batch needs",
-		"--steps 0":                      "--steps needs",
-		"--time-limit soon":              "such as 90",
-		"--train-size 5001":              "5001 of 5000",
-		"--optimizer cmp-tr":             "over cmp-tr's limit of 100",
-		"--optimizer gd --lipschitz 1":   "gd has no Lipschitz constant",
-		"--model logistic":               "needs two classes, not 10",
-		"--model mf":                     "goes with --model mf",
-		"--model rosenbrock --data x":    "--data needs a model that has data",
-		"--dataset csv":                  "needs --data",
-		"--label kind":                   "--label needs --dataset csv",
-		"--hidden 8,x":                   "positive widths",
-		"--activation swish":             "one of relu",
-		"--resume " + used + "/none":     "there is no checkpoint",
-		"--colour":                       "not defined",
-		"mnist":                          `unexpected argument "mnist"`,
-		"--dataset mnist --data " + used: "has no file train-images",
-		"--steps 1 --out " + used:        "already holds a run",
+		"--optimizer newton":                "choose from guided, rshtr",
+		"--model resnet":                    "choose from mlp",
+		"--dtype float16":                   "float32, float64",
+		"--optimizer tr --lr 0.1":           "tr has no learning rate",
+		"--optimizer tr --clip 1":           "tr has no gradient clipping",
+		"--subspace guided":                 "guided has no choice of subspace",
+		"--optimizer rshtr --subspace all":  "guided or gaussian",
+		"--optimizer tr --subproblem exact": "dense, steihaug or lanczos",
+		"--weight-decay -1":                 "--weight-decay needs a finite",
+		"--optimizer adam --lr NaN":         "--lr needs a positive",
+		"--optimizer sgd --gauss-newton":    "sgd has no curvature",
+		"--batch -1":                        "--batch needs",
+		"--steps 0":                         "--steps needs",
+		"--time-limit soon":                 "such as 90",
+		"--train-size 5001":                 "5001 of 5000",
+		"--optimizer cmp-tr":                "over cmp-tr's limit of 100",
+		"--optimizer gd --lipschitz 1":      "gd has no Lipschitz constant",
+		"--model logistic":                  "needs two classes, not 10",
+		"--model mf":                        "goes with --model mf",
+		"--model rosenbrock --data x":       "--data needs a model that has data",
+		"--dataset csv":                     "needs --data",
+		"--label kind":                      "--label needs --dataset csv",
+		"--hidden 8,x":                      "positive widths",
+		"--activation swish":                "one of relu",
+		"--resume " + used + "/none":        "there is no checkpoint",
+		"--colour":                          "not defined",
+		"mnist":                             `unexpected argument "mnist"`,
+		"--dataset mnist --data " + used:    "has no file train-images",
+		"--steps 1 --out " + used:           "already holds a run",
 	} {
 		if o := command(t.Context(), t, args); o.code == 0 || !strings.Contains(o.stderr, want) {
 			t.Errorf("%s: exit %d, %q", args, o.code, o.stderr)

@@ -29,7 +29,7 @@ func NewFunc(f Functions, d kernels.Device, volatile bool) Objective {
 	if d == nil {
 		o.space.Device = cpu.New(0)
 	}
-	for _, s := range []*[]float64{&o.point, &o.at, &o.x, &o.v, &o.out, &o.valueAt, &o.gradientAt, &o.gradient} {
+	for _, s := range []*[]float64{&o.point, &o.at, &o.x, &o.v, &o.out, &o.last.at, &o.earlier.at, &o.gradientAt, &o.gradient} {
 		*s = slices.Clone(f.Start)
 	}
 	o.products = newGradientDifferences(len(f.Start), f.Gradient)
@@ -48,15 +48,22 @@ type funcObjective struct {
 	point, at []float64 // as stored; as linearised
 	x, v, out []float64 // arguments
 
-	// The last value and gradient are kept, with their points.
-	hasValue, hasGradient bool
-	valueAt, gradientAt   []float64
-	value                 float64
-	gradient              []float64
+	// Two values are kept, since a step may try one more point after the one that it accepts.
+	last, earlier        knownValue
+	hasGradient          bool
+	gradientAt, gradient []float64
 
 	slopes   *valueDifferences // nil if there is a Gradient
 	products *gradientDifferences
 }
+
+type knownValue struct {
+	known bool
+	at    []float64
+	value float64
+}
+
+func (k knownValue) isAt(x []float64) bool { return k.known && slices.Equal(x, k.at) }
 
 func (o *funcObjective) Space() kernels.Space { return o.space }
 func (o *funcObjective) Rows() int            { return 0 }
@@ -86,7 +93,7 @@ func (o *funcObjective) Digest([]int) (uint64, bool) { return 0, true }
 
 func (o *funcObjective) Load(x kernels.Vec) error {
 	if o.volatile {
-		o.hasValue, o.hasGradient = false, false
+		o.last.known, o.earlier.known, o.hasGradient = false, false, false
 	}
 	return o.upload(x, o.point)
 }
@@ -102,11 +109,14 @@ func (o *funcObjective) Store(x kernels.Vec) error {
 
 func (o *funcObjective) Value(x kernels.Vec, _ []int) (float64, error) {
 	o.download(o.x, x)
-	if !o.hasValue || !slices.Equal(o.x, o.valueAt) {
-		copy(o.valueAt, o.x)
-		o.value, o.hasValue = o.f.Value(o.x), true
+	if !o.last.isAt(o.x) {
+		o.last, o.earlier = o.earlier, o.last
 	}
-	return o.value, o.space.Device.Err()
+	if !o.last.isAt(o.x) {
+		copy(o.last.at, o.x)
+		o.last.value, o.last.known = o.f.Value(o.x), true
+	}
+	return o.last.value, o.space.Device.Err()
 }
 
 func (o *funcObjective) Gradient(g, x kernels.Vec, _ []int) (float64, error) {
@@ -117,7 +127,7 @@ func (o *funcObjective) Gradient(g, x kernels.Vec, _ []int) (float64, error) {
 	if !numeric.Finite(f) {
 		return f, fmt.Errorf("the cost is %w: Value returned %v", hvp.ErrNotFinite, f)
 	}
-	if !o.hasGradient || !slices.Equal(o.valueAt, o.gradientAt) {
+	if !o.hasGradient || !slices.Equal(o.last.at, o.gradientAt) {
 		o.differentiate()
 	}
 	if !numeric.Finite(floats.Norm(o.gradient, 2)) {
@@ -128,13 +138,13 @@ func (o *funcObjective) Gradient(g, x kernels.Vec, _ []int) (float64, error) {
 
 // differentiate sets the gradient at the point of the last value.
 func (o *funcObjective) differentiate() {
-	copy(o.x, o.valueAt)
-	copy(o.gradientAt, o.valueAt)
+	copy(o.x, o.last.at)
+	copy(o.gradientAt, o.last.at)
 	clear(o.gradient)
 	if o.slopes == nil {
 		o.f.Gradient(o.gradient, o.x)
 	} else {
-		o.slopes.gradient(o.gradient, o.x, o.value)
+		o.slopes.gradient(o.gradient, o.x, o.last.value)
 	}
 	o.hasGradient = true
 }

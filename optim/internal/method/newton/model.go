@@ -38,6 +38,7 @@ type model struct {
 	failures int     // steps in a row
 
 	euclidean  bool // the run began before checkpoint format 3, when that was the only norm
+	smooth     bool // the solver is the default one for a problem that is not a network
 	finishing  bool // for another method
 	kept       bool // the last step failed, and its model is still in the solver
 	linearized bool // in this step

@@ -56,12 +56,13 @@ func (m *adaptive) Step(x kernels.Vec, stats *method.Stats) error {
 	case stats.Ratio >= m.settings.Eta:
 		m.accept(x, f, stats)
 		m.lengthen(s, stats.Ratio)
+		err = m.extend(x, s, stats)
 	default:
 		m.reject(f, stats)
 		m.value = m.control.shorter(m.value, s, method.Shrinkage(s, stats.Loss-f, 1/m.settings.Gamma))
 	}
 	m.sampler.Observe(stats.Ratio)
-	return nil
+	return err
 }
 
 // loosen follows a step that is too small to judge by, though none has failed. The control is

@@ -40,12 +40,14 @@ type solver interface {
 // newSolver chooses by the settings, and otherwise by the problem.
 func newSolver(m *model) (solver, error) {
 	p, c := m.p, m.settings
+	network := precondition.HasMatrix(p.Shapes()) && !m.finishing
+	m.smooth = c.Subproblem == "" && !network
 	switch {
 	case c.Subproblem == dense, c.Subproblem == "" && p.N <= denseLimit && c.Iterations == 0:
 		return newExact(p)
 	case c.Subproblem != "":
 		return newKrylov(m, euclidean{p})
-	case precondition.HasMatrix(p.Shapes()) && !m.finishing:
+	case network:
 		metric, err := newWhitened(p)
 		if err != nil {
 			return nil, err

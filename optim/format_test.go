@@ -65,6 +65,34 @@ func TestCheckpointsOfFormat2Open(t *testing.T) {
 	}
 }
 
+// Nor must these. Each has a method after three steps, and as its data the weights that the fourth
+// gave. They hold the state that format 2 lacks.
+func TestCheckpointsOfFormat3Open(t *testing.T) {
+	onCPUOnly(t)
+	for _, c := range []struct {
+		file, method string
+		g            *graphtest.Graph
+		opts         []optim.Option
+	}{
+		{"tr-whitened", "tr", network(30, 20, f64), nil},
+		{"arc-whitened", "arc", network(12, 20, f64), nil},
+		{"tr-diagonal", "tr", bowl(110, f64), nil},
+		{"arc-dense", "arc", network(12, 1, f64), nil},
+		{"rshtr-guided", "rshtr", network(12, 20, f64), []optim.Option{optim.WithGuidedSubspace()}},
+		{"lbfgs", "lbfgs", network(12, 1, f64), nil},
+		{"cmp-ngd", "cmp-ngd", network(12, 1, f64), nil},
+	} {
+		path, s := "testdata/format3/"+c.file+".safetensors", solver(t, c.method, c.g, c.opts...)
+		var next []float64
+		check(t, optim.LoadData(path, &next))
+		check(t, s.Load(path, c.g.Params))
+		if step := steps(t, s, c.g.Params, 1)[0]; step.Step != 4 {
+			t.Errorf("%s: %+v", path, step)
+		}
+		expect(t, path, graphtest.Weights(c.g.Params...), next, 1e-5)
+	}
+}
+
 // onBatches returns a solver, and a function that takes its step on the next batch.
 func onBatches(t *testing.T, method string, model *stream) (*optim.Solver, func()) {
 	if method != "from-gradients" {

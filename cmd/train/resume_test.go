@@ -254,6 +254,7 @@ func TestRunsOfEveryFormatOpenAndGoOn(t *testing.T) {
 	}{
 		"testdata/format1": {"", 0.006559, 0.005995367},
 		"testdata/format2": {" --steps 30", 0.162, 0.1427154},
+		"testdata/format3": {" --steps 30", 0.162, 0.1427154},
 	} {
 		out := t.TempDir()
 		evaluate := func(dir string) string {

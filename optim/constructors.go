@@ -26,13 +26,15 @@ func NewGuided(cost *G.Node, opts ...Option) (*Solver, error) { return New("guid
 // Convergence to Second-Order Stationary Point through Random Subspace
 // Optimization". Each step draws a Gaussian subspace and takes its direction
 // from the lowest eigenvector of the homogenized Hessian there. The defaults are
-// those of the paper's experiments.
+// those of the paper's experiments, except that the line search can lengthen a step.
+// To train a network, add [WithGuidedSubspace].
 func NewRSHTR(cost *G.Node, opts ...Option) (*Solver, error) { return New("rshtr", cost, opts...) }
 
 // NewTR returns the inexact trust-region method of "Inexact Non-Convex
 // Newton-Type Methods". Each step minimises a quadratic model within a radius,
 // and is kept if the cost falls by enough of what the model predicts. With
 // [WithBatch], the model's gradient and Hessian come from samples of the rows.
+// The radius is in a norm that follows the problem's scale; see [WithSubproblem].
 func NewTR(cost *G.Node, opts ...Option) (*Solver, error) { return New("tr", cost, opts...) }
 
 // NewARC returns the inexact adaptive cubic regularization of "Inexact Non-Convex
@@ -48,9 +50,9 @@ const (
 	// makes the parameters' units irrelevant; see [subspace.Dense]. The radius and
 	// σ then refer to that norm.
 	Dense Subproblem = "dense"
-	// Steihaug is truncated conjugate gradients. It is for TR only.
+	// Steihaug is truncated conjugate gradients, in the Euclidean norm. It is for TR only.
 	Steihaug Subproblem = "steihaug"
-	// Lanczos is the generalized Lanczos method.
+	// Lanczos is the generalized Lanczos method, in the Euclidean norm.
 	Lanczos Subproblem = "lanczos"
 )
 

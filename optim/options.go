@@ -61,9 +61,10 @@ func WithTolerance(gradient, curvature float64) Option {
 		[]float64{gradient, curvature}, func(c *config) { c.GradientTol, c.CurvatureTol = gradient, curvature })
 }
 
-// WithInnerIterations limits the Hessian products of one subproblem. The default
-// is 250 for [Steihaug] and 100 for [Lanczos] and RSHTR. It is also the iterations
-// of a [Finder], and the steps that PGD and PAGD give a perturbation: 100 by default.
+// WithInnerIterations limits the Hessian products of one subproblem. The default is 100 for
+// [Lanczos] and RSHTR, and otherwise 250. For many parameters that are not a network's it is twice
+// their number, up to 5,000. It is also the iterations of a [Finder], and the steps that PGD and
+// PAGD give a perturbation: 100 by default.
 func WithInnerIterations(n int) Option {
 	return count("WithInnerIterations", n, func(c *config) { c.Iterations = n })
 }
@@ -71,7 +72,7 @@ func WithInnerIterations(n int) Option {
 // WithInnerTolerance sets the relative residual at which an iterative subproblem
 // solver stops. It tightens by itself as the gradient falls. The default, 0.5,
 // is loose on purpose: on a ReLU network an exact solution follows negative
-// curvature that the next kink undoes.
+// curvature that the next kink undoes. Where TR and ARC choose their diagonal norm, it is 0.1.
 func WithInnerTolerance(residual float64) Option {
 	return option("WithInnerTolerance", residual > 0 && residual < 1, "a number between 0 and 1", residual,
 		func(c *config) { c.InnerTol = residual })
@@ -117,9 +118,10 @@ func WithSampling(gradient, hessian float64) Option {
 		[]float64{gradient, hessian}, func(c *config) { c.GradientRows, c.HessianRows = gradient, hessian })
 }
 
-// WithSubproblem chooses how TR and ARC solve their subproblems. The default is
-// [Dense] up to 100 parameters, and beyond that [Steihaug] for TR and [Lanczos]
-// for ARC.
+// WithSubproblem chooses how TR and ARC solve their subproblems. The default is [Dense] up to 100
+// parameters. Beyond that it is conjugate gradients in a norm that follows the problem's scale, which
+// is guided's for a network and diagonal otherwise. [Steihaug] and [Lanczos] give the paper's
+// methods, in the Euclidean norm.
 func WithSubproblem(s Subproblem) Option {
 	return option("WithSubproblem", s == Dense || s == Steihaug || s == Lanczos, "Dense, Steihaug or Lanczos", s,
 		func(c *config) { c.Subproblem = string(s) })
@@ -157,7 +159,7 @@ func WithNu(nu float64) Option {
 }
 
 // WithFixedRadius gives RSHTR's steps the length Δ, as in its analysis, in place
-// of a backtracking line search. The methods that use only values of the cost keep
+// of a line search. The methods that use only values of the cost keep
 // the radius that [WithRadius] gives.
 func WithFixedRadius() Option {
 	return always("WithFixedRadius", func(c *config) { c.FixedRadius = true })

@@ -16,9 +16,9 @@ const (
 	Rejected Outcome = "rejected"
 	// Invalid steps met a NaN or an infinity at the trial point, and moved nothing.
 	Invalid Outcome = "invalid"
-	// Converged means that the gradient is negligible and, for a method that leaves
-	// saddles, that no direction of negative curvature was found. A last small step
-	// may have been taken.
+	// Converged means that Newton's step is negligible in every variable, whatever their units,
+	// and, for a method that leaves saddles, that no direction of negative curvature was found. A
+	// last small step may have been taken. docs/convergence.md has the test.
 	Converged Outcome = "converged"
 	// Stalled means that steps have shrunk to nothing away from such a point, as
 	// they do at a kink or at the edge of the cost's domain.

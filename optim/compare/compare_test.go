@@ -158,7 +158,10 @@ func TestBadArgumentsAskNothing(t *testing.T) {
 }
 
 func TestNoMethodStopsWhileASmallVariableIsWrong(t *testing.T) {
-	f := func(x []float64) float64 { return math.Pow(x[0]/1e7-1, 2) + math.Pow(x[1]/1e-7-1, 2) }
+	f := func(x []float64) float64 {
+		a, b := x[0]/1e7-1, x[1]/1e-7-1
+		return a*a + b*b
+	}
 	for _, m := range methods {
 		r, err := compare.Minimize(t.Context(), m, []float64{3e7, 3e-7}, by(f), compare.Options{MaxSteps: 3000})
 		if err != nil || r.Stop == compare.StopConverged && f(r.Best) > 1e-9 {

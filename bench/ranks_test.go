@@ -57,7 +57,7 @@ func BenchmarkTraffic(b *testing.B) {
 	points := filepath.Join(b.TempDir(), "points.csv")
 	check(os.WriteFile(points, []byte(text.String()), 0o600))
 	for b.Loop() {
-		for _, m := range optim.Methods() {
+		for _, m := range append(optim.Methods(), optim.Method{Name: "rshtr --subspace guided"}) {
 			task := "--batch 0 --train-size 2000"
 			if m.MaxParameters() > 0 {
 				task = "--model logistic --dataset csv --label -1 --data " + points

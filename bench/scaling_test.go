@@ -37,15 +37,16 @@ func TestMain(m *testing.M) {
 	}
 	check(G.Let(model.X, tensor.New(tensor.WithShape(rows, features), tensor.WithBacking(x))))
 	check(G.Let(model.Y, tensor.New(tensor.WithShape(rows, 10), tensor.WithBacking(y))))
-	// A tolerance that is never met makes every step take the same number of products.
+	// With a tolerance that is never met, only the limit or the edge of the region ends a subproblem.
 	solver := must(optim.New(method, model.Cost, optim.WithInnerIterations(5), optim.WithInnerTolerance(1e-9)))
 	var elapsed time.Duration
 	for range 2 {
+		x[0]++ // as a new batch would, so that nothing is reused
 		start := time.Now()
 		check(solver.Step(G.NodesToValueGrads(model.Params)))
 		elapsed = time.Since(start)
 	}
-	fmt.Println(elapsed.Seconds() * 1e3)
+	fmt.Println(elapsed.Seconds()*1e3, solver.Stats().Products)
 }
 
 func BenchmarkScaling(b *testing.B) {
@@ -55,13 +56,14 @@ func BenchmarkScaling(b *testing.B) {
 				for b.Loop() {
 					child := exec.CommandContext(b.Context(), os.Args[0])
 					child.Env = append(os.Environ(), fmt.Sprint("BENCH_STEP=", method, " ", size[0], " ", size[1]))
-					var ms float64
-					must(fmt.Sscan(string(must(child.Output())), &ms))
+					var ms, products float64
+					must(fmt.Sscan(string(must(child.Output())), &ms, &products))
 					peak := float64(child.ProcessState.SysUsage().(*syscall.Rusage).Maxrss) / 1024
 					if runtime.GOOS == "darwin" { // which counts bytes, not KiB
 						peak /= 1024
 					}
 					b.ReportMetric(ms, "step-ms")
+					b.ReportMetric(products, "products")
 					b.ReportMetric(peak, "peak-MiB")
 				}
 				b.ReportMetric(0, "ns/op")

@@ -76,7 +76,7 @@ func (e *entry) begin(ctx context.Context, problem Problem, c *config) (*run.Run
 	hasRate := slices.Contains(e.options, "WithDecay")
 	plan := run.Plan{Start: e.start, Settings: &c.Settings, Leashed: !hasRate, Volatile: c.volatile}
 	if !e.endless {
-		plan.Powers = &method.Powers{Newton: e.newton, LeavesSaddles: e.leavesSaddles, Coarse: c.valuesOnly}
+		plan.Powers = &method.Powers{Newton: e.newton, LeavesSaddles: e.leavesSaddles}
 	}
 	return run.New(ctx, o, plan)
 }

@@ -150,3 +150,16 @@ func TestGonumsStatusIsKept(t *testing.T) {
 		t.Errorf("with a Status: %+v", r)
 	}
 }
+
+// The first variable ends at 1e6, so an error in its seventh digit is still a large cost.
+func TestValuesAloneMustPlaceAMinimumAsWell(t *testing.T) {
+	onCPUOnly(t)
+	for _, name := range []string{"cmp-cutting-plane", "cmp-tr", "lazy-tr"} {
+		r := minimize(t, name, optim.Func{Start: []float64{1, 1}, Value: functions.BrownBadlyScaled{}.Func})
+		if r.Stop == optim.StopConverged {
+			expect(t, name, []float64{r.X[0] / 1e6, r.X[1] / 2e-6}, []float64{1, 1}, 3e-8)
+		} else if r.Stop != optim.StopStalled {
+			t.Errorf("%s: %+v", name, r)
+		}
+	}
+}

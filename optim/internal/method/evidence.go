@@ -93,11 +93,16 @@ func (e *evidence) near(tolerance float64) bool {
 // settled reports whether no variable has anywhere to go. It leaves 1 in e.work for those that do.
 func (e *evidence) settled(tolerance float64) bool {
 	// A variable whose solution is 0 never has a step that is small beside itself. It is settled
-	// when the step is lost beside the other variables, or beside what they all once were.
+	// when the step is lost beside the other variables, or beside what they all once were. A
+	// variable that is clearly not 0 is excused only their rounding error.
 	epsilon := e.p.DType.Epsilon()
-	floor := max(math.Pow(tolerance, 1.5), 16*epsilon)*e.largest + math.Pow(epsilon, 1.25)*e.largestEver
+	floor := 16*epsilon*e.largest + math.Pow(epsilon, 1.25)*e.largestEver
+	lost := max(0, math.Pow(tolerance, 1.5)-16*epsilon) * e.largest
 	f := numeric.NewFormula(e.p.Space)
-	allowed := f.Apply(kernels.Add, f.Times(tolerance, f.Load(e.sizes)), f.Const(floor))
+	sizes := f.Load(e.sizes)
+	nearZero := f.Apply(kernels.LessEq, sizes, f.Const(100*(floor+lost)))
+	allowed := f.Apply(kernels.Add, f.Times(tolerance, sizes), f.Const(floor))
+	allowed = f.Apply(kernels.Add, allowed, f.Times(lost, nearZero))
 	within := f.Apply(kernels.LessEq, f.Apply(kernels.Abs, f.Load(e.step)), allowed)
 	f.Store(e.work, f.Apply(kernels.Sub, f.Const(1), within))
 	f.Run()

@@ -18,8 +18,6 @@ type Powers struct {
 	Newton bool
 	// LeavesSaddles is set if a saddle is no solution for the method.
 	LeavesSaddles bool
-	// Coarse is set if the method sees only values, which place a minimum to fewer digits.
-	Coarse bool
 }
 
 // judgeIterations is how many products a judge spends on a step that is plainly not negligible.
@@ -186,9 +184,6 @@ func (r *Referee) follow(x kernels.Vec, stats *Stats) error {
 // judge is for any other method. It leaves x alone, so that the run stays that method's.
 func (r *Referee) judge(x kernels.Vec, stats *Stats) error {
 	tolerance := math.Sqrt(r.p.DType.Epsilon())
-	if r.powers.Coarse {
-		tolerance = math.Cbrt(r.p.DType.Epsilon())
-	}
 	if err := r.gather(x, math.Cbrt(r.p.DType.Epsilon()), judgeIterations); err != nil {
 		return err
 	}

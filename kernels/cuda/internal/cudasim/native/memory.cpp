@@ -15,23 +15,23 @@ std::map<uintptr_t, size_t> live;
 size_t total;
 uintptr_t next, hot_start, hot_end;
 
-void reserve(uintptr_t at, int protection) {
-	if (mmap(reinterpret_cast<void *>(at), SPAN, protection, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_FIXED_NOREPLACE, -1, 0) == MAP_FAILED) {
+uintptr_t reserve() {
+	char *const base = static_cast<char *>(mmap(nullptr, MIRROR + SPAN, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0));
+	if (base == MAP_FAILED || mprotect(base + MIRROR, SPAN, PROT_READ | PROT_WRITE)) {
 		perror("cudasim: reserving device addresses");
 		abort();
 	}
+	return reinterpret_cast<uintptr_t>(base);
 }
 
 size_t pages(size_t bytes) { return (bytes + PAGE - 1) / PAGE * PAGE; }
 
 } // namespace
 
+const uintptr_t BASE = reserve();
+
 uintptr_t allocate(size_t bytes) {
-	if (!next) {
-		reserve(BASE, PROT_NONE);
-		reserve(BASE + MIRROR, PROT_READ | PROT_WRITE);
-		next = BASE + PAGE;
-	}
+	if (!next) next = BASE + PAGE;
 	const uintptr_t address = next;
 	if (address + pages(bytes) + PAGE > BASE + SPAN) return 0;
 	next += pages(bytes) + PAGE;

@@ -15,7 +15,9 @@ namespace sim {
 
 // Device addresses are mapped with no access, so the host faults on them. The
 // bytes behind one are at the address plus MIRROR, which only kernels are given.
-constexpr uintptr_t BASE = 0x200000000000, SPAN = uintptr_t(1) << 38, MIRROR = SPAN;
+// The system chooses BASE, since Go's heap can begin at any address.
+constexpr uintptr_t SPAN = uintptr_t(1) << 38, MIRROR = SPAN;
+extern const uintptr_t BASE;
 constexpr size_t MAX_SHARED = 48 << 10;
 
 // memory.cpp. Addresses are never used twice, so a freed one stays invalid.

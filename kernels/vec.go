@@ -101,6 +101,14 @@ func (m Matrix) T() Matrix {
 	return Matrix{Data: m.Data, Rows: m.Cols, Cols: m.Rows, RowStride: m.ColStride, ColStride: m.RowStride}
 }
 
+// Block returns rows top to bottom-1 and columns left to right-1, which share m's memory.
+// It must not be empty.
+func (m Matrix) Block(top, bottom, left, right int) Matrix {
+	m.Data = m.Data.Slice(top*m.RowStride+left*m.ColStride, m.Data.Len())
+	m.Rows, m.Cols = bottom-top, right-left
+	return m
+}
+
 // Space is the set of vectors of one length and element type on one device.
 type Space struct {
 	Device Device

@@ -54,6 +54,9 @@ type typedKernels interface {
 	layer(c kernels.Vec, a, b kernels.Matrix, e kernels.Epilogue)
 	runPass(pass *kernels.Pass, in, out []kernels.Vec)
 	batched(c kernels.Vec, a, b kernels.Matrix, count int)
+	gram(c kernels.Vec, a kernels.Matrix, beta float64)
+	cholesky(a kernels.Vec, n int) bool
+	solve(x, u kernels.Vec)
 	conv(dst, x, filter kernels.Vec, w kernels.Window, e kernels.Epilogue)
 	convFilter(dst, x, g kernels.Vec, w kernels.Window)
 	maxPool(dst, choice, x kernels.Vec, w kernels.Window)
@@ -138,6 +141,13 @@ func (d *device) Lift(dst kernels.Vec, alpha float64, stream kernels.Stream, y k
 func (d *device) Batched(c kernels.Vec, a, b kernels.Matrix, count int) {
 	d.by[c.DType()].batched(c, a, b, count)
 }
+
+func (d *device) Gram(c kernels.Vec, a kernels.Matrix, beta float64) {
+	d.by[c.DType()].gram(c, a, beta)
+}
+
+func (d *device) Cholesky(a kernels.Vec, n int) bool { return d.by[a.DType()].cholesky(a, n) }
+func (d *device) Solve(x, u kernels.Vec)             { d.by[x.DType()].solve(x, u) }
 
 func (d *device) Conv(dst, x, filter kernels.Vec, w kernels.Window, e kernels.Epilogue) {
 	d.by[x.DType()].conv(dst, x, filter, w, e)

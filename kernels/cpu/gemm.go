@@ -26,6 +26,17 @@ type result[T kernels.Float] struct {
 	stride             int
 	alpha, beta        T
 	rectify            bool
+	// If upper is set, only the elements (i, j) with i ≤ j + lead are needed.
+	upper bool
+	lead  int
+}
+
+// rowsNeeded returns how many of a product's rows matter to its first columns.
+func (r result[T]) rowsNeeded(rows, columns int) int {
+	if r.upper {
+		return min(rows, ceilDiv(columns+r.lead, simd.TileRows)*simd.TileRows)
+	}
+	return rows
 }
 
 // at returns the part of r that starts at (i, j).

@@ -37,7 +37,7 @@ func (k *typed[T]) multiply(r result[T], a, b matrix[T]) {
 			if !inPlace {
 				k.packPanels(packedB, block)
 			}
-			for i := 0; i < a.rows; i += height {
+			for i := 0; i < r.rowsNeeded(a.rows, j+block.cols); i += height {
 				rows := a.rowRange(i, min(i+height, a.rows)).colRange(from, to)
 				if far {
 					// Far-apart columns would each cost a cache and TLB miss in every tile.
@@ -48,7 +48,9 @@ func (k *typed[T]) multiply(r result[T], a, b matrix[T]) {
 					if !inPlace {
 						panel.data, panel.rs = packedB[p*block.rows:], k.padded(panel.cols)
 					}
-					k.multiplyPanel(out.at(i, p), rows, panel, edge)
+					if needed := r.rowsNeeded(i+rows.rows, j+p+panel.cols) - i; needed > 0 {
+						k.multiplyPanel(out.at(i, p), rows.rowRange(0, needed), panel, edge)
+					}
 				}
 			}
 		}

@@ -37,7 +37,6 @@ func (d *device) Batched(c kernels.Vec, a, b kernels.Matrix, count int) {
 	}
 }
 
-// gemm has cuBLAS, which is column-major, compute cᵀ = bᵀ·aᵀ.
 func (d *device) gemm(c kernels.Vec, alpha float64, a, b kernels.Matrix, beta float64) {
 	m, n, k := a.Rows, b.Cols, a.Cols
 	switch {
@@ -52,6 +51,12 @@ func (d *device) gemm(c kernels.Vec, alpha float64, a, b kernels.Matrix, beta fl
 		d.axpby(c, beta, c, 0, c)
 		return
 	}
+	d.multiply(c.Matrix(m, n), alpha, a, b, beta)
+}
+
+// multiply has cuBLAS, which is column-major, compute cᵀ = bᵀ·aᵀ. c's rows may have gaps between them.
+func (d *device) multiply(result kernels.Matrix, alpha float64, a, b kernels.Matrix, beta float64) {
+	c, m, n, k := result.Data, a.Rows, b.Cols, a.Cols
 	left, right := d.forBLAS(b, c.DType(), leftBuffer), d.forBLAS(a, c.DType(), rightBuffer)
 	if d.err == nil && max(m, n, k, left.stride, right.stride) > math.MaxInt32 {
 		d.err = fmt.Errorf("cuda: a product of %d×%d and %d×%d is too large for cuBLAS: use chunks", m, k, k, n)
@@ -60,19 +65,19 @@ func (d *device) gemm(c kernels.Vec, alpha float64, a, b kernels.Matrix, beta fl
 		return
 	}
 	if c.DType() == kernels.Float32 {
-		d.blas.Sgemm(left.trans, right.trans, n, m, k, float32(alpha), slice[float32](left.data), left.stride,
-			slice[float32](right.data), right.stride, float32(beta), slice[float32](d.address(c)), n)
+		d.blas.Sgemm(left.trans, right.trans, n, m, k, float32(alpha), slice[float32](left.data, 1), left.stride,
+			slice[float32](right.data, 1), right.stride, float32(beta), slice[float32](d.address(c), 1), result.RowStride)
 	} else {
-		d.blas.Dgemm(left.trans, right.trans, n, m, k, alpha, slice[float64](left.data), left.stride,
-			slice[float64](right.data), right.stride, beta, slice[float64](d.address(c)), n)
+		d.blas.Dgemm(left.trans, right.trans, n, m, k, alpha, slice[float64](left.data, 1), left.stride,
+			slice[float64](right.data, 1), right.stride, beta, slice[float64](d.address(c), 1), result.RowStride)
 	}
 	d.fail("a cuBLAS product", d.blas.Err())
 }
 
 // slice disguises a device address for cu/blas, which passes on the address of
 // the first element and never reads it.
-func slice[T kernels.Float](address cu.DevicePtr) []T {
-	return unsafe.Slice(*(**T)(unsafe.Pointer(&address)), 1)
+func slice[T kernels.Float](address cu.DevicePtr, n int) []T {
+	return unsafe.Slice(*(**T)(unsafe.Pointer(&address)), n)
 }
 
 // blasMatrix is a matrix's transpose, as cuBLAS takes it.

@@ -5,5 +5,6 @@
 #include "pass.cu"
 #include "reduce.cu"
 #include "sparse.cu"
+#include "symmetric.cu"
 #include "vector.cu"
 #include "window.cu"

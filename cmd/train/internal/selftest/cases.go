@@ -1,6 +1,9 @@
 package selftest
 
 import (
+	"cmp"
+	"errors"
+
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/subspace"
 )
@@ -49,6 +52,7 @@ var cases = []struct {
 		left.Data, right.Data = b.x, b.y
 		d.Batched(b.out, left, right, 16)
 	})},
+	{"gram, cholesky, solve", 1000, cholesky},
 	{"sparse product", 16, sparse},
 	{"convolution", 100, plain(func(d kernels.Device, b bench) {
 		d.Conv(pooled(b.out), b.x, b.y.Slice(0, 9*16*16), window, kernels.Epilogue{})
@@ -69,6 +73,19 @@ var cases = []struct {
 	{"lift", 16, plain(func(d kernels.Device, b bench) { d.Lift(b.out, 0.1, stream, b.x.Slice(0, 10)) })},
 	{"lanczos, homogenized", 1000, lanczos(subspace.Homogenized{Delta: 1e-3, Nu: 0.1})},
 	{"lanczos, cubic", 1000, lanczos(subspace.Cubic{Sigma: 1})},
+}
+
+// cholesky solves a system with the matrix XXᵀ, for an X that is four times as wide as high.
+func cholesky(b bench) error {
+	const n = side / 2
+	u, x := b.y.Slice(0, n*n), b.out.Slice(0, n)
+	b.Device.Gram(u, b.x.Matrix(n, 4*n), 0)
+	b.Device.Copy(x, b.x.Slice(0, n))
+	if !b.Device.Cholesky(u, n) {
+		return cmp.Or(b.Device.Err(), errors.New("a positive definite matrix has no Cholesky factor"))
+	}
+	b.Device.Solve(x, u)
+	return nil
 }
 
 // sparse multiplies by a matrix with two entries in each row.

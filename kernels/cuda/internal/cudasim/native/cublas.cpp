@@ -47,6 +47,27 @@ cublasStatus_t gemm(cublasHandle_t handle, cublasOperation_t op_a, cublasOperati
 	return CUBLAS_STATUS_SUCCESS;
 }
 
+template <typename T>
+cublasStatus_t trsv(cublasHandle_t handle, cublasFillMode_t fill, cublasOperation_t op, cublasDiagType_t diagonal, int n, const T *a, int lda, T *x, int incx) {
+	std::lock_guard<std::recursive_mutex> held(sim::lock);
+	if (!handles.count(handle)) return CUBLAS_STATUS_NOT_INITIALIZED;
+	if (n < 0 || incx == 0 || lda < std::max(1, n)) return CUBLAS_STATUS_INVALID_VALUE;
+	if (fill != CUBLAS_FILL_MODE_LOWER || diagonal != CUBLAS_DIAG_NON_UNIT || incx != 1) return CUBLAS_STATUS_NOT_SUPPORTED;
+	if (sim::begin("cublasTrsv")) return CUBLAS_STATUS_EXECUTION_FAILED;
+	if (!(a = resolve(a, n, n, lda)) || !(x = resolve(x, n, 1, n))) {
+		sim::fault_later({CUDA_ERROR_ILLEGAL_ADDRESS, "a cuBLAS operand outside any live allocation"});
+		return CUBLAS_STATUS_SUCCESS;
+	}
+	for (size_t step = 0; step < size_t(n); step++) {
+		const size_t j = op == CUBLAS_OP_N ? step : n - 1 - step;
+		const T *column = a + j * lda;
+		for (size_t i = j + 1; i < size_t(n) && op != CUBLAS_OP_N; i++) x[j] -= column[i] * x[i];
+		x[j] /= column[j];
+		for (size_t i = j + 1; i < size_t(n) && op == CUBLAS_OP_N; i++) x[i] -= column[i] * x[j];
+	}
+	return CUBLAS_STATUS_SUCCESS;
+}
+
 } // namespace
 
 cublasStatus_t cublasCreate(cublasHandle_t *handle) {
@@ -72,3 +93,11 @@ cublasStatus_t cublasDestroy(cublasHandle_t handle) {
 	}
 GEMM(cublasSgemm, float)
 GEMM(cublasDgemm, double)
+
+#define TRSV(name, T)                                                                                                                                  \
+	cublasStatus_t name(cublasHandle_t h, cublasFillMode_t fill, cublasOperation_t op, cublasDiagType_t diagonal, int n, const T *a, int lda, T *x, \
+			    int incx) {                                                                                                                \
+		return trsv(h, fill, op, diagonal, n, a, lda, x, incx);                                                                                \
+	}
+TRSV(cublasStrsv, float)
+TRSV(cublasDtrsv, double)

@@ -15,13 +15,11 @@ func (p *Program) describe(l *front.Lowered, t task) (program plan.Program, err 
 	if t.statistics {
 		return describeStatistics(l), nil
 	}
-	var params, directions, outputs []*ir.Node
-	for _, leaf := range p.params {
-		n := l.Of(leaf.Node)
-		l.Origin = n.Origin
-		params = append(params, n)
-		directions = append(directions, l.Leaf(slotDirection, p.engine.offsets[leaf], n.Shape))
+	if t.jacobian != 0 {
+		return p.describeJacobian(l, t.jacobian)
 	}
+	params, directions := p.paramsIn(l), p.directionsIn(l, p.space.DType)
+	var outputs []*ir.Node
 	for _, n := range p.engine.outputs {
 		outputs = append(outputs, l.Of(n))
 	}
@@ -51,6 +49,22 @@ func (p *Program) describe(l *front.Lowered, t task) (program plan.Program, err 
 		}
 	}
 	return program, nil
+}
+
+func (p *Program) paramsIn(l *front.Lowered) (params []*ir.Node) {
+	for _, leaf := range p.params {
+		params = append(params, l.Of(leaf.Node))
+	}
+	return params
+}
+
+// directionsIn returns each parameter's part of a direction that has the given element type.
+func (p *Program) directionsIn(l *front.Lowered, dtype kernels.DType) (directions []*ir.Node) {
+	for i, n := range p.paramsIn(l) {
+		l.Origin, l.Origin.Precision = n.Origin, dtype
+		directions = append(directions, l.Dense(l.Leaf(slotDirection, p.engine.offsets[p.params[i]], n.Shape), n.DType))
+	}
+	return directions
 }
 
 // endToEnd stores nodes one after another in the result.

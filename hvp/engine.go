@@ -20,11 +20,12 @@ const (
 	slotDirection
 	slotValue
 	slotResult
+	slotWeight // of a chunk, among the rows of a Jacobian
 	slotLeaves
 )
 
 // maxPlans bounds the compiled plans that are kept, each with its buffers. A
-// sampled solver uses three for each batch size.
+// sampled solver uses three for each batch size. A Jacobian's are counted apart.
 const maxPlans = 8
 
 // engine is what a Program and an Evaluator share: a graph, its inputs on the
@@ -61,7 +62,8 @@ type task struct {
 	front.Batch
 	statistics bool // and nothing else
 	gradient   bool
-	curvature  Curvature // 0 for none
+	curvature  Curvature    // 0 for none
+	jacobian   jacobianTask // 0 for none
 }
 
 // compiled is a plan and the memory that it is bound to.
@@ -78,6 +80,7 @@ type compiled struct {
 	noise      []front.Noise
 	statistics []front.Statistics
 	pinned     bool // it holds a linearisation
+	holds      activations
 }
 
 // newEngine reads and checks the graph, and returns a translation of it.
@@ -209,11 +212,7 @@ func (e *engine) planFor(t task, describe func(*front.Lowered, task) (plan.Progr
 		e.plans = append(slices.Delete(e.plans, i, i+1), c)
 		return c, nil
 	}
-	if len(e.plans) == maxPlans {
-		i := slices.IndexFunc(e.plans, func(c *compiled) bool { return !c.pinned })
-		e.release(e.plans[i])
-		e.plans = slices.Delete(e.plans, i, i+1)
-	}
+	e.makeRoom(t)
 	l, err := e.lower(t.Batch)
 	if err != nil {
 		return nil, err
@@ -230,6 +229,16 @@ func (e *engine) planFor(t task, describe func(*front.Lowered, task) (plan.Progr
 	}
 	e.plans = append(e.plans, c)
 	return c, nil
+}
+
+// makeRoom drops the plan that was used longest ago, if there are too many of t's kind.
+func (e *engine) makeRoom(t task) {
+	alike := slices.DeleteFunc(slices.Clone(e.plans), func(c *compiled) bool { return (c.jacobian == 0) != (t.jacobian == 0) })
+	if len(alike) == maxPlans {
+		oldest := alike[slices.IndexFunc(alike, func(c *compiled) bool { return !c.pinned })]
+		e.release(oldest)
+		e.plans = slices.DeleteFunc(e.plans, func(c *compiled) bool { return c == oldest })
+	}
 }
 
 // bind points a plan at some rows of the inputs.

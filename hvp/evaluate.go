@@ -83,9 +83,13 @@ func (p *Program) choose(rows []int) (selection, error) {
 	return selection{list: rows, count: len(rows)}, nil
 }
 
+func (p *Program) batchOf(chunk selection) front.Batch {
+	return front.Batch{Rows: chunk.count, Total: max(1, p.Rows(), p.engine.share.total), Modes: p.engine.modes}
+}
+
 // start returns a plan that is ready to run at x on one chunk.
 func (p *Program) start(t task, x kernels.Vec, chunk selection) (*compiled, error) {
-	t.Batch = front.Batch{Rows: chunk.count, Total: max(1, p.Rows(), p.engine.share.total), Modes: p.engine.modes}
+	t.Batch = p.batchOf(chunk)
 	c, err := p.engine.planFor(t, p.describe)
 	if err == nil {
 		err = p.engine.reserve(&p.value, kernels.Float64, 1)

@@ -30,6 +30,7 @@ type harness struct {
 // Warnings are expected, and have a test of their own.
 func TestMain(m *testing.M) {
 	log.SetOutput(io.Discard)
+	graphtest.Derivative = hvp.Derivative
 	m.Run()
 }
 

@@ -174,4 +174,16 @@ func TestRegisteredOps(t *testing.T) {
 	expect(t, "as a function", results(build(ownSwish{})), results(build(nil)), 1e-14)
 	expectError(t, hvp.Check(build(circular{}).Cost), "uses the op itself")
 	expectError(t, hvp.Check(build(graphtest.Opaque{}).Cost), "hvp.Register")
+
+	slope := func(op G.Op) *graphtest.Graph {
+		g := build(op)
+		for _, line := range []string{"d = derivative out x 2", "e = square d", "c = mean e"} {
+			g.Add(line)
+		}
+		return g
+	}
+	expect(t, "a derivative of the expression", results(slope(swish{})), results(slope(nil)), 1e-14)
+	g := slope(ownSwish{})
+	_, err := hvp.Product(g.Cost, g.Params, []G.Value{g.Params[0].Value()})
+	expectError(t, err, "third derivative", "use Register")
 }

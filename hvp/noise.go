@@ -11,7 +11,7 @@ import (
 // next Draw, so that all values and products are those of one function. It ends
 // the current linearisation.
 func (p *Program) Draw(stream kernels.Stream) {
-	p.at.forget()
+	p.forget()
 	p.engine.stream = stream
 }
 

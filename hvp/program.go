@@ -38,6 +38,8 @@ type Program struct {
 	moments kernels.Vec // the statistics of BatchNorms
 	images  kernels.Vec // of Restrict's directions
 	at      linearisation
+
+	jacobian *Jacobian // made when first needed
 }
 
 var errNoParameters = errors.New("the cost depends on none of the parameters")
@@ -145,7 +147,7 @@ func (p *Program) Share(first, total int) (err error) {
 	if p.Rows() == 0 || first < 0 || first+p.Rows() > total {
 		return fmt.Errorf("%d rows from row %d on are not a share of %d", p.Rows(), first, total)
 	}
-	p.at.forget()
+	p.forget()
 	p.engine.share.first, p.engine.share.total = first, total
 	return p.engine.checkRows()
 }
@@ -156,7 +158,7 @@ func (p *Program) Share(first, total int) (err error) {
 func (p *Program) Load(x kernels.Vec) (err error) {
 	defer wrap(&err)
 	p.loaded = false
-	p.at.forget()
+	p.forget()
 	if err := p.findParams(x); err != nil {
 		return err
 	}
@@ -215,10 +217,21 @@ func (p *Program) Store(x kernels.Vec) (err error) {
 
 // Close frees the program's device memory. On the CPU it is optional.
 func (p *Program) Close() {
-	p.at.forget()
+	p.forget()
 	p.engine.close()
+	if p.jacobian != nil {
+		p.jacobian.close()
+	}
 	p.space.Free(&p.value, &p.partial, &p.moments, &p.images, &p.at.x)
 	p.closed = true
+}
+
+// forget ends all that was computed for the present inputs.
+func (p *Program) forget() {
+	p.at.forget()
+	if p.jacobian != nil {
+		p.jacobian.parts = nil
+	}
 }
 
 // part returns one parameter's share of a vector.

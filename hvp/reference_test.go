@@ -12,13 +12,15 @@ import (
 	"github.com/curvopt/curvopt/internal/graphtest"
 )
 
-func TestAgainstPyTorch(t *testing.T) {
-	var cases []struct {
-		graphtest.Spec
-		Name                                      string
-		Value                                     float64
-		Direction, Gradient, Hessian, GaussNewton []float64
-	}
+// reference is a graph, and PyTorch's results for it.
+type reference struct {
+	graphtest.Spec
+	Name                                      string
+	Value                                     float64
+	Direction, Gradient, Hessian, GaussNewton []float64
+}
+
+func references(t *testing.T) (cases []reference) {
 	text, err := os.ReadFile("testdata/reference.json")
 	if err == nil {
 		err = json.Unmarshal(text, &cases)
@@ -26,7 +28,11 @@ func TestAgainstPyTorch(t *testing.T) {
 	if err != nil || len(cases) == 0 {
 		t.Fatalf("read %d cases: %v", len(cases), err)
 	}
-	for _, c := range cases {
+	return cases
+}
+
+func TestAgainstPyTorch(t *testing.T) {
+	for _, c := range references(t) {
 		for dtype, tolerance := range map[tensor.Dtype]float64{f64: 1e-10, f32: 2e-3} {
 			t.Run(c.Name+"/"+dtype.String(), func(t *testing.T) {
 				g := c.Build(dtype)

@@ -65,6 +65,13 @@ def im2col(x: Tensor, size: int) -> Tensor:
     return functional.unfold(x, size).mT.reshape(len(x), x.shape[2] - size + 1, x.shape[3] - size + 1, -1)
 
 
+def by_column(u: Tensor, x: Tensor, column: int) -> Tensor:
+    """Return the derivative of each row of u in one column of x, by backward passes."""
+    outputs = u.reshape(len(u), -1).T
+    slopes = [derivative(output.sum(), [x])[0].reshape(len(x), -1)[:, column] for output in outputs]
+    return torch.stack(slopes, 1).reshape(u.shape)
+
+
 OPS: dict[str, Callable[..., Tensor]] = {
     **UNARY,
     **{op: getattr(torch, op) for op in BINARY},
@@ -96,6 +103,7 @@ OPS: dict[str, Callable[..., Tensor]] = {
     "pick": lambda x, i, axis: x.index_select(axis, i.long()),
     "bmm": lambda a, b, ta, tb: (a.mT if ta else a) @ (b.mT if tb else b),
     "tensordot": lambda a, b, *n: torch.tensordot(a, b, (n[: len(n) // 2], n[len(n) // 2 :])),
+    "derivative": by_column,
     "wide": lambda x: x,
     "narrow": lambda x: x,
 }
@@ -227,6 +235,39 @@ def layers() -> dict[str, tuple[Shapes, str]]:
     }
 
 
+def derivatives() -> dict[str, tuple[Shapes, str]]:
+    """Return costs that hold derivatives of a network in its input."""
+    shapes: Shapes = {"x": [4, 3], "w1": [3, 5], "wb": [5], "w3": [5, 4], "w2": [4, 2], "y": [4, 2]}
+    network = "a = matmul x w1; b = badd a wb 0; h = {0} b; c = matmul h w3; k = {0} c; u = matmul k w2; "
+    loss = "out = sub d y; s = square out; cost = mean s"
+    bodies = {
+        "first": "d = derivative u x 1; ",
+        "second": "d = derivative u x 0; d = derivative d x 0; ",
+        "mixed third": "d = derivative u x 2; d = derivative d x 0; d = derivative d x 2; ",
+        "fourth": "d = derivative u x 1; " + 3 * "d = derivative d x 1; ",
+        "mixed fourth": "d = derivative u x 0; d = derivative d x 0; d = derivative d x 1; d = derivative d x 1; ",
+        "Burgers": (
+            "t = derivative u x 0; p = derivative u x 1; q = derivative p x 1; "
+            "m = mul u p; d = add t m; d = sub d q; "
+        ),
+        "flux": "p = derivative u x 0; e = exp u; f = mul e p; d = derivative f x 0; ",
+        "in a hidden layer": "d = derivative u h 3; d = derivative d x 1; ",
+        "softmax": "p = softmax u 1; d = derivative p x 0; d = derivative d x 1; ",
+    }
+    graphs = {
+        f"derivative, {name}, {activation}": (shapes, network.format(activation) + body + loss)
+        for activation in ("tanh", "sin", "softplus")
+        for name, body in bodies.items()
+        if activation == "tanh" or "fourth" in name
+    }
+    return graphs | {
+        "derivative in a vector": (
+            {"x": [5], "w1": [], "w2": [], "y": [5]},
+            "a = mul w1 x; b = sigmoid a; u = mul w2 b; d = derivative u x 0; d = derivative d x 0; " + loss,
+        ),
+    }
+
+
 def number(word: str) -> float:
     """Parse an int if the word is one, else a float."""
     return int(word) if word.lstrip("-").isdigit() else float(word)
@@ -293,7 +334,8 @@ def record(name: str, shapes: Shapes, text: str) -> dict[str, Any]:
 
 def main() -> None:
     """Write the file, one case a line."""
-    rows = [json.dumps(record(name, *graph), separators=(",", ":")) for name, graph in (cases() | layers()).items()]
+    graphs = cases() | layers() | derivatives()
+    rows = [json.dumps(record(name, *graph), separators=(",", ":")) for name, graph in graphs.items()]
     Path(__file__).with_suffix(".json").write_text("[\n" + ",\n".join(rows) + "\n]\n")
 
 

@@ -45,10 +45,15 @@ var withAxes = map[string]func(x *G.Node, axes ...int) (*G.Node, error){
 	"norm":    func(x *G.Node, args ...int) (*G.Node, error) { return G.Norm(x, args[0], args[1]) },
 }
 
+// Derivative is for the tests to set to hvp.Derivative, which this package may not import.
+var Derivative func(u, x *G.Node, column int) (*G.Node, error)
+
 func (c call) apply(op string) (*G.Node, error) {
 	switch {
 	case op == "const":
 		return G.NewConstant(Value(c.graph.dtype, nil, c.numbers[0])), nil
+	case op == "derivative":
+		return Derivative(c.nodes[0], c.nodes[1], c.ints[0])
 	case others[op] != nil:
 		return others[op](c.nodes, c.ints, c)
 	case unary[op] != nil:

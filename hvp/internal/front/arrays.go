@@ -91,9 +91,9 @@ func (l *Lowered) indexable(x *ir.Node, axis int) int {
 }
 
 // take picks the positions in its second argument.
-func take(axis int) rule {
+func take(axis int, distinct bool) rule {
 	return func(l *Lowered, args []*ir.Node) *ir.Node {
-		return l.Take(args[0], ir.Index{Axis: l.indexable(args[0], axis)}, args[1].Shape.Merged(), args[1])
+		return l.Take(args[0], ir.Index{Axis: l.indexable(args[0], axis), Distinct: distinct}, args[1].Shape.Merged(), args[1])
 	}
 }
 

@@ -40,6 +40,8 @@ type node struct {
 	rule  rule // nil for a leaf
 	leaf  *gorgon.Leaf
 	batch bool // its first axis runs over the batch
+	// variable is set if some node is a derivative in this one.
+	variable bool
 }
 
 // Read copies the graph under root. The first axis of each of batch runs over

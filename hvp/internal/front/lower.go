@@ -66,6 +66,9 @@ func (g *Graph) Lower(batch Batch, place func(*gorgon.Leaf) Place) (l *Lowered, 
 			}
 			l.Root = l.reshape(n.rule(l, args), n.shape)
 		}
+		if n.variable {
+			l.Root = l.Variable(l.Root)
+		}
 		l.values[n] = l.Root
 	}
 	return l, ir.CheckPacked(l.Root)

@@ -33,6 +33,10 @@ func (g *Graph) decode(source *G.Node, n *node) (err error) {
 		n.leaf, err = gorgon.NewLeaf(source)
 		return err
 	}
+	if d, ok := op.(derivativeOp); ok {
+		n.rule, n.args[1].variable = d.rule, true
+		return nil
+	}
 	n.rule, err = s.registered()
 	if err == nil && n.rule == nil {
 		n.rule = s.builtin()
@@ -107,7 +111,7 @@ func (s site) builtin() rule {
 	case "sliceOp":
 		return s.slice()
 	case "byIndicesOp":
-		return take(s.Int("axis"))
+		return take(s.Int("axis"), false)
 	case "atOp":
 		return at(s.Ints("coordinates"))
 	case "softmaxOp":
@@ -202,7 +206,7 @@ func (s site) slice() rule {
 		}
 		return list, nil
 	}})
-	return take(along)
+	return take(along, true)
 }
 
 // convolutionWindow returns an im2colOp's window, without its sizes.

@@ -37,7 +37,7 @@ func (b *Builder) Gradient(cost *Node, params []*Node) []*Node {
 // HessianProduct returns the Hessian of cost in params, times directions.
 func (b *Builder) HessianProduct(cost *Node, params, directions []*Node) []*Node {
 	gradient := b.Gradient(cost, params)
-	return b.orZeros(b.pushForward(gradient, params, directions), gradient)
+	return b.orZeros(b.pushForward("curvature", gradient, params, directions), gradient)
 }
 
 // pullBack completes bars, which maps nodes under root to their adjoints, by
@@ -58,13 +58,13 @@ func (b *Builder) pullBack(part string, root *Node, bars map[*Node]*Node, throug
 
 // pushForward returns the tangents of the nodes under roots when params move
 // along directions. A node that does not move has none.
-func (b *Builder) pushForward(roots, params, directions []*Node) map[*Node]*Node {
+func (b *Builder) pushForward(part string, roots, params, directions []*Node) map[*Node]*Node {
 	dots := map[*Node]*Node{}
 	for i, p := range params {
 		dots[p] = directions[i]
 	}
 	for _, n := range Needed(roots...) {
-		b.Origin, b.Origin.Part = n.Origin, "curvature"
+		b.Origin, b.Origin.Part = n.Origin, part
 		if c, ok := n.Op.(Concat); ok && slices.ContainsFunc(n.Args, func(a *Node) bool { return dots[a] != nil }) {
 			dots[n] = b.Concat(c.Axis, b.orZeros(dots, n.Args)...)
 			continue

@@ -48,7 +48,7 @@ func (b *Builder) GaussNewton(cost *Node, params, directions, outputs []*Node) (
 			cut, slopes = append(cut, n), append(slopes, bars[n])
 		}
 	}
-	dots := b.pushForward(slices.Concat(cut, slopes), params, directions)
+	dots := b.pushForward("curvature", slices.Concat(cut, slopes), params, directions)
 	for i, n := range cut {
 		if dots[slopes[i]] != nil {
 			gn.cut, gn.Moved, gn.Bent = append(gn.cut, n), append(gn.Moved, dots[n]), append(gn.Bent, dots[slopes[i]])

@@ -20,6 +20,9 @@ func (b *Builder) host(h Host, x *Node) *Node {
 }
 
 func (h Host) tangent(b *Builder, n *Node, _ int, t *Node) *Node {
+	if h.Order == 2 {
+		b.Fail("needs a third derivative, and a function from RegisterElementwise has only two: use Register")
+	}
 	h.Order++
 	return b.Mul(t, b.host(h, n.Args[0]))
 }

@@ -8,7 +8,10 @@ import (
 
 // Index picks positions along an axis: those in a node's second argument if it
 // has one, and otherwise Start, Start+Step, and so on.
-type Index struct{ Axis, Start, Step int }
+type Index struct {
+	Axis, Start, Step int
+	Distinct          bool // no position is listed twice
+}
 
 func (Index) varies(i int) bool { return i == 0 }
 

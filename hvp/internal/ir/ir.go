@@ -51,7 +51,7 @@ func (s Shape) Ints() []int {
 // Origin says which of the user's nodes a node was made for.
 type Origin struct {
 	Name      string
-	Part      string        // "value", "gradient" or "curvature"
+	Part      string        // "value", "derivative", "gradient" or "curvature"
 	Precision kernels.DType // of that node
 }
 

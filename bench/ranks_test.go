@@ -56,16 +56,21 @@ func BenchmarkTraffic(b *testing.B) {
 	}
 	points := filepath.Join(b.TempDir(), "points.csv")
 	check(os.WriteFile(points, []byte(text.String()), 0o600))
+	const images = "--batch 0 --train-size 2000"
+	measure := func(task, optimizer string) {
+		args := task + " --optimizer " + optimizer + " --steps "
+		short, long := run(2, args+"2"), run(2, args+"7")
+		steps := long.Steps - short.Steps
+		fmt.Printf("%s, %.0f parameters: %.0f bytes and %.3f s a step\n", optimizer, long.Parameters, (long.Traffic-short.Traffic)/steps, (long.Seconds-short.Seconds)/steps)
+	}
 	for b.Loop() {
-		for _, m := range append(optim.Methods(), optim.Method{Name: "rshtr --subspace guided"}) {
-			task := "--batch 0 --train-size 2000"
+		for _, m := range optim.Methods() {
+			task := images
 			if m.MaxParameters() > 0 {
 				task = "--model logistic --dataset csv --label -1 --data " + points
 			}
-			args := task + " --optimizer " + m.Name + " --steps "
-			short, long := run(2, args+"2"), run(2, args+"7")
-			steps := long.Steps - short.Steps
-			fmt.Printf("%s, %.0f parameters: %.0f bytes and %.3f s a step\n", m.Name, long.Parameters, (long.Traffic-short.Traffic)/steps, (long.Seconds-short.Seconds)/steps)
+			measure(task, m.Name)
 		}
+		measure(images, "rshtr --subspace guided")
 	}
 }

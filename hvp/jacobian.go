@@ -188,8 +188,27 @@ func (j *Jacobian) check(vectors []kernels.Vec, lengths ...int) error {
 	return nil
 }
 
-// Len returns the number of residuals.
+// Len returns the number of residuals. Each chunk of rows has its own copy of those that are no part
+// of the batch, with a share of their weight.
 func (j *Jacobian) Len() int { return j.length }
+
+// Observations returns the number of residuals without such copies, or those that have no weight.
+func (j *Jacobian) Observations() (count int) {
+	d := j.p.space.Device
+	for i, t := range j.parts {
+		signs := j.work.Slice(0, t.residuals)
+		f := numeric.NewFormula(kernels.Space{Device: d, DType: kernels.Float64, N: t.residuals})
+		f.Store(signs, f.Apply(kernels.Sign, f.Load(t.of(j.scales))))
+		f.Run()
+		for _, s := range t.segments {
+			if own := signs.Slice(0, s.Rows); s.Batch || i == 0 {
+				count += int(d.Dot(own, own))
+			}
+			signs = signs.Slice(s.Rows, signs.Len())
+		}
+	}
+	return count
+}
 
 // Residuals sets dst to them.
 func (j *Jacobian) Residuals(dst kernels.Vec) (err error) {

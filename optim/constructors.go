@@ -42,6 +42,17 @@ func NewTR(cost *G.Node, opts ...Option) (*Solver, error) { return New("tr", cos
 // of a radius.
 func NewARC(cost *G.Node, opts ...Option) (*Solver, error) { return New("arc", cost, opts...) }
 
+// NewLM returns the Levenberg-Marquardt method, for fits that must be precise: curves, surrogate
+// models, and networks that solve differential equations. Each step is a damped Gauss-Newton step,
+// bent to follow the residuals as in "Improvements to the Levenberg-Marquardt algorithm for
+// nonlinear least-squares minimization".
+//
+// It finds the residuals in the cost by itself; see [hvp.Program.Jacobian]. Any other convex loss
+// works through its Gauss-Newton matrix. If the cost has no loss, the first step returns an error.
+// It factorises a matrix whose side is the number of parameters or of residuals, whichever is less.
+// If two of those would exceed [WithMemory], it uses conjugate gradients instead.
+func NewLM(cost *G.Node, opts ...Option) (*Solver, error) { return New("lm", cost, opts...) }
+
 // Subproblem is a way to solve the subproblems of TR and ARC.
 type Subproblem string
 

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -43,7 +44,7 @@ var curves = []curve{
 	{"growth", "a = mul w3 x; b = neg a; c = exp b; d = mul w2 c; f = sub w1 d", 180, 340, []float64{2.5907, 5.6178e-9, -5.7701e-2}, [][]float64{{2, 1e-4, -0.01}, {2.5, 5e-9, -0.05}}},
 	{"thermistor", "a = add x w3; b = div w2 a; c = exp b; f = mul w1 c", 50, 125, []float64{5.6096e-3, 6181.3, 345.22}, [][]float64{{2, 4e5, 25000}, {0.02, 4000, 250}}},
 	{"expansion", cubicRatio, 15, 850, []float64{1.0776, -0.12269, 4.0864e-3, -1.4263e-6, -5.761e-3, 2.4054e-4, -1.2314e-7},
-		[][]float64{{3, -0.3, 0.01, -3e-6, -0.01, 3e-4, -3e-7}, {1, -0.1, 5e-3, -1e-6, -5e-3, 1e-4, -1e-7}}},
+		[][]float64{{10, -1, 0.05, -1e-5, -0.05, 1e-3, -1e-6}, {3, -0.3, 0.01, -3e-6, -0.01, 3e-4, -3e-7}, {1, -0.1, 5e-3, -1e-6, -5e-3, 1e-4, -1e-7}}},
 	{"mobility", cubicRatio, -3.067, 2.2, []float64{1288.1, 1491.1, 583.24, 75.417, 0.9663, 0.39797, 0.049727},
 		[][]float64{{1000, 1000, 400, 40, 0.7, 0.3, 0.03}, {1300, 1500, 500, 75, 1, 0.4, 0.05}}},
 	{"quadratic ratio", "b = mul w3 x; d = add b w2; e = mul d x; n = add e w1; i = mul w5 x; j = add i w4; k = mul j x; o = const 1; m = add k o; f = div n m",
@@ -63,6 +64,9 @@ var curves = []curve{
 	{"ultrasound", "a = mul w1 x; b = neg a; c = exp b; d = mul w3 x; e = add w2 d; f = div c e",
 		0.5, 6, []float64{0.19028, 6.1314e-3, 0.010531}, [][]float64{{0.1, 0.01, 0.02}}},
 }
+
+// beyondNewton has starts that only lm must solve. This peak begins clear of the data.
+var beyondNewton = map[string][][]float64{"peak": {{1, 10, 500}}}
 
 // build returns the least-squares graph at a start, on data with relative noise.
 func (c curve) build(t *testing.T, start []float64, noise float64) *graphtest.Graph {
@@ -111,10 +115,14 @@ func (c curve) fit(t *testing.T, method string, start []float64, noise float64) 
 func TestBadlyScaledCurveFits(t *testing.T) {
 	onCPUOnly(t)
 	for _, c := range curves {
-		for _, method := range []string{"tr", "arc"} {
+		for _, method := range []string{"tr", "arc", "lm"} {
 			t.Run(c.name+"/"+method, func(t *testing.T) {
 				noisy := c.fit(t, method, c.solution, 1e-6)
-				for _, start := range c.starts {
+				starts := c.starts
+				if method == "lm" {
+					starts = slices.Concat(starts, beyondNewton[c.name])
+				}
+				for _, start := range starts {
 					if d := digits(c.fit(t, method, start, 0), c.solution); !(d >= 10) {
 						t.Errorf("from %v: %.1f digits on exact data", start, d)
 					}

@@ -65,15 +65,29 @@ func TestCheckpointsOfFormat2Open(t *testing.T) {
 	}
 }
 
-// Nor must these. Each has a method after three steps, and as its data the weights that the fourth
-// gave. They hold the state that format 2 lacks.
+// fixture is a method at work on a graph.
+type fixture struct {
+	file, method string
+	g            *graphtest.Graph
+	opts         []optim.Option
+}
+
+// check opens a file whose data is the weights that the next step gave.
+func (c fixture) check(t *testing.T, format string, next int) {
+	path, s := "testdata/"+format+"/"+c.file+".safetensors", solver(t, c.method, c.g, c.opts...)
+	var want []float64
+	check(t, optim.LoadData(path, &want))
+	check(t, s.Load(path, c.g.Params))
+	if step := steps(t, s, c.g.Params, 1)[0]; step.Step != next {
+		t.Errorf("%s: %+v", path, step)
+	}
+	expect(t, path, graphtest.Weights(c.g.Params...), want, 1e-5)
+}
+
+// Nor must these. Each has a method after three steps, and holds state that format 2 lacks.
 func TestCheckpointsOfFormat3Open(t *testing.T) {
 	onCPUOnly(t)
-	for _, c := range []struct {
-		file, method string
-		g            *graphtest.Graph
-		opts         []optim.Option
-	}{
+	for _, c := range []fixture{
 		{"tr-whitened", "tr", network(30, 20, f64), nil},
 		{"arc-whitened", "arc", network(12, 20, f64), nil},
 		{"tr-diagonal", "tr", bowl(110, f64), nil},
@@ -82,15 +96,20 @@ func TestCheckpointsOfFormat3Open(t *testing.T) {
 		{"lbfgs", "lbfgs", network(12, 1, f64), nil},
 		{"cmp-ngd", "cmp-ngd", network(12, 1, f64), nil},
 	} {
-		path, s := "testdata/format3/"+c.file+".safetensors", solver(t, c.method, c.g, c.opts...)
-		var next []float64
-		check(t, optim.LoadData(path, &next))
-		check(t, s.Load(path, c.g.Params))
-		if step := steps(t, s, c.g.Params, 1)[0]; step.Step != 4 {
-			t.Errorf("%s: %+v", path, step)
-		}
-		expect(t, path, graphtest.Weights(c.g.Params...), next, 1e-5)
+		c.check(t, "format3", 4)
 	}
+}
+
+// Nor must these, which hold state that format 3 lacks.
+func TestCheckpointsOfFormat4Open(t *testing.T) {
+	onCPUOnly(t)
+	offset := network(40, 20, f64)
+	offset.Add("one = const 1")
+	offset.Add("cost = add cost one")
+	fixture{"guided-secant", "guided", offset, nil}.check(t, "format4", 51)
+	fixture{"lm-scaled", "lm", network(12, 1, f64), nil}.check(t, "format4", 4)
+	fixture{"lm-residuals", "lm", network(30, 20, f64), nil}.check(t, "format4", 4)
+	fixture{"lm-nystrom", "lm", network(200, 20, f64), []optim.Option{optim.WithMemory(100 << 10)}}.check(t, "format4", 7)
 }
 
 // onBatches returns a solver, and a function that takes its step on the next batch.

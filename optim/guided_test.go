@@ -76,3 +76,39 @@ func TestGuidedStaysInTheDomain(t *testing.T) {
 		}
 	}
 }
+
+func TestGuidedBeatsLBFGSOnACostThatStaysTheSame(t *testing.T) {
+	onCPUOnly(t)
+	ours := minimize(t, "guided", graph(network(300, 25, f64)), optim.WithMaxSteps(300))
+	theirs := minimize(t, "lbfgs", graph(network(300, 25, f64)), optim.WithMaxSteps(450))
+	if !(ours.Loss < theirs.Loss/3) {
+		t.Errorf("guided: %+v\nlbfgs: %+v", ours, theirs)
+	}
+}
+
+// refined returns a solver whose plane has given way to its secant.
+func refined(t *testing.T) (*optim.Solver, *graphtest.Graph) {
+	g := network(40, 20, f64)
+	g.Add("one = const 1")
+	g.Add("cost = add cost one")
+	s := solver(t, "guided", g, batch(g))
+	if last := steps(t, s, g.Params, 60)[59]; last.Products != 0 || last.Outcome != optim.Accepted {
+		t.Fatalf("%+v", last)
+	}
+	return s, g
+}
+
+func TestGuidedResumesItsSecantAndLeavesItForMiniBatches(t *testing.T) {
+	s, g := refined(t)
+	path := scratch(t)
+	check(t, s.Save(path, g.Params, nil))
+	other, twin := refined(t)
+	steps(t, other, twin.Params, 2)
+	check(t, other.Load(path, twin.Params))
+	steps(t, s, g.Params, 3)
+	steps(t, other, twin.Params, 3)
+	expect(t, "weights", graphtest.Weights(twin.Params...), graphtest.Weights(g.Params...), 0)
+	if last := miniBatches(t, s, g, 10, 30); !(last.Loss < 1.01) {
+		t.Errorf("%+v", last)
+	}
+}

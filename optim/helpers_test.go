@@ -116,6 +116,15 @@ func eachMethod(t *testing.T, option string, test func(t *testing.T, name string
 	}
 }
 
+// eachOnFuncs runs a test on the methods that have a tolerance, and need no loss in a graph.
+func eachOnFuncs(t *testing.T, test func(t *testing.T, name string)) {
+	eachMethod(t, "WithTolerance", func(t *testing.T, name string) {
+		if name != "lm" {
+			test(t, name)
+		}
+	})
+}
+
 func describe(name string) optim.Method {
 	all := optim.Methods()
 	return all[slices.IndexFunc(all, func(m optim.Method) bool { return m.Name == name })]

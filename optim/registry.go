@@ -8,6 +8,7 @@ import (
 	"github.com/curvopt/curvopt/optim/internal/method/descent"
 	"github.com/curvopt/curvopt/optim/internal/method/firstorder"
 	"github.com/curvopt/curvopt/optim/internal/method/guided"
+	"github.com/curvopt/curvopt/optim/internal/method/levenberg"
 	"github.com/curvopt/curvopt/optim/internal/method/newton"
 	"github.com/curvopt/curvopt/optim/internal/method/rshtr"
 	"github.com/curvopt/curvopt/optim/internal/method/saddle"
@@ -63,6 +64,11 @@ var registry = []*entry{
 		name: "arc", summary: "inexact cubic regularization, with sampled gradient and Hessian",
 		start: newton.NewARC, check: checkARC, leavesSaddles: true, newton: true,
 		options: with(newtonOptions, "WithSigma"),
+	},
+	{
+		name: "lm", summary: "Levenberg-Marquardt with geodesic acceleration; best for precise fits",
+		start: levenberg.New, leavesSaddles: true, newton: true,
+		options: []string{"WithGaussNewton", "WithTolerance", "WithInnerIterations", "WithInnerTolerance", "WithMemory"},
 	},
 	{
 		name: "adam", summary: "Adam",

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/optimize"
 	"gonum.org/v1/gonum/optimize/functions"
+	G "gorgonia.org/gorgonia"
 
 	"github.com/curvopt/curvopt/internal/graphtest"
 	"github.com/curvopt/curvopt/optim"
@@ -23,9 +24,18 @@ func plain(f function, start ...float64) optim.Func {
 	return optim.Func{Start: start, Value: f.Func, Gradient: f.Grad}
 }
 
+// kinked has its least value, -1/4, on a crease.
+func kinked(start float64) optim.Func {
+	return optim.Func{
+		Start:    []float64{start, 1},
+		Value:    func(x []float64) float64 { return x[0]*x[0] + 2*math.Abs(x[1]-x[0]) + x[1] },
+		Gradient: func(g, x []float64) { s := math.Copysign(2, x[1]-x[0]); g[0], g[1] = 2*x[0]-s, 1+s },
+	}
+}
+
 // The gradient falls by fifteen digits on the way, which proves nothing about where it ends.
 func TestAGradientThatHasFallenIsNoEvidence(t *testing.T) {
-	eachMethod(t, "WithTolerance", func(t *testing.T, name string) {
+	eachOnFuncs(t, func(t *testing.T, name string) {
 		wrong := optim.Func{
 			Start:    []float64{35},
 			Value:    func(x []float64) float64 { return math.Cosh(x[0]) },
@@ -34,15 +44,40 @@ func TestAGradientThatHasFallenIsNoEvidence(t *testing.T) {
 		if r := minimize(t, name, wrong, optim.WithMaxSteps(500)); r.Stop == optim.StopConverged && r.Loss > 1+1e-9 && math.Abs(math.Sinh(r.X[0])-3) > 1e-5 {
 			t.Errorf("with a wrong gradient: %+v", r)
 		}
-		kink := optim.Func{
-			Start:    []float64{1e9, 1},
-			Value:    func(x []float64) float64 { return x[0]*x[0] + 2*math.Abs(x[1]-x[0]) + x[1] },
-			Gradient: func(g, x []float64) { s := math.Copysign(2, x[1]-x[0]); g[0], g[1] = 2*x[0]-s, 1+s },
-		}
-		if r := minimize(t, name, kink, optim.WithMaxSteps(500)); r.Stop == optim.StopConverged && r.Loss > -0.25+1e-6 {
+		if r := minimize(t, name, kinked(1e9), optim.WithMaxSteps(500)); r.Stop == optim.StopConverged && r.Loss > -0.25+1e-6 {
 			t.Errorf("at a kink: %+v", r)
 		}
 	})
+}
+
+// The cost was once so large that all of it now looks like rounding error, but it is not.
+func TestAKinkAfterAFarStartIsNoMinimum(t *testing.T) {
+	onCPUOnly(t)
+	rng := rand.New(rand.NewPCG(1, 1))
+	for range 100 {
+		if r := minimize(t, "tr", kinked(math.Pow(10, 10*rng.Float64())), optim.WithMaxSteps(500)); r.Stop == optim.StopConverged && r.Loss > -0.25+1e-6 {
+			t.Errorf("%+v", r)
+		}
+	}
+}
+
+// The amplitude has fallen by 44 digits, and the fit lies in a long valley that still leads down.
+func TestAVariableThatWasOnceLargeExcusesNoOther(t *testing.T) {
+	onCPUOnly(t)
+	thermistor := curves[slices.IndexFunc(curves, func(c curve) bool { return c.name == "thermistor" })]
+	for _, name := range []string{"tr", "lm", "lbfgs"} {
+		g := thermistor.build(t, []float64{2, 1, 3000}, 0)
+		s := solver(t, name, g)
+		steps(t, s, g.Params, 1)
+		for i, w := range []float64{1.577e-44, 343424, 3035.577} {
+			check(t, G.Let(g.Params[i], w))
+		}
+		for _, step := range steps(t, s, g.Params, 100) {
+			if step.Outcome == optim.Converged && step.Loss > 1 {
+				t.Fatalf("%s: %+v", name, step)
+			}
+		}
+	}
 }
 
 func TestARunStopsAtASingularMinimum(t *testing.T) {

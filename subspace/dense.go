@@ -123,7 +123,7 @@ func (d *Dense) rescale() {
 		d.own[i] = cmp.Or(scale, 1)
 	}
 	copy(d.scales, d.own)
-	if first && !d.sizesAgree() {
+	if first && !d.sizesAgree() && (n > fewVariables || d.sizesAreOutgrown()) {
 		clear(d.sizes)
 	}
 	d.favourSizes()
@@ -141,6 +141,19 @@ func (d *Dense) sizesAgree() bool {
 		}
 	}
 	return most <= sizeTrust*least
+}
+
+// sizesAreOutgrown reports whether some variable, left to itself, would move many times its size. If
+// none would, a size that disagrees with H is that of a variable with too little effect, which is
+// just the one to hold back.
+func (d *Dense) sizesAreOutgrown() bool {
+	const many = 10
+	for i, size := range d.sizes {
+		if size > 0 && math.Abs(d.gradient[i]) > many*size*math.Abs(d.hessian[i*d.space.N+i]) {
+			return true
+		}
+	}
+	return false
 }
 
 // favourSizes makes those sizes equal in the norm, as far as they are trusted.

@@ -73,7 +73,9 @@ func run(args []string, stdout io.Writer) error {
 func chooseMethods(list string) ([]string, error) {
 	var known []string
 	for _, m := range optim.Methods() {
-		known = append(known, m.Name)
+		if m.Name != "lm" { // it needs a graph
+			known = append(known, m.Name)
+		}
 	}
 	known = append(known, slices.Sorted(maps.Keys(theirs))...)
 	if list == "all" {

@@ -39,8 +39,12 @@ type span struct{ from, to int }
 
 func (s span) len() int { return s.to - s.from }
 
-// panelDepth is about how many columns a symmetric product is given at a time.
-const panelDepth = 256
+// depthFor returns how many columns a symmetric product of the given side takes at a time. A small
+// one takes more, so that the work is worth a call.
+func depthFor(side int) int {
+	const usual = 256
+	return max(usual, usual*usual/side)
+}
 
 // Close frees the device memory.
 func (m *Matrix) Close() {
@@ -71,8 +75,7 @@ func (m *Matrix) Residuals(from int) (kernels.Matrix, error) {
 	for _, size := range m.Sizes {
 		n += size
 	}
-	// A few parameters get a wider panel, so that the work is worth a call.
-	panels := ceilDiv(left, max(panelDepth, panelDepth*panelDepth/n))
+	panels := ceilDiv(left, depthFor(n))
 	residuals := span{from, from + ceilDiv(left, panels)}
 	panel, err := m.grow(&m.panel, n*residuals.len())
 	rest := panel

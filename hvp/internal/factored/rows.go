@@ -85,7 +85,7 @@ func (p *rowPanel) add(array int, weights kernels.Vec) error {
 			unit = pairs[0].B.Rows
 		}
 	}
-	capacity := max(panelDepth, unit)
+	capacity := max(depthFor(p.residuals), unit)
 	for from := 0; from < m.Sizes[array]; {
 		if p.filled+unit > capacity || m.panel.Len() < capacity*p.residuals {
 			p.flush()

@@ -19,7 +19,7 @@ func (s *Squares) segment(t term, a alignment, column int) Segment {
 	bars := map[*Node]*Node{t.residual: seed}
 	b.pullBack("gradient", t.residual, bars, s.active, s.active)
 
-	segment := Segment{Rows: r.Count, Products: make([][]Product, len(s.params))}
+	segment := Segment{Rows: r.Count, Batch: t.residual.Shape.RowAxis() >= 0, Products: make([][]Product, len(s.params))}
 	for i, p := range s.params {
 		b.Origin = p.Origin
 		var uses []use

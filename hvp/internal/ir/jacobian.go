@@ -94,7 +94,8 @@ func (s *Squares) Rest() (gradient, diagonal []*Node) {
 
 // Segment is the part of J that one backward pass gives: a column of one term's rows.
 type Segment struct {
-	Rows int
+	Rows  int
+	Batch bool // the term has a residual for each row of the marked batch
 	// Products has, for each parameter, terms whose sum is its part of Jᵀ.
 	Products [][]Product
 }

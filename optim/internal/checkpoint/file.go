@@ -20,7 +20,7 @@ import (
 )
 
 // version is the format that is written. Every earlier one must stay readable.
-const version = 3
+const version = 4
 
 const (
 	// prefix starts our keys of the metadata, and the names of the state's tensors.

@@ -15,6 +15,10 @@ const (
 	leastIterations, mostIterations = 250, 10_000
 	// curvatureIterations limits the search for negative curvature.
 	curvatureIterations = 100
+	// peakTrust is how far the variables' past sizes may exceed the root of the largest cost.
+	peakTrust = 1e4
+	// A variable may be 0 if it is within zeroMargin times what rounding leaves of the others.
+	zeroMargin = 100
 )
 
 // evidence is what a Referee knows of a point. All of it is in scaled variables, which have the
@@ -46,8 +50,8 @@ func newEvidence(p *Problem) (e *evidence, err error) {
 }
 
 // scale takes in the linearisation at x, whose gradient is in e.g. peak is the largest magnitude
-// that each variable has had.
-func (e *evidence) scale(x, peak kernels.Vec) error {
+// that each variable has had, and largestCost the cost's.
+func (e *evidence) scale(x, peak kernels.Vec, largestCost float64) error {
 	d := e.p.Device
 	if err := e.scaling.Fit(x, e.g, e.cost); err != nil {
 		return err
@@ -57,6 +61,10 @@ func (e *evidence) scale(x, peak kernels.Vec) error {
 	e.scaling.Sizes(e.work, peak)
 	e.size, e.reach = d.Norm(e.sizes), d.Norm(e.work)
 	e.largest, e.largestEver = e.scaling.Largest(e.sizes), e.scaling.Largest(e.work)
+	// A variable can be far more sensitive now than it was at its peak, as the factor of an exponential
+	// is. The peak's scaled size then says nothing of the terms that the cost had there.
+	credible := peakTrust * math.Sqrt(largestCost)
+	e.reach, e.largestEver = min(e.reach, max(e.size, credible)), min(e.largestEver, max(e.largest, credible))
 	return nil
 }
 
@@ -100,7 +108,7 @@ func (e *evidence) settled(tolerance float64) bool {
 	lost := max(0, math.Pow(tolerance, 1.5)-16*epsilon) * e.largest
 	f := numeric.NewFormula(e.p.Space)
 	sizes := f.Load(e.sizes)
-	nearZero := f.Apply(kernels.LessEq, sizes, f.Const(100*(floor+lost)))
+	nearZero := f.Apply(kernels.LessEq, sizes, f.Const(zeroMargin*(floor+lost)))
 	allowed := f.Apply(kernels.Add, f.Times(tolerance, sizes), f.Const(floor))
 	allowed = f.Apply(kernels.Add, allowed, f.Times(lost, nearZero))
 	within := f.Apply(kernels.LessEq, f.Apply(kernels.Abs, f.Load(e.step)), allowed)

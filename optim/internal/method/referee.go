@@ -37,7 +37,8 @@ type Referee struct {
 
 	peak            kernels.Vec // the largest magnitudes that the variables were seen to have
 	largestGradient float64
-	waited, wait    int // steps with a tiny gradient, and how many make the next look due
+	largestCost     float64 // in magnitude
+	waited, wait    int     // steps with a tiny gradient, and how many make the next look due
 
 	move, trial kernels.Vec
 }
@@ -54,6 +55,11 @@ func (r *Referee) Visit(v state.Visitor) {
 	v.Float("largest_gradient", &r.largestGradient)
 	v.Int("waited", &r.waited)
 	v.Int("wait", &r.wait)
+	if v.Predates(4) {
+		r.largestCost = math.MaxFloat64
+	} else {
+		v.Float("largest_cost", &r.largestCost)
+	}
 }
 
 // Note takes in the sizes of the variables.
@@ -68,6 +74,7 @@ func (r *Referee) Note(x kernels.Vec) {
 // run if only rounding error is left. lastCost is what the step before this one left.
 func (r *Referee) Watch(x kernels.Vec, stats *Stats, lastCost float64) error {
 	epsilon := r.p.DType.Epsilon()
+	r.largestCost = max(r.largestCost, math.Abs(stats.Loss))
 	if r.p.Changed(stats.Loss, lastCost) {
 		r.waited = 0 // a mini-batch's minimum is not worth the look
 	}
@@ -167,7 +174,12 @@ func (r *Referee) follow(x kernels.Vec, stats *Stats) error {
 			r.take(x, f, Accepted, stats)
 			return nil
 		}
-		solved = solved || r.lostInNoise()
+		if !solved {
+			solved, err = r.lostInNoise(x)
+		}
+		if err != nil {
+			return err
+		}
 	}
 	f, err := r.escape(x)
 	switch {
@@ -189,7 +201,11 @@ func (r *Referee) judge(x kernels.Vec, stats *Stats) error {
 	}
 	if e := r.evidence; !e.near(tolerance) && !e.nearOrigin(x, tolerance) {
 		f, err := r.tryNewton(x)
-		if err != nil || !e.singular(f) && (r.gains(f) || !r.lostInNoise()) {
+		solved := e.singular(f)
+		if err == nil && !solved && !r.gains(f) {
+			solved, err = r.lostInNoise(x)
+		}
+		if err != nil || !solved {
 			return err
 		}
 	}
@@ -214,9 +230,18 @@ func (r *Referee) gains(f float64) bool { return f < r.evidence.cost-r.p.Roundof
 // lostInNoise follows a Newton's step that gained nothing. That makes a solution if the step was
 // short, since a cost's real error can be far above its last digit. If it was long, the gradient
 // is wrong or the cost has a kink.
-func (r *Referee) lostInNoise() bool {
-	e := r.evidence
-	return e.near(math.Cbrt(r.p.DType.Epsilon())) || e.atRounding() || e.cancelled()
+func (r *Referee) lostInNoise(x kernels.Vec) (bool, error) {
+	e, short := r.evidence, math.Cbrt(r.p.DType.Epsilon())
+	if e.near(short) || e.atRounding() {
+		return true, nil
+	}
+	if !e.cancelled() {
+		return false, nil
+	}
+	// A cost that is only rounding error has no digits left to show a small part of the step.
+	e.scaling.Apply(r.move, e.step)
+	f, err := r.p.Try(r.trial, x, short, r.move)
+	return f == e.cost, err
 }
 
 func (r *Referee) linearize(x kernels.Vec) (err error) {
@@ -238,7 +263,8 @@ func (r *Referee) gather(x kernels.Vec, tolerance float64, iterations int) error
 		return err
 	}
 	r.Note(x)
-	if err := r.evidence.scale(x, r.peak); err != nil {
+	r.largestCost = max(r.largestCost, math.Abs(r.evidence.cost))
+	if err := r.evidence.scale(x, r.peak, r.largestCost); err != nil {
 		return err
 	}
 	return r.evidence.solve(tolerance, iterations)

@@ -46,7 +46,7 @@ func (c *collective) outcome(failed bool, own, err error) error {
 
 // sumVec is sum for a vector on the device.
 func (c *collective) sumVec(v kernels.Vec, own error) error {
-	if c.staging.Len() <= v.Len() {
+	if c.staging.Len() <= v.Len() || c.staging.DType() != v.DType() {
 		c.staging = numeric.Zeros(v.DType(), v.Len()+1)
 	}
 	c.device.Copy(c.staging.Slice(0, v.Len()), v)
@@ -84,7 +84,7 @@ func (c *collective) Gather(own error, values ...float64) ([]float64, error) {
 }
 
 // causes is the errors that methods act on, so every rank must see them alike.
-var causes = []error{hvp.ErrNotFinite, hvp.ErrNoLoss}
+var causes = []error{hvp.ErrNotFinite, hvp.ErrNoLoss, hvp.ErrNotSquares}
 
 // rankError is some rank's error, as every rank sees it.
 type rankError struct {

@@ -41,3 +41,12 @@ func (g *Graph) StorageError() float64 {
 	}
 	return 0
 }
+
+// Jacobian makes the graph a method.LeastSquares.
+func (g *Graph) Jacobian(x kernels.Vec, rows []int) (method.Jacobian, float64, error) {
+	j, cost, err := g.Program.Jacobian(x, rows)
+	if err != nil {
+		return nil, 0, err
+	}
+	return j, cost, nil
+}

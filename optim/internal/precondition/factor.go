@@ -53,7 +53,7 @@ func (f *Factor) Visit(v state.Visitor) {
 
 // Learn changes L to suit one more gradient.
 func (f *Factor) Learn(g kernels.Vec) {
-	f.p.learn(g)
+	f.p.Learn(g)
 	f.weigh()
 }
 

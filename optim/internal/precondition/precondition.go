@@ -167,13 +167,24 @@ func (p *Preconditioner) Close() {
 // Apply learns from g, and returns it whitened. The result is valid until the next call of
 // Apply or Weigh, and has a positive inner product with g unless g is 0 or out of range.
 func (p *Preconditioner) Apply(g kernels.Vec) kernels.Vec {
-	p.learn(g)
+	p.Learn(g)
 	p.rotateBack()
 	return p.rotated.Slice(0, p.space.N)
 }
 
-// learn leaves g rotated and whitened.
-func (p *Preconditioner) learn(g kernels.Vec) {
+// Divide multiplies v by about the inverse of the mean of g·gᵀ, where Apply has the root of that.
+// It learns nothing. Its result is valid for as long as Apply's.
+func (p *Preconditioner) Divide(v kernels.Vec) kernels.Vec {
+	p.turn(v, false)
+	f := numeric.NewFormula(p.space.WithLen(p.rotated.Len()))
+	f.Store(p.rotated, f.Apply(kernels.Div, f.Load(p.rotated), f.Apply(kernels.Add, f.Load(p.squares), f.Load(p.floors))))
+	f.Run()
+	p.rotateBack()
+	return p.rotated.Slice(0, p.space.N)
+}
+
+// Learn is Apply without its result. It leaves g rotated and whitened.
+func (p *Preconditioner) Learn(g kernels.Vec) {
 	p.steps++
 	due := p.steps%p.interval == 0 || p.steps < p.interval && p.steps&(p.steps-1) == 0
 	if p.noisy && (due || p.steps < firstSamples) {

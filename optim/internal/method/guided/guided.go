@@ -24,8 +24,8 @@ type Escape interface {
 	Inherit(*method.Stopping)
 }
 
-// guided chooses between three kinds of step: plane for a cost that stays the same,
-// averaged for one that does not, and escape when neither has anywhere to go.
+// guided chooses between four kinds of step: plane and then secant for a cost that stays the same,
+// averaged for one that does not, and escape when those have nowhere to go.
 type guided struct {
 	p        *method.Problem
 	settings *method.Settings
@@ -34,9 +34,11 @@ type guided struct {
 
 	plane     *plane
 	averaged  *averaged // made when first needed
+	secant    *secant   // likewise
 	escape    Escape    // likewise
 	newEscape func() (Escape, error)
 	escaping  bool // until a step of it succeeds
+	refining  bool // the secant has taken over from the plane
 
 	regime method.Regime
 	noisy  bool // the last step was not the plane's
@@ -75,6 +77,15 @@ func (m *guided) Visit(v state.Visitor) {
 		v.Vec("momentum", m.p.Device, m.momentum)
 	}
 	m.plane.Visit(v.In("plane"))
+	if !v.Predates(4) {
+		v.Bool("refining", &m.refining)
+	}
+	if m.refining {
+		v.Fail(m.makeSecant())
+		if v.Err() == nil {
+			m.secant.Visit(v.In("secant"))
+		}
+	}
 	v.Bool("escaping", &m.escaping)
 	hessian, escaped := m.matrix == hvp.Hessian, m.escape != nil
 	v.Bool("hessian", &hessian)
@@ -105,7 +116,7 @@ func (m *guided) Step(x kernels.Vec, stats *method.Stats) (err error) {
 	if m.noisy {
 		stats.Loss, err = m.averaged.evaluate(x, m.evaluate)
 	} else {
-		stats.Loss, err = m.evaluate(x, true)
+		stats.Loss, err = m.evaluate(x, !m.refining)
 	}
 	if err != nil {
 		return err
@@ -133,14 +144,19 @@ func (m *guided) Step(x kernels.Vec, stats *method.Stats) (err error) {
 	return err
 }
 
-// startAveraging leaves the plane. The cost has been evaluated at x, with its curvature.
+// startAveraging leaves the plane or the secant. The cost has been evaluated at x.
 func (m *guided) startAveraging(x kernels.Vec) error {
 	if err := m.makeAveraged(); err != nil {
 		return err
 	}
+	if m.refining { // which has left out the curvature
+		if _, err := m.evaluate(x, true); err != nil {
+			return err
+		}
+	}
 	m.averaged.start(x)
 	m.plane.restart()
-	m.noisy, m.escaping = true, false
+	m.noisy, m.escaping, m.refining = true, false, false
 	return nil
 }
 
@@ -169,6 +185,17 @@ func (m *guided) makeAveraged() error {
 	return err
 }
 
+func (m *guided) makeSecant() error {
+	if m.secant != nil {
+		return nil
+	}
+	secant, err := newSecant(m.p, &m.plane.stopping)
+	if err == nil {
+		m.secant = secant
+	}
+	return err
+}
+
 // evaluate sets m.g, and prepares for curvature if that is wanted.
 func (m *guided) evaluate(x kernels.Vec, curvature bool) (float64, error) {
 	p := m.p
@@ -184,8 +211,19 @@ func (m *guided) evaluate(x kernels.Vec, curvature bool) (float64, error) {
 	return loss, err
 }
 
-// descend takes a step in the plane. It leaves stats.Outcome empty if it can make no progress.
+// descend takes a step on a cost that stays the same. It leaves stats.Outcome empty if it can make
+// no progress.
 func (m *guided) descend(x kernels.Vec, stats *method.Stats) error {
+	if !m.refining && m.plane.slow(stats.Loss) {
+		if err := m.makeSecant(); err != nil {
+			return err
+		}
+		m.secant.start(stats.Loss)
+		m.refining = true
+	}
+	if m.refining {
+		return m.secant.Step(x, m.g, m.trial, stats)
+	}
 	d := m.p.Device
 	d.Axpby(m.momentum, 1-steadyMomentum, m.g, steadyMomentum, m.momentum)
 	uphill := m.pre.Apply(m.momentum)
@@ -207,6 +245,7 @@ func (m *guided) takeEscape(x kernels.Vec, stats *method.Stats) error {
 	m.escape.Inherit(&m.plane.stopping)
 	err := m.escape.Step(x, stats)
 	m.escaping = !m.noisy && stats.Outcome != method.Accepted
+	m.refining = false
 	m.plane.restart()
 	return err
 }

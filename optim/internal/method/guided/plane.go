@@ -23,9 +23,8 @@ const (
 	planeMemory = 5
 	// planeTries is how often a step shrinks the radius before it gives up.
 	planeTries = 8
-	// Progress has stalled if stallSteps steps lower the cost by less than stallGain
-	// of it.
-	stallSteps, stallGain = 20, 1e-3
+	// The plane is too slow once its recent steps gain less than this part of the cost.
+	planeGain = 0.5
 )
 
 // host works on the model, which has two dimensions.
@@ -42,9 +41,8 @@ type plane struct {
 	radius float64 // 0 if it is yet to be chosen
 	// recent is the last few costs. A step need only improve on the worst of them,
 	// or else the radius would collapse on the kinks of a ReLU network.
-	recent []float64
-	mark   float64 // the cost when progress was last made
-	idle   int     // steps since then
+	recent   []float64
+	progress progress
 
 	basis, last kernels.Vec
 	// The model in the basis, and its solution.
@@ -61,8 +59,7 @@ func newPlane(p *method.Problem, c *method.Settings) (*plane, error) {
 func (m *plane) Visit(v state.Visitor) {
 	m.stopping.Visit(v)
 	v.Float("radius", &m.radius)
-	v.Float("mark", &m.mark)
-	v.Int("idle", &m.idle)
+	m.progress.visit(v)
 	v.List("recent", &m.recent)
 	if len(m.recent) > 0 {
 		v.Vec("last", m.p.Device, m.last)
@@ -78,11 +75,11 @@ func (m *plane) Product(dst, v kernels.Vec) error {
 	return nil
 }
 
-// Step leaves stats.Outcome empty, and x as it is, if progress has stalled.
+// Step leaves stats.Outcome empty, and x as it is, if it has nowhere to go.
 func (m *plane) Step(x, g, uphill, trial kernels.Vec, norm float64, stats *method.Stats) error {
 	d, n := m.p.Device, m.p.N
 	m.stopping.Observe(x, stats, nil)
-	if m.stalled(stats.Loss) || m.stopping.Tolerated(stats.GradNorm) {
+	if m.stopping.Tolerated(stats.GradNorm) {
 		return nil
 	}
 	if err := m.form(g, uphill, norm); err != nil || !numeric.Finite(m.matrix[0]+m.matrix[1]+m.matrix[3]) {
@@ -117,12 +114,13 @@ func (m *plane) Step(x, g, uphill, trial kernels.Vec, norm float64, stats *metho
 	return nil
 }
 
-func (m *plane) stalled(loss float64) bool {
-	m.idle++
-	if len(m.recent) == 0 || m.mark-loss > stallGain*math.Abs(m.mark) {
-		m.mark, m.idle = loss, 0
+// slow takes in the cost at the start of a step.
+func (m *plane) slow(loss float64) bool {
+	if len(m.recent) == 0 {
+		m.progress = progress{mark: loss}
+		return false
 	}
-	return m.idle >= stallSteps
+	return m.progress.slow(loss, planeGain)
 }
 
 // form builds an orthonormal basis and the model in it. If the last step adds

@@ -1,0 +1,90 @@
+package method
+
+import (
+	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/internal/state"
+	"github.com/curvopt/curvopt/kernels"
+)
+
+// Pairs is the memory of limited-memory BFGS: recent steps, and the changes in the gradient that
+// they made.
+type Pairs struct {
+	p     *Problem
+	pairs []pair // the first count are in use, oldest first; the next is being made
+	count int
+}
+
+type pair struct {
+	s, y  kernels.Vec
+	sy    float64
+	alpha float64 // of the two-loop recursion
+}
+
+// NewPairs returns room for so many pairs, which lives as long as p.
+func NewPairs(p *Problem, most int) (*Pairs, error) {
+	m := &Pairs{p: p, pairs: make([]pair, most+1)}
+	for i := range m.pairs {
+		if err := p.Zeros(&m.pairs[i].s, &m.pairs[i].y); err != nil {
+			return nil, err
+		}
+	}
+	return m, nil
+}
+
+// Visit saves or restores the pairs, and the one that is being made.
+func (m *Pairs) Visit(v state.Visitor) {
+	state.Count(v, "count", &m.count, len(m.pairs)-1)
+	for i := range m.count + 1 {
+		part := v.In(i)
+		part.Vec("s", m.p.Device, m.pairs[i].s)
+		part.Vec("y", m.p.Device, m.pairs[i].y)
+		part.Float("sy", &m.pairs[i].sy)
+	}
+}
+
+// Len returns how many pairs there are.
+func (m *Pairs) Len() int { return m.count }
+
+// Clear forgets them.
+func (m *Pairs) Clear() { m.count = 0 }
+
+// Next returns the vectors of the pair that is being made: its step, and the gradient before that.
+func (m *Pairs) Next() (step, gradient kernels.Vec) { return m.pairs[m.count].s, m.pairs[m.count].y }
+
+// Newest returns the last pair's step, its change in the gradient, and their inner product.
+func (m *Pairs) Newest() (s, y kernels.Vec, sy float64) {
+	last := m.pairs[m.count-1]
+	return last.s, last.y, last.sy
+}
+
+// Complete takes the gradient after the step, and keeps the pair if its curvature is positive.
+func (m *Pairs) Complete(g kernels.Vec) {
+	d, next := m.p.Device, &m.pairs[m.count]
+	d.Axpby(next.y, 1, g, -1, next.y)
+	next.sy = d.Dot(next.s, next.y)
+	if !(next.sy > m.p.DType.Epsilon()*d.Norm(next.s)*d.Norm(next.y)) || !numeric.Finite(1/next.sy) {
+		return
+	}
+	m.count++
+	if m.count == len(m.pairs) {
+		oldest := m.pairs[0]
+		m.count = copy(m.pairs, m.pairs[1:])
+		m.pairs[m.count] = oldest
+	}
+}
+
+// Direction sets dst to -H·g by the two-loop recursion. start multiplies its argument, in place, by
+// the matrix that the pairs correct.
+func (m *Pairs) Direction(dst, g kernels.Vec, start func(v kernels.Vec)) {
+	d := m.p.Device
+	d.Axpby(dst, -1, g, 0, g)
+	for i := m.count - 1; i >= 0; i-- {
+		q := &m.pairs[i]
+		q.alpha = d.Dot(q.s, dst) / q.sy
+		d.Axpby(dst, -q.alpha, q.y, 1, dst)
+	}
+	start(dst)
+	for _, q := range m.pairs[:m.count] {
+		d.Axpby(dst, q.alpha-d.Dot(q.y, dst)/q.sy, q.s, 1, dst)
+	}
+}

@@ -92,7 +92,7 @@ func refined(t *testing.T) (*optim.Solver, *graphtest.Graph) {
 	g.Add("one = const 1")
 	g.Add("cost = add cost one")
 	s := solver(t, "guided", g, batch(g))
-	if last := steps(t, s, g.Params, 60)[59]; last.Products != 0 || last.Outcome != optim.Accepted {
+	if last := steps(t, s, g.Params, 90)[89]; last.Products != 0 || last.Outcome != optim.Accepted {
 		t.Fatalf("%+v", last)
 	}
 	return s, g

@@ -214,7 +214,7 @@ func (m *guided) evaluate(x kernels.Vec, curvature bool) (float64, error) {
 // descend takes a step on a cost that stays the same. It leaves stats.Outcome empty if it can make
 // no progress.
 func (m *guided) descend(x kernels.Vec, stats *method.Stats) error {
-	if !m.refining && m.plane.slow(stats.Loss) {
+	if !m.refining && m.plane.slow(stats) {
 		if err := m.makeSecant(); err != nil {
 			return err
 		}

@@ -25,6 +25,9 @@ const (
 	planeTries = 8
 	// The plane is too slow once its recent steps gain less than this part of the cost.
 	planeGain = 0.5
+	// In a run's first earlySteps it need gain only earlyGain. Its cautious steps do better on
+	// unseen data, and a short run wants that more than it wants precision.
+	earlySteps, earlyGain = 50, 1e-3
 )
 
 // host works on the model, which has two dimensions.
@@ -115,12 +118,15 @@ func (m *plane) Step(x, g, uphill, trial kernels.Vec, norm float64, stats *metho
 }
 
 // slow takes in the cost at the start of a step.
-func (m *plane) slow(loss float64) bool {
+func (m *plane) slow(stats *method.Stats) bool {
 	if len(m.recent) == 0 {
-		m.progress = progress{mark: loss}
+		m.progress = progress{mark: stats.Loss}
 		return false
 	}
-	return m.progress.slow(loss, planeGain)
+	if stats.Step <= earlySteps {
+		return m.progress.slow(stats.Loss, earlyGain)
+	}
+	return m.progress.slow(stats.Loss, planeGain)
 }
 
 // form builds an orthonormal basis and the model in it. If the last step adds

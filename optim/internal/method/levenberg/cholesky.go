@@ -13,7 +13,7 @@ type cholesky struct {
 	diagonal, shifts buffer
 }
 
-func (c *cholesky) resize(m *model, n int) error {
+func (c *cholesky) setSide(m *model, n int) error {
 	if err := m.resize(n*n, &c.matrix, &c.factor); err != nil {
 		return err
 	}

@@ -10,7 +10,7 @@ type columns struct {
 }
 
 func (s *columns) form(x kernels.Vec) (float64, error) {
-	if err := s.cholesky.resize(s.model, s.N); err != nil {
+	if err := s.setSide(s.model, s.N); err != nil {
 		return 0, err
 	}
 	if err := s.fill(); err != nil {
@@ -19,10 +19,10 @@ func (s *columns) form(x kernels.Vec) (float64, error) {
 	if err := s.readDiagonal(s.Device); err != nil {
 		return 0, err
 	}
-	if !s.units.scaled && s.Device.Norm(s.model.diagonal) > 0 {
+	if !s.units.scaled && s.Device.Norm(s.penalty) > 0 {
 		return s.estimateTrace(s.shift) // as rows does, so that both take the same steps
 	}
-	return s.units.learn(x, s.cholesky.diagonal.Vec)
+	return s.units.learn(x, s.diagonal.Vec)
 }
 
 func (s *columns) fill() error {
@@ -40,7 +40,7 @@ func (s *columns) fill() error {
 }
 
 func (s *columns) damp(lambda float64) (bool, error) {
-	s.Device.Axpby(s.shift, lambda, s.units.weights, 1, s.model.diagonal)
+	s.Device.Axpby(s.shift, lambda, s.units.weights, 1, s.penalty)
 	s.Device.Copy(s.shifts.Vec, s.shift)
 	return s.factorise(s.Device), nil
 }

@@ -27,7 +27,7 @@ type conjugate struct {
 
 func (s *conjugate) damp(lambda float64) {
 	s.Device.Fill(s.shift, lambda)
-	s.Device.Axpby(s.shift, 1, s.diagonal, 1, s.shift)
+	s.Device.Axpby(s.shift, 1, s.penalty, 1, s.shift)
 }
 
 func (s *conjugate) first(step kernels.Vec, with preconditioner) error {

@@ -23,8 +23,8 @@ type model struct {
 
 	g kernels.Vec
 	// The residuals leave out the rest of the cost, which has this gradient and diagonal matrix.
-	rest, diagonal kernels.Vec
-	hasRest        bool
+	rest, penalty kernels.Vec
+	hasRest       bool
 
 	residuals, image buffer
 	work             kernels.Vec
@@ -34,10 +34,10 @@ type model struct {
 
 func newModel(p *method.Problem) (*model, error) {
 	m := &model{p: p, Space: kernels.Space{Device: p.Device, DType: kernels.Float64, N: p.N}}
-	if err := m.alloc(&m.g, &m.rest, &m.diagonal, &m.work); err != nil {
+	if err := m.alloc(&m.g, &m.rest, &m.penalty, &m.work); err != nil {
 		return nil, err
 	}
-	m.Device.Fill(m.diagonal, 0)
+	m.Device.Fill(m.penalty, 0)
 	return m, p.Alloc(p.N, &m.in, &m.out)
 }
 
@@ -85,7 +85,7 @@ func (m *model) linearize(x kernels.Vec) (cost float64, err error) {
 		err = m.resize(m.jacobian.Len(), &m.residuals, &m.image)
 	}
 	if err == nil {
-		m.hasRest, err = m.jacobian.Rest(m.rest, m.diagonal)
+		m.hasRest, err = m.jacobian.Rest(m.rest, m.penalty)
 	}
 	if err == nil {
 		err = m.jacobian.Residuals(m.residuals.Vec)
@@ -155,7 +155,7 @@ func (m *model) estimateTrace(image kernels.Vec) (float64, error) {
 	if err := m.product(image, m.work); err != nil {
 		return 0, err
 	}
-	m.addProduct(image, m.diagonal, m.work)
+	m.addProduct(image, m.penalty, m.work)
 	trace := math.Abs(m.Device.Dot(image, m.work))
 	if !numeric.Finite(trace) {
 		return 0, subspace.ErrNotFinite

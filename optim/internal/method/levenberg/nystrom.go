@@ -66,7 +66,7 @@ func (s *nystrom) draw(rank int) error {
 	if err := m.resize(rank, &s.coefficients); err != nil {
 		return err
 	}
-	if err := s.resize(m, rank); err != nil {
+	if err := s.setSide(m, rank); err != nil {
 		return err
 	}
 	sketch := s.b.Vec

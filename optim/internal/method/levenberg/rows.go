@@ -36,7 +36,7 @@ func (s *rows) form(kernels.Vec) (float64, error) {
 
 func (s *rows) formOn(listed []int, shares []float64) (trace float64, err error) {
 	d, side := s.Device, len(shares)
-	if err := cmp.Or(s.cholesky.resize(s.model, side), s.model.resize(side, &s.shares), s.model.resize(len(listed), &s.positions)); err != nil {
+	if err := cmp.Or(s.setSide(s.model, side), s.resize(side, &s.shares), s.resize(len(listed), &s.positions)); err != nil {
 		return 0, err
 	}
 	positions := make([]float64, len(listed))
@@ -45,7 +45,7 @@ func (s *rows) formOn(listed []int, shares []float64) (trace float64, err error)
 	}
 	d.Copy(s.positions.Vec, kernels.Host(positions))
 	d.Copy(s.shares.Vec, kernels.Host(shares))
-	s.listed, s.plain = listed, d.Norm(s.model.diagonal) == 0
+	s.listed, s.plain = listed, d.Norm(s.penalty) == 0
 	if !s.plain {
 		return s.estimateTrace(s.weights)
 	}
@@ -56,7 +56,7 @@ func (s *rows) formOn(listed []int, shares []float64) (trace float64, err error)
 	f := numeric.NewFormula(s.WithLen(side))
 	f.Store(s.shifts.Vec, f.Apply(kernels.Div, f.Const(1), f.Load(s.shares.Vec)))
 	f.Run()
-	return d.Dot(s.cholesky.diagonal.Vec, s.shifts.Vec), nil
+	return d.Dot(s.diagonal.Vec, s.shifts.Vec), nil
 }
 
 func (s *rows) fill() error {
@@ -70,7 +70,7 @@ func (s *rows) damp(lambda float64) (bool, error) {
 	s.lambda = lambda
 	if !s.plain {
 		f := numeric.NewFormula(s.Space)
-		f.Store(s.weights, f.Apply(kernels.Div, f.Const(lambda), f.Apply(kernels.Add, f.Const(lambda), f.Load(s.model.diagonal))))
+		f.Store(s.weights, f.Apply(kernels.Div, f.Const(lambda), f.Apply(kernels.Add, f.Const(lambda), f.Load(s.penalty))))
 		f.Run()
 		if err := s.fill(); err != nil {
 			return false, err

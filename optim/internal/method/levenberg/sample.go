@@ -39,12 +39,12 @@ func (s *sample) form(kernels.Vec) (float64, error) {
 	// Its two matrices get half of the budget.
 	most := min(int(math.Sqrt(float64(s.memory)/32)), s.jacobian.Len())
 	s.size = min(max(s.size, firstSample), most)
-	if err := s.cholesky.resize(s.model, most); err != nil { // growing later would leave garbage
+	if err := s.setSide(s.model, most); err != nil { // growing later would leave garbage
 		return 0, err
 	}
 	stream := s.p.Draw()
 	listed, shares := spread(s.jacobian.Runs(), s.size, rand.New(rand.NewPCG(stream.Seed, stream.Step)))
-	if err := s.model.resize(len(listed), &s.z); err != nil {
+	if err := s.resize(len(listed), &s.z); err != nil {
 		return 0, err
 	}
 	return s.formOn(listed, shares)

@@ -3,7 +3,8 @@
 //
 // [Product] is the one-call form. [Compile] returns a [Program] for repeated
 // use, which is what the solvers in package optim run on. An [Evaluator]
-// computes a trained graph's outputs for new rows.
+// computes a trained graph's outputs for new rows. [Derivative] puts a
+// derivative in an input into a graph, as a differential equation needs.
 //
 // None of them needs a gorgonia machine or a call of gorgonia.Grad.
 package hvp

@@ -11,5 +11,6 @@
 // The methods are [NewGuided], [NewRSHTR], [NewTR] and [NewARC], which need no
 // learning rate, the baselines [NewAdam] and [NewSGD], and the other methods that
 // their papers test. [Methods] lists them all, and [New] finds one by name.
+// [NewLM] is for precise least-squares fits, and [Covariance] gives their standard errors.
 // [NewFromGradients] takes no cost, and steps on the gradients of a gorgonia machine.
 package optim

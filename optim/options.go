@@ -63,7 +63,7 @@ func WithTolerance(gradient, curvature float64) Option {
 
 // WithInnerIterations limits the Hessian products of one subproblem. The default is 100 for
 // [Lanczos] and RSHTR, and otherwise 250. For many parameters that are not a network's it is twice
-// their number, up to 5,000. It is also the iterations of a [Finder], and the steps that PGD and
+// their number, up to 5,000. For [NewLM] it is 250. It is also the iterations of a [Finder], and the steps that PGD and
 // PAGD give a perturbation: 100 by default.
 func WithInnerIterations(n int) Option {
 	return count("WithInnerIterations", n, func(c *config) { c.Iterations = n })
@@ -73,6 +73,7 @@ func WithInnerIterations(n int) Option {
 // solver stops. It tightens by itself as the gradient falls. The default, 0.5,
 // is loose on purpose: on a ReLU network an exact solution follows negative
 // curvature that the next kink undoes. Where TR and ARC choose their diagonal norm, it is 0.1.
+// For [NewLM] it is the relative error in the model's decrease, and 0.01 by default.
 func WithInnerTolerance(residual float64) Option {
 	return option("WithInnerTolerance", residual > 0 && residual < 1, "a number between 0 and 1", residual,
 		func(c *config) { c.InnerTol = residual })
@@ -80,7 +81,7 @@ func WithInnerTolerance(residual float64) Option {
 
 // WithMemory sets the most bytes for a stored sketch, and for a Lanczos basis,
 // which always gets ten vectors. The default is 256 MiB. A larger sketch is
-// generated again at each use.
+// generated again at each use. For [NewLM] it bounds the matrices.
 func WithMemory(bytes int64) Option {
 	return option("WithMemory", bytes >= 0, "a size from 0 up", bytes, func(c *config) { c.Memory = bytes })
 }

@@ -57,15 +57,6 @@ type Device interface {
 	// float64: row i's entries are a[a[i]:a[i+1]], each a column and then a value.
 	Sparse(c, a, b Vec, width int)
 
-	// Gram sets the square matrix c to a·aᵀ + beta·c, for about half of Gemm's work. As in
-	// the next two kernels, only the upper triangle counts, and the rest may become anything.
-	Gram(c Vec, a Matrix, beta float64)
-	// Cholesky replaces the symmetric n×n matrix a with the triangular U for which UᵀU = a. It
-	// reports false, and leaves no use for a, if a is not positive definite.
-	Cholesky(a Vec, n int) bool
-	// Solve replaces x with (UᵀU)⁻¹·x, for a result u of Cholesky.
-	Solve(x, u Vec)
-
 	// Conv is Layer for the matrix that has a row for each position of a window
 	// over x, holding the patch there, times the row-major matrix filter. The
 	// patches are never stored in full.

@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/curvopt/curvopt/internal/symmetric"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -17,6 +18,17 @@ func upperOf(m mat.Matrix, below float64) (all []float64) {
 		all = append(append(all, slices.Repeat([]float64{below}, i)...), mat.Row(nil, i, m)[i:]...)
 	}
 	return all
+}
+
+// embedded runs a case as a program would that has embedded the device in a type of its own.
+func embedded(run func(*fixture)) func(*fixture) {
+	return func(f *fixture) {
+		if _, ok := f.d.(symmetric.Kernels); !ok {
+			f.Fatal("the device has no symmetric kernels of its own")
+		}
+		f.d = struct{ kernels.Device }{f.d}
+		run(f)
+	}
 }
 
 func (f *fixture) expectUpper(what string, got kernels.Vec, want mat.Matrix, ulps float64) {
@@ -37,9 +49,9 @@ func gram(f *fixture) {
 			var want mat.Dense
 			want.Mul(host, host.T())
 			c := f.upload(nans(n * n))
-			f.d.Gram(c, a, 0)
+			symmetric.On(f.d).Gram(c, a, 0)
 			f.expectUpper(fmt.Sprint("Gram ", size), c, &want, 100)
-			f.d.Gram(c, a, 0.5)
+			symmetric.On(f.d).Gram(c, a, 0.5)
 			want.Scale(1.5, &want)
 			f.expectUpper(fmt.Sprint("Gram with beta ", size), c, &want, 200)
 		}
@@ -55,17 +67,17 @@ func cholesky(f *fixture) {
 		var want mat.Cholesky
 		var solution mat.VecDense
 		b, u := f.random(n), f.upload(upperOf(a, math.NaN()))
-		if !want.Factorize(a) || want.SolveVecTo(&solution, mat.NewVecDense(n, b)) != nil || !f.d.Cholesky(u, n) {
+		if !want.Factorize(a) || want.SolveVecTo(&solution, mat.NewVecDense(n, b)) != nil || !symmetric.On(f.d).Cholesky(u, n) {
 			f.Fatalf("a matrix of order %d is not positive definite", n)
 		}
 		f.expectUpper(fmt.Sprint("Cholesky ", n), u, want.RawU(), 32)
 		x := f.upload(b)
-		f.d.Solve(x, u)
+		symmetric.On(f.d).Solve(x, u)
 		f.expect(fmt.Sprint("Solve ", n), x, solution.RawVector().Data, 32)
 
 		for _, bad := range []float64{0, -1, math.NaN(), math.Inf(1)} {
 			a.SetSym(n/2, n/2, bad)
-			if f.d.Cholesky(f.upload(upperOf(a, 0)), n) {
+			if symmetric.On(f.d).Cholesky(f.upload(upperOf(a, 0)), n) {
 				f.Errorf("order %d: a diagonal element of %v passes", n, bad)
 			}
 		}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 
+	"github.com/curvopt/curvopt/internal/symmetric"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/subspace"
 )
@@ -79,12 +80,12 @@ var cases = []struct {
 func cholesky(b bench) error {
 	const n = side / 2
 	u, x := b.y.Slice(0, n*n), b.out.Slice(0, n)
-	b.Device.Gram(u, b.x.Matrix(n, 4*n), 0)
+	symmetric.On(b.Device).Gram(u, b.x.Matrix(n, 4*n), 0)
 	b.Device.Copy(x, b.x.Slice(0, n))
-	if !b.Device.Cholesky(u, n) {
+	if !symmetric.On(b.Device).Cholesky(u, n) {
 		return cmp.Or(b.Device.Err(), errors.New("a positive definite matrix has no Cholesky factor"))
 	}
-	b.Device.Solve(x, u)
+	symmetric.On(b.Device).Solve(x, u)
 	return nil
 }
 

@@ -9,6 +9,7 @@ up, and is not timed.
 import json
 import sys
 import time
+from itertools import pairwise
 from typing import Any
 
 import torch
@@ -26,7 +27,7 @@ Jet = dict[tuple[int, int], Tensor]  # by column and order
 class Fit:
     def __init__(self, problem: dict[str, Any]) -> None:
         widths = problem["Widths"]
-        self.shapes = [s for a, b in zip(widths, widths[1:], strict=False) for s in ((a, b), (b,))]
+        self.shapes = [s for a, b in pairwise(widths) for s in ((a, b), (b,))]
         self.terms = [
             (
                 t["Operator"],

@@ -167,17 +167,19 @@ func TestSteadyStepsAllocateNothingOfSizeN(t *testing.T) {
 		g := network(40, hidden, f32)
 		check(t, G.Let(g.Nodes["y"], graphtest.Value(f32, []int{40}, slices.Repeat([]float64{1, -1}, 20)...)))
 		var opts []optim.Option
-		if name == "rsrn" {
+		count := 3
+		switch name {
+		case "rsrn":
 			opts = append(opts, optim.WithDimension(10)) // or a step is 100 products
+		case "lm":
+			// It soon arrives, and the test for that needs memory. One step is too few for every
+			// thread to have made its work space.
+			count, opts = 1, append(opts, optim.WithDevice(cpu.New(1)))
 		}
 		s := solver(t, name, g, opts...)
 		if limit := describe(name).MaxParameters(); limit > 0 {
 			expectError(t, s.Step(G.NodesToValueGrads(g.Params)), name, fmt.Sprint("120000 parameters are over its limit of ", limit))
 			return
-		}
-		count := 3
-		if name == "lm" {
-			count = 1 // it soon arrives, and the test for that needs memory
 		}
 		steps(t, s, g.Params, count)
 		var before, after runtime.MemStats

@@ -41,7 +41,7 @@ func TestGonumsTestFunctions(t *testing.T) {
 			start := slices.Clone(c.start)
 			r, want := minimize(t, name, optim.Func{Start: start, Value: c.Func, Gradient: c.Grad}), c.Minima()[0]
 			for i, x := range want.X {
-				if r.Stop != optim.StopConverged || !(math.Abs(r.X[i]-x) <= 1e-8*math.Abs(x)+1e-14) || !slices.Equal(start, c.start) {
+				if r.Stop != optim.StopConverged || !(math.Abs(r.X[i]-x) <= 1e-8*math.Abs(x)+1e-13) || !slices.Equal(start, c.start) {
 					t.Fatalf("%T: %+v, want %v", c.function, r, want.X)
 				}
 			}

@@ -48,6 +48,13 @@ func (m *Pairs) Len() int { return m.count }
 // Clear forgets them.
 func (m *Pairs) Clear() { m.count = 0 }
 
+// Begin starts a pair with the step η·direction, from a point where the gradient is g.
+func (m *Pairs) Begin(eta float64, direction, g kernels.Vec) {
+	step, gradient := m.Next()
+	m.p.Device.Axpby(step, eta, direction, 0, direction)
+	m.p.Device.Copy(gradient, g)
+}
+
 // Next returns the vectors of the pair that is being made: its step, and the gradient before that.
 func (m *Pairs) Next() (step, gradient kernels.Vec) { return m.pairs[m.count].s, m.pairs[m.count].y }
 

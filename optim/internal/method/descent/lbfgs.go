@@ -59,9 +59,7 @@ func (m *lbfgs) Step(x kernels.Vec, stats *method.Stats) error {
 	if err := l.Extend(stats); err != nil {
 		return err
 	}
-	step, gradient := m.pairs.Next()
-	d.Axpby(step, stats.Control, m.d, 0, m.d)
-	d.Copy(gradient, m.g)
+	m.pairs.Begin(stats.Control, m.d, m.g)
 	m.expected = stats.NewLoss
 	return nil
 }

@@ -94,9 +94,7 @@ func (m *secant) Step(x, g, trial kernels.Vec, stats *method.Stats) error {
 	if err := line.Extend(stats); err != nil {
 		return err
 	}
-	step, gradient := m.pairs.Next()
-	d.Axpby(step, stats.Control, m.direction, 0, m.direction)
-	d.Copy(gradient, g)
+	m.pairs.Begin(stats.Control, m.direction, g)
 	m.pending = true
 	return nil
 }

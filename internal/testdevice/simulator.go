@@ -38,8 +38,11 @@ func RequireSimulator(t testing.TB) {
 type Counters struct {
 	Launches, Syncs, Allocations int64
 	Transfers, LargestTransfer   int64 // between host and device; in bytes
+	Uploaded                     int64 // all bytes from host to device
+	Copies                       int64 // from device to device
+	LongestThread                int64 // the most accesses to global memory by one thread in one launch
 	LiveBytes                    int64
-	LiveObjects                  int64 // contexts, modules and cuBLAS handles
+	LiveObjects                  int64 // contexts, modules, cuBLAS handles and page-locked buffers
 }
 
 // TakeCounters returns the counters, and starts them again.
@@ -50,7 +53,7 @@ func TakeCounters() (c Counters) {
 
 // Inject makes a driver function return status once, after the given number of
 // good calls. The name "kernel" is a fault that shows when the host next waits,
-// and "cublasGemm" is either precision's. The name "" cancels an injection.
+// and "cublasGemm" is either precision's, batched or not. The name "" cancels an injection.
 func Inject(function string, after, status int) {
 	name := C.CString(function)
 	defer C.free(unsafe.Pointer(name))

@@ -4,8 +4,8 @@
 
 #include <algorithm>
 #include <set>
-#include <vector>
 
+#include "product.h"
 #include "sim.h"
 
 struct cublasContext {};
@@ -21,28 +21,28 @@ template <typename T> T *resolve(T *matrix, int rows, int cols, int stride) {
 	return valid ? reinterpret_cast<T *>(address + sim::MIRROR) : nullptr;
 }
 
+template <typename T> sim::Matrix<T> operand(T *data, int stride, bool transposed) {
+	const sim::Matrix<T> stored{data, 1, size_t(stride)};
+	return transposed ? stored.transposed() : stored;
+}
+
 template <typename T>
 cublasStatus_t gemm(cublasHandle_t handle, cublasOperation_t op_a, cublasOperation_t op_b, int m, int n, int k, const T *alpha, const T *a, int lda,
-		    const T *b, int ldb, const T *beta, T *c, int ldc) {
+		    long long step_a, const T *b, int ldb, long long step_b, const T *beta, T *c, int ldc, long long step_c, int batch) {
 	std::lock_guard<std::recursive_mutex> held(sim::lock);
 	const bool ta = op_a != CUBLAS_OP_N, tb = op_b != CUBLAS_OP_N;
 	if (!handles.count(handle)) return CUBLAS_STATUS_NOT_INITIALIZED;
-	if (m < 0 || n < 0 || k < 0 || lda < std::max(1, ta ? k : m) || ldb < std::max(1, tb ? n : k) || ldc < std::max(1, m)) return CUBLAS_STATUS_INVALID_VALUE;
+	if (batch < 0 || m < 0 || n < 0 || k < 0 || lda < std::max(1, ta ? k : m) || ldb < std::max(1, tb ? n : k) || ldc < std::max(1, m)) return CUBLAS_STATUS_INVALID_VALUE;
 	if (sim::begin("cublasGemm")) return CUBLAS_STATUS_EXECUTION_FAILED;
-	a = resolve(a, ta ? k : m, ta ? m : k, lda);
-	b = resolve(b, tb ? n : k, tb ? k : n, ldb);
-	if (!a || !b || !(c = resolve(c, m, n, ldc))) {
-		sim::fault_later({CUDA_ERROR_ILLEGAL_ADDRESS, "a cuBLAS operand outside any live allocation"});
-		return CUBLAS_STATUS_SUCCESS;
-	}
-	std::vector<T> column(m);
-	for (size_t j = 0; j < size_t(n); j++) {
-		std::fill(column.begin(), column.end(), 0);
-		for (size_t p = 0; p < size_t(k); p++) {
-			const T weight = tb ? b[j + p * ldb] : b[p + j * ldb];
-			for (size_t i = 0; i < size_t(m); i++) column[i] += weight * (ta ? a[p + i * lda] : a[i + p * lda]);
+	if (batch > 1 && step_c == 0) sim::fault_later({CUDA_ERROR_LAUNCH_FAILED, "the products of a cuBLAS batch share their result"});
+	for (int i = 0; i < batch; i++) {
+		const T *left = resolve(a + i * step_a, ta ? k : m, ta ? m : k, lda), *right = resolve(b + i * step_b, tb ? n : k, tb ? k : n, ldb);
+		T *out = resolve(c + i * step_c, m, n, ldc);
+		if (!left || !right || !out) {
+			sim::fault_later({CUDA_ERROR_ILLEGAL_ADDRESS, "a cuBLAS operand outside any live allocation"});
+			break;
 		}
-		for (size_t i = 0; i < size_t(m); i++) c[i + j * ldc] = *alpha * column[i] + (*beta == 0 ? 0 : *beta * c[i + j * ldc]);
+		sim::Product<T>{size_t(m), size_t(n), size_t(k), *alpha, *beta, operand(left, lda, ta), operand(right, ldb, tb), operand(out, ldc, false)}.run();
 	}
 	return CUBLAS_STATUS_SUCCESS;
 }
@@ -72,7 +72,7 @@ cublasStatus_t trsv(cublasHandle_t handle, cublasFillMode_t fill, cublasOperatio
 
 cublasStatus_t cublasCreate(cublasHandle_t *handle) {
 	std::lock_guard<std::recursive_mutex> held(sim::lock);
-	if (sim::begin("cublasCreate")) return CUBLAS_STATUS_NOT_INITIALIZED;
+	if (sim::usable("cublasCreate")) return CUBLAS_STATUS_NOT_INITIALIZED;
 	handles.insert(*handle = new cublasContext);
 	sim::count_handles(1);
 	return CUBLAS_STATUS_SUCCESS;
@@ -89,10 +89,18 @@ cublasStatus_t cublasDestroy(cublasHandle_t handle) {
 #define GEMM(name, T)                                                                                                                        \
 	cublasStatus_t name(cublasHandle_t h, cublasOperation_t ta, cublasOperation_t tb, int m, int n, int k, const T *alpha, const T *a, \
 			    int lda, const T *b, int ldb, const T *beta, T *c, int ldc) {                                                  \
-		return gemm(h, ta, tb, m, n, k, alpha, a, lda, b, ldb, beta, c, ldc);                                                      \
+		return gemm(h, ta, tb, m, n, k, alpha, a, lda, 0, b, ldb, 0, beta, c, ldc, 0, 1);                                          \
 	}
 GEMM(cublasSgemm, float)
 GEMM(cublasDgemm, double)
+
+#define BATCHED(name, T)                                                                                                                         \
+	cublasStatus_t name(cublasHandle_t h, cublasOperation_t ta, cublasOperation_t tb, int m, int n, int k, const T *alpha, const T *a, int lda, \
+			    long long step_a, const T *b, int ldb, long long step_b, const T *beta, T *c, int ldc, long long step_c, int batch) {   \
+		return gemm(h, ta, tb, m, n, k, alpha, a, lda, step_a, b, ldb, step_b, beta, c, ldc, step_c, batch);                                \
+	}
+BATCHED(cublasSgemmStridedBatched, float)
+BATCHED(cublasDgemmStridedBatched, double)
 
 #define TRSV(name, T)                                                                                                                                  \
 	cublasStatus_t name(cublasHandle_t h, cublasFillMode_t fill, cublasOperation_t op, cublasDiagType_t diagonal, int n, const T *a, int lda, T *x, \

@@ -27,9 +27,9 @@ std::recursive_mutex lock;
 
 namespace {
 
-// cudasim.Counters.
+// testdevice.Counters.
 struct {
-	int64_t launches, syncs, allocations, copies, largest_transfer, live_bytes, live_objects;
+	int64_t launches, syncs, allocations, transfers, largest_transfer, uploaded, copies, longest_thread, live_bytes, live_objects;
 } counters;
 
 constexpr size_t CAPACITY = size_t(4) << 30;
@@ -55,31 +55,37 @@ int setting(const char *name, int otherwise) { return getenv(name) ? atoi(getenv
 
 int injected(const char *function) { return injection.function == function && injection.countdown-- == 0 ? injection.status : 0; }
 
+int wait() {
+	counters.syncs++;
+	const bool intact = finish_uploads();
+	if (!intact) fault_later({CUDA_ERROR_LAUNCH_FAILED, "the host changed the source of an asynchronous copy before waiting for it"});
+	return sticky = pending;
+}
+
+void *bytes(CUdeviceptr address) { return reinterpret_cast<void *>(address + MIRROR); }
+
+void count_transfer(size_t size) {
+	counters.transfers++;
+	counters.largest_transfer = std::max<int64_t>(counters.largest_transfer, size);
+}
+
+// A copy to or from pageable host memory waits for the work before it.
+CUresult transfer(CUdeviceptr device, const void *host, size_t size, void *to, const void *from) {
+	if (!is_allocated(device, size) || reinterpret_cast<uintptr_t>(host) - BASE < SPAN) return CUDA_ERROR_INVALID_VALUE;
+	if (wait()) return CUresult(sticky);
+	count_transfer(size);
+	memcpy(to, from, size);
+	return CUDA_SUCCESS;
+}
+
+} // namespace
+
 int usable(const char *function) {
 	if (!initialised) return CUDA_ERROR_NOT_INITIALIZED;
 	if (!current) return CUDA_ERROR_INVALID_CONTEXT;
 	if (!retained) return CUDA_ERROR_CONTEXT_IS_DESTROYED;
 	return sticky ? sticky : injected(function);
 }
-
-int wait() {
-	counters.syncs++;
-	return sticky = pending;
-}
-
-void *bytes(CUdeviceptr address) { return reinterpret_cast<void *>(address + MIRROR); }
-
-// A copy to or from pageable host memory waits for the work before it.
-CUresult transfer(CUdeviceptr device, const void *host, size_t size, void *to, const void *from) {
-	if (!is_allocated(device, size) || reinterpret_cast<uintptr_t>(host) - BASE < SPAN) return CUDA_ERROR_INVALID_VALUE;
-	if (wait()) return CUresult(sticky);
-	counters.copies++;
-	counters.largest_transfer = std::max<int64_t>(counters.largest_transfer, size);
-	memcpy(to, from, size);
-	return CUDA_SUCCESS;
-}
-
-} // namespace
 
 bool add_kernel(const char *name, Kernel kernel) { return kernels().emplace(name, kernel).second; }
 
@@ -110,7 +116,8 @@ extern "C" {
 void cudasim_take_counters(void *out) {
 	LOCK;
 	counters.live_bytes = bytes_allocated();
-	counters.live_objects = retained + handles + modules.size();
+	counters.live_objects = retained + handles + modules.size() + pinned_count();
+	counters.longest_thread = take_longest_thread();
 	memcpy(out, &counters, sizeof counters);
 	counters = {};
 }
@@ -134,7 +141,7 @@ CUresult cuDeviceGetName(char *name, int size, CUdevice) { return snprintf(name,
 CUresult cuDeviceGetAttribute(int *value, CUdevice_attribute attribute, CUdevice) {
 	switch (attribute) {
 	case CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABILITY_MAJOR: return *value = setting("CUDASIM_CAPABILITY", 7), CUDA_SUCCESS;
-	case CU_DEVICE_ATTRIBUTE_MULTIPROCESSOR_COUNT: return *value = 1, CUDA_SUCCESS;
+	case CU_DEVICE_ATTRIBUTE_MULTIPROCESSOR_COUNT: return *value = setting("CUDASIM_PROCESSORS", 1), CUDA_SUCCESS;
 	default: return CUDA_ERROR_NOT_SUPPORTED;
 	}
 }
@@ -153,6 +160,7 @@ CUresult cuDevicePrimaryCtxRelease(CUdevice) {
 	if (!retained) return CUDA_ERROR_INVALID_CONTEXT;
 	if (--retained == 0 && pending) {
 		release_all();
+		forget_pinned();
 		for (CUmodule module : modules) delete module;
 		modules.clear();
 		pending = sticky = 0;
@@ -185,9 +193,35 @@ CUresult cuMemFree(CUdeviceptr address) {
 	return wait() ? CUresult(sticky) : release(address) ? CUDA_SUCCESS : CUDA_ERROR_INVALID_VALUE;
 }
 
+CUresult cuMemAllocHost(void **host, size_t size) {
+	ENTER;
+	if (size == 0) return CUDA_ERROR_INVALID_VALUE;
+	*host = pin(size);
+	return *host ? CUDA_SUCCESS : CUDA_ERROR_OUT_OF_MEMORY;
+}
+
+CUresult cuMemFreeHost(void *host) {
+	ENTER;
+	return wait() ? CUresult(sticky) : unpin(host) ? CUDA_SUCCESS : CUDA_ERROR_INVALID_VALUE;
+}
+
 CUresult cuMemcpyHtoD(CUdeviceptr dst, const void *src, size_t size) {
 	ENTER;
-	return transfer(dst, src, size, bytes(dst), src);
+	const CUresult status = transfer(dst, src, size, bytes(dst), src);
+	if (!status) counters.uploaded += size;
+	return status;
+}
+
+// From pageable memory a driver may wait, which would spoil the count of waits.
+CUresult cuMemcpyHtoDAsync(CUdeviceptr dst, const void *src, size_t size, CUstream stream) {
+	ENTER;
+	if (!is_allocated(dst, size)) return CUDA_ERROR_INVALID_VALUE;
+	if (stream || !is_pinned(src, size)) return CUDA_ERROR_NOT_SUPPORTED;
+	count_transfer(size);
+	counters.uploaded += size;
+	begin_upload(src, size);
+	if (!pending) memcpy(bytes(dst), src, size);
+	return CUDA_SUCCESS;
 }
 
 CUresult cuMemcpyDtoH(void *dst, CUdeviceptr src, size_t size) {
@@ -198,6 +232,7 @@ CUresult cuMemcpyDtoH(void *dst, CUdeviceptr src, size_t size) {
 CUresult cuMemcpyDtoD(CUdeviceptr dst, CUdeviceptr src, size_t size) {
 	ENTER;
 	if (!is_allocated(dst, size) || !is_allocated(src, size) || (dst < src + size && src < dst + size)) return CUDA_ERROR_INVALID_VALUE;
+	counters.copies++;
 	if (!pending) memcpy(bytes(dst), bytes(src), size);
 	return CUDA_SUCCESS;
 }

@@ -36,6 +36,9 @@ static double __shfl_down_sync(unsigned mask, double v, unsigned delta) {
 
 static double __shfl_sync(unsigned mask, double v, int source) { return same_bits<double>(sim::exchange(mask, same_bits<uint64_t>(v))[source % 32]); }
 
+inline float __shfl_down_sync(unsigned mask, float v, unsigned delta) { return float(__shfl_down_sync(mask, double(v), delta)); }
+inline float __shfl_sync(unsigned mask, float v, int source) { return float(__shfl_sync(mask, double(v), source)); }
+
 static unsigned __ballot_sync(unsigned mask, bool vote) {
 	const uint64_t *all = sim::exchange(mask, vote);
 	unsigned votes = 0;
@@ -60,7 +63,7 @@ struct FaultyArgs {
 
 template <typename T> void faulty(const FaultyArgs &a) {
 	if (a.rule == 0 && threadIdx.x > 0) __syncthreads();
-	if (a.rule == 1 && threadIdx.x > 0) __shfl_down_sync(ALL_LANES, 0, 1);
+	if (a.rule == 1 && threadIdx.x > 0) __shfl_down_sync(ALL_LANES, 0.0, 1);
 	if (a.rule == 2) shared[threadIdx.x] = 1;
 	if (a.rule == 3) a.data[threadIdx.x] = shared[0];
 }

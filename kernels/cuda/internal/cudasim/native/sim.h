@@ -27,6 +27,16 @@ void release_all();
 bool is_allocated(uintptr_t address, size_t bytes);
 size_t bytes_allocated();
 
+// pinned.cpp. A GPU may read an upload's source at any time until the host next
+// waits, so finish_uploads reports whether every source is still as it was.
+void *pin(size_t bytes);
+bool unpin(void *host);
+void forget_pinned();
+bool is_pinned(const void *host, size_t bytes);
+size_t pinned_count();
+void begin_upload(const void *source, size_t bytes);
+bool finish_uploads();
+
 // threads.cpp
 struct Kernel {
 	void (*run)(const void *args);
@@ -37,6 +47,8 @@ struct Fault {
 	std::string cause;
 };
 Fault run_grid(const Kernel &, const void *args, unsigned blocks, unsigned threads, size_t shared_bytes);
+// take_longest_thread returns the most global accesses of one thread since it was last called.
+int64_t take_longest_thread();
 void block_barrier();
 // exchange posts this lane's value, waits for the whole warp, and returns all 32.
 const uint64_t *exchange(unsigned mask, uint64_t value);
@@ -44,8 +56,9 @@ const uint64_t *exchange(unsigned mask, uint64_t value);
 // driver.cpp, for kernels.cpp
 bool add_kernel(const char *name, Kernel);
 
-// driver.cpp, for cublas.cpp. begin checks the context and counts a launch.
+// driver.cpp, for cublas.cpp. usable checks the context, and begin also counts a launch.
 extern std::recursive_mutex lock;
+int usable(const char *function);
 int begin(const char *function);
 void fault_later(Fault);
 void count_handles(int change);

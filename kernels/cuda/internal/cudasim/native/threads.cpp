@@ -5,6 +5,7 @@
 #include <ucontext.h>
 
 #include <cstring>
+#include <utility>
 #include <vector>
 
 #include "sim.h"
@@ -27,6 +28,7 @@ struct Fiber {
 	bool started;
 	State state;
 	uint64_t posted;
+	int64_t accesses;
 };
 
 Fiber fibers[MAX_THREADS];
@@ -38,6 +40,7 @@ const Kernel *kernel;
 const char *arguments;
 size_t shared_size;
 Fault fault;
+int64_t longest;
 
 void wait_as(State state) {
 	Fiber &self = fibers[threadIdx.x];
@@ -52,7 +55,9 @@ void wait_as(State state) {
 
 void fiber_main() {
 	for (;;) {
+		fibers[threadIdx.x].accesses = 0;
 		kernel->run(arguments);
+		if (fibers[threadIdx.x].accesses > longest) longest = fibers[threadIdx.x].accesses;
 		wait_as(DONE);
 	}
 }
@@ -106,6 +111,7 @@ bool within(uintptr_t address, const void *start, size_t size) { return address 
 inline void check(uintptr_t address, size_t size, size_t alignment, bool write) {
 	if (!kernel) return;
 	if (address - (BASE + MIRROR) < SPAN) {
+		fibers[threadIdx.x].accesses++;
 		if (!is_allocated(address - MIRROR, size)) trap(CUDA_ERROR_ILLEGAL_ADDRESS, "an access outside any live allocation");
 		if (address % alignment) trap(CUDA_ERROR_MISALIGNED_ADDRESS, "a misaligned access");
 	} else if (within(address, shared, MAX_SHARED)) {
@@ -136,6 +142,8 @@ Fault run_grid(const Kernel &k, const void *args, unsigned blocks, unsigned thre
 	kernel = nullptr;
 	return fault;
 }
+
+int64_t take_longest_thread() { return std::exchange(longest, 0); }
 
 void block_barrier() { wait_as(AT_BARRIER); }
 

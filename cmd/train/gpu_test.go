@@ -3,6 +3,7 @@
 package main
 
 import (
+	"io"
 	"math"
 	"os"
 	"os/exec"
@@ -10,6 +11,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/curvopt/curvopt/cmd/train/internal/task"
 	"github.com/curvopt/curvopt/internal/testdevice"
 )
 
@@ -42,6 +44,22 @@ func TestGPUTakesSparseDataAndResumes(t *testing.T) {
 	got := must(t, "--steps 6 --resume "+dir).in(t, dir)
 	if !strings.HasPrefix(got.Device, "cuda") || math.Abs(*got.TrainLoss-*want.TrainLoss) > 1e-12 {
 		t.Errorf("loss %v on %s, and %v on the CPU", *got.TrainLoss, got.Device, *want.TrainLoss)
+	}
+}
+
+func TestLocalRanksTakeTheGPUsInTurn(t *testing.T) {
+	testdevice.RequireSimulator(t)
+	for devices, names := range map[string][]string{"1": {"cuda:0", "cuda:0"}, "2": {"cuda:0", "cuda:1", "cuda:0"}} {
+		t.Setenv("CUDASIM_DEVICES", devices)
+		for rank, want := range names {
+			d, err := task.OpenDevice("cuda", rank, 0, io.Discard)
+			if err != nil {
+				t.Fatal(err)
+			}
+			if err := task.CloseDevice(d); err != nil || !strings.HasPrefix(d.Name(), want) {
+				t.Errorf("of %s GPUs, rank %d took %s: %v", devices, rank, d.Name(), err)
+			}
+		}
 	}
 }
 

@@ -3,18 +3,17 @@
 package main
 
 import (
-	"strings"
 	"testing"
 
 	"github.com/curvopt/curvopt/internal/testdevice"
 )
 
-func TestEachRankTakesItsOwnGPU(t *testing.T) {
+func TestEachRankTakesItsOwnGPUOrShares(t *testing.T) {
 	testdevice.RequireSimulator(t)
 	const args = flowers + " --optimizer rshtr --hidden 30 --dtype float64 --steps 3"
-	if out, err := job(t, 2, args+" --device cuda").CombinedOutput(); err == nil || !strings.Contains(string(out), "rank 1: cuda: no GPU is available: there is no device 1") {
-		t.Errorf("with one GPU: %v: %s", err, out)
+	want := succeed(t, args+" --device cuda")
+	for _, devices := range []string{"1", "2"} {
+		t.Setenv("CUDASIM_DEVICES", devices)
+		agree(t, "two ranks that see "+devices, onRanks(t, 2, args+" --device cuda", t.TempDir()), want)
 	}
-	t.Setenv("CUDASIM_DEVICES", "2")
-	agree(t, "with two", onRanks(t, 2, args+" --device cuda", t.TempDir()), succeed(t, args+" --device cuda"))
 }

@@ -37,6 +37,17 @@ type Device interface {
 	Close() error
 }
 
+// Count returns the number of GPUs that this process can see. If there are none, its
+// error is that of [Open]. An MPI rank should open its local rank modulo this number,
+// since a scheduler may show each rank only one GPU, as number 0.
+func Count() (int, error) {
+	n, err := countDevices()
+	if err != nil {
+		return 0, fmt.Errorf("cuda: %w: %w", ErrUnavailable, err)
+	}
+	return n, nil
+}
+
 // Open returns the GPU with the given number, counting from 0.
 func Open(ordinal int) (Device, error) {
 	d, err := open(ordinal)

@@ -66,20 +66,30 @@ func open(ordinal int) (Device, error) {
 	return d, nil
 }
 
-// find checks the driver and chooses the GPU.
-func (d *device) find(ordinal int) error {
+// countDevices checks the driver. Without an error, there is at least one GPU.
+func countDevices() (int, error) {
 	const install = "install NVIDIA's driver, version 525 or later"
 	count, err := cu.NumDevices()
 	switch {
 	case is(err, stubLibrary):
-		return errors.New("no NVIDIA driver was found (libcuda.so.1): " + install)
+		return 0, errors.New("no NVIDIA driver was found (libcuda.so.1): " + install)
 	case errors.Is(err, cu.NoDevice), err == nil && count == 0:
-		return errors.New("the driver sees no device: check nvidia-smi and CUDA_VISIBLE_DEVICES")
+		return 0, errors.New("the driver sees no device: check nvidia-smi and CUDA_VISIBLE_DEVICES")
 	case err != nil:
-		return fmt.Errorf("the driver does not start (%w): check nvidia-smi, and restart after a driver update", err)
+		return 0, fmt.Errorf("the driver does not start (%w): check nvidia-smi, and restart after a driver update", err)
 	case cu.Version() < minDriver:
-		return fmt.Errorf("the driver is for CUDA %d: %s", cu.Version()/1000, install)
-	case ordinal < 0 || ordinal >= count:
+		return 0, fmt.Errorf("the driver is for CUDA %d: %s", cu.Version()/1000, install)
+	}
+	return count, nil
+}
+
+// find chooses the GPU.
+func (d *device) find(ordinal int) error {
+	count, err := countDevices()
+	if err != nil {
+		return err
+	}
+	if ordinal < 0 || ordinal >= count {
 		return fmt.Errorf("there is no device %d: choose from 0 to %d", ordinal, count-1)
 	}
 	if d.gpu, err = cu.GetDevice(ordinal); err != nil {

@@ -2,8 +2,13 @@
 
 package cuda
 
-import "fmt"
+import (
+	"errors"
+	"fmt"
+)
 
-func open(int) (Device, error) {
-	return nil, fmt.Errorf("%w: this program was built without the tag gpu; build it with make train-gpu, or see docs/gpu.md", ErrUnavailable)
-}
+var errNoTag = errors.New("this program was built without the tag gpu; build it with make train-gpu, or see docs/gpu.md")
+
+func countDevices() (int, error) { return 0, errNoTag }
+
+func open(int) (Device, error) { return nil, fmt.Errorf("%w: %w", ErrUnavailable, errNoTag) }

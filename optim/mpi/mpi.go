@@ -26,8 +26,8 @@ func (w *World) Rank() int { return w.rank }
 // Size returns the number of processes.
 func (w *World) Size() int { return w.size }
 
-// LocalRank returns this process's number among those on its machine, which suits as
-// the number of its GPU.
+// LocalRank returns this process's number among those on its machine. Modulo
+// cuda.Count, it suits as the number of its GPU.
 func (w *World) LocalRank() int { return w.local }
 
 // LocalSize returns the number of processes on this machine.

@@ -13,12 +13,13 @@ import (
 	"github.com/curvopt/curvopt/kernels/cuda"
 )
 
-// OpenDevice falls back to the CPU only for auto, and says so.
-func OpenDevice(name string, ordinal, threads int, log io.Writer) (kernels.Device, error) {
+// OpenDevice falls back to the CPU only for auto, and says so. localRank is the
+// process's number among those on its machine.
+func OpenDevice(name string, localRank, threads int, log io.Writer) (kernels.Device, error) {
 	if name == "cpu" {
 		return cpu.New(threads), nil
 	}
-	gpu, err := cuda.Open(ordinal)
+	gpu, err := openGPU(localRank)
 	switch {
 	case name == "auto" && errors.Is(err, cuda.ErrUnavailable):
 		report.Say(log, "--device auto chose the CPU (%v)", err)
@@ -29,6 +30,16 @@ func OpenDevice(name string, ordinal, threads int, log io.Writer) (kernels.Devic
 		report.Say(log, "--device auto chose %s", gpu.Name())
 	}
 	return gpu, nil
+}
+
+// openGPU wraps around, because a scheduler may show each rank only its own GPU, and
+// because ranks can share one.
+func openGPU(localRank int) (cuda.Device, error) {
+	count, err := cuda.Count()
+	if err != nil {
+		return nil, err
+	}
+	return cuda.Open(localRank % count)
 }
 
 // CloseDevice frees what OpenDevice took.

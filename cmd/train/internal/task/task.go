@@ -61,8 +61,8 @@ func newPart(s *datasets.Set, t Team, dtype tensor.Dtype) (p Part, err error) {
 // New opens the device too.
 func New(ctx context.Context, o *flags.Options, ranks Team, log io.Writer) (t *Task, err error) {
 	t = &Task{Team: ranks, Train: Part{Rows: 1}}
-	gpu, threads := ranks.place(o.Threads)
-	if t.Device, err = OpenDevice(o.Device, gpu, threads, log); err != nil {
+	localRank, threads := ranks.place(o.Threads)
+	if t.Device, err = OpenDevice(o.Device, localRank, threads, log); err != nil {
 		return nil, err
 	}
 	if err = t.build(ctx, o, log); err != nil {

@@ -36,8 +36,9 @@ func (t Team) Sum(values []float64) error {
 	return t.World.Sum64(values)
 }
 
-// place returns this process's GPU, and its threads if their number is not given.
-func (t Team) place(threads int) (gpu, _ int) {
+// place returns this process's number on its machine, and its threads if their number
+// is not given.
+func (t Team) place(threads int) (localRank, _ int) {
 	if t.World == nil {
 		return 0, threads
 	}

@@ -72,7 +72,7 @@ func countDevices() (int, error) {
 	count, err := cu.NumDevices()
 	switch {
 	case is(err, stubLibrary):
-		return 0, errors.New("no NVIDIA driver was found (libcuda.so.1): " + install)
+		return 0, fmt.Errorf("%w: %s", driverError(), install)
 	case errors.Is(err, cu.NoDevice), err == nil && count == 0:
 		return 0, errors.New("the driver sees no device: check nvidia-smi and CUDA_VISIBLE_DEVICES")
 	case err != nil:
@@ -121,7 +121,7 @@ func (d *device) start() error {
 		return err
 	}
 	if err := d.blas.Init(); err != nil {
-		return fmt.Errorf("%w: cuBLAS does not start (%w): put the folder of libcublas.so.12 in LD_LIBRARY_PATH, and check that the GPU has free memory", ErrUnavailable, err)
+		return fmt.Errorf("%w: cuBLAS does not start (%w): put the folder of libcublas.so.12 in LD_LIBRARY_PATH, and check that the GPU has free memory", ErrUnavailable, blasError(err))
 	}
 	return nil
 }

@@ -31,7 +31,7 @@ loader() {
 	echo "#include <$header>" | ${CC:-cc} -E -P $includes - |
 		grep -oE "\b$prefix[A-Z][A-Za-z0-9_]* *\(" | tr -d ' (' | sort -u | grep -vx "$entry" |
 		sed 's/.*/FORWARD(&)/' >"$work/$name.inc"
-	${CC:-cc} -O2 -fPIC -Wall -c -DENTRY="$entry" -DSYMBOLS="\"$work/$name.inc\"" "$@" $toolchain/loader.c -o "$work/$name.o"
+	${CC:-cc} -O2 -fPIC -Wall -c -DENTRY="$entry" -DFAILURE="curvopt_${name}_failure" -DSYMBOLS="\"$work/$name.inc\"" "$@" $toolchain/loader.c -o "$work/$name.o"
 	ar rcs "$work/lib$name.a" "$work/$name.o"
 }
 

@@ -3,10 +3,18 @@
 // so a program linked directly could not run, or explain itself, without a GPU.
 //
 // env.sh defines LIBRARIES, the names to try; ENTRY, the function that is called
-// first; MISSING, the status without the library; and SYMBOLS, a file with a
-// FORWARD line for every other function.
+// first; MISSING, the status without the library; FAILURE, the name of the text
+// that says why it did not load; and SYMBOLS, a file with a FORWARD line for every
+// other function.
+#define _GNU_SOURCE
 #include <dlfcn.h>
-#include <stddef.h>
+#include <limits.h>
+#include <pthread.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
 
 #define TEXT(x) #x
 #define NAME(x) TEXT(x)
@@ -30,11 +38,73 @@ static int fail(void) { return status; }
 #include SYMBOLS
 #undef FORWARD
 
-__attribute__((visibility("hidden"))) int ENTRY(void *argument) {
+// This is empty unless loading has failed. kernels/cuda/loader.go reads it.
+__attribute__((visibility("hidden"))) char FAILURE[4096];
+
+static __attribute__((format(printf, 1, 2))) void report(const char *format, ...) {
+	size_t used = strlen(FAILURE);
+	va_list arguments;
+	va_start(arguments, format);
+	vsnprintf(FAILURE + used, sizeof FAILURE - used, format, arguments);
+	va_end(arguments);
+}
+
+// dlopen passes over a library for another processor, and then says that there is
+// no such file. This names any file that it has passed over.
+static void report_passed_over(const char *name) {
+#ifdef __GLIBC__
+	void *program = dlopen(NULL, RTLD_NOW);
+	Dl_serinfo size, *search;
+	if (!program || dlinfo(program, RTLD_DI_SERINFOSIZE, &size) != 0) return;
+	search = malloc(size.dls_size);
+	if (!search) return;
+	*search = size;
+	unsigned folders = dlinfo(program, RTLD_DI_SERINFO, search) == 0 ? search->dls_cnt : 0;
+	const Dl_serpath *folder = search->dls_serpath;
+	for (unsigned i = 0; i < folders; i++) {
+		char path[PATH_MAX];
+		snprintf(path, sizeof path, "%s/%s", folder[i].dls_name, name);
+		if (access(path, F_OK) == 0) report(", but %s exists and may be for another architecture", path);
+	}
+	free(search);
+#endif
+}
+
+// dlerror's text begins with the file at fault, which may be a dependency.
+static void report_failure(const char *name) {
+	const char *text = dlerror();
+	if (!text) text = "no reason was given";
+	if (FAILURE[0]) report("; ");
+	if (strncmp(text, name, strlen(name)) == 0) {
+		report("%s", text);
+		report_passed_over(name);
+	} else {
+		report("%s: %s", name, text);
+	}
+}
+
+static void *library;
+static int (*entry)(void *);
+
+static void load(void) {
 	static const char *const names[] = {LIBRARIES};
-	void *library = NULL, *found;
-	for (size_t i = 0; !library && i < sizeof names / sizeof *names; i++) library = dlopen(names[i], RTLD_NOW);
-	int (*entry)(void *) = library ? (int (*)(void *))dlsym(library, NAME(ENTRY)) : NULL;
+	for (size_t i = 0; i < sizeof names / sizeof *names; i++) {
+		library = dlopen(names[i], RTLD_NOW);
+		entry = library ? (int (*)(void *))dlsym(library, NAME(ENTRY)) : NULL;
+		if (entry) {
+			FAILURE[0] = 0;
+			return;
+		}
+		report_failure(names[i]);
+		if (library) dlclose(library);
+	}
+}
+
+__attribute__((visibility("hidden"))) int ENTRY(void *argument) {
+	// Several threads may open devices at once, and only one may write FAILURE.
+	static pthread_once_t once = PTHREAD_ONCE_INIT;
+	pthread_once(&once, load);
+	void *found;
 	int result = entry ? entry(argument) : MISSING;
 	if (result == 0) {
 #define FORWARD(name) \

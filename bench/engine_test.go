@@ -27,12 +27,17 @@ func network(b *testing.B, name string, rows int, seed uint64) *models.Model {
 
 // ours returns our gradient and Hessian-vector product.
 func ours(m *models.Model) (gradient, product contestant) {
-	p := must(hvp.Compile(m.Cost, m.Params))
+	g, p := derivatives(m)
+	return local("gradient", g), local("product", p)
+}
+
+func derivatives(m *models.Model, opts ...hvp.Option) (gradient, product func()) {
+	p := must(hvp.Compile(m.Cost, m.Params, opts...))
 	var x, g, v kernels.Vec
 	check(p.Space().Alloc(&x, &g, &v))
 	check(p.Load(x))
 	must(p.Linearize(hvp.Hessian, v, x, nil))
-	return local("gradient", func() { must(p.Gradient(g, x, nil)) }), local("product", func() { check(p.Product(g, v)) })
+	return func() { must(p.Gradient(g, x, nil)) }, func() { check(p.Product(g, v)) }
 }
 
 func tapeMachine(m *models.Model) contestant {

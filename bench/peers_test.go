@@ -38,13 +38,21 @@ type problem struct {
 	Threads  int     `json:"threads"`
 	Products int     `json:"products"`
 	Turn     float64 `json:"turn"`
+
+	// Only peers/torch_gpu.py has a choice of these.
+	Device    string `json:"device"`
+	Burst     int    `json:"burst"`      // runs that are timed together
+	AdamSteps int    `json:"adam_steps"` // before the weights are compared
 }
 
 func newProblem(b *testing.B, input ...int) *problem {
 	if *python == "" {
 		b.Skip("needs -python; make bench gives it")
 	}
-	return &problem{b.TempDir(), [][]int{}, input, runtime.GOMAXPROCS(0), rshtrProducts, turn.Seconds()}
+	return &problem{
+		Folder: b.TempDir(), Shapes: [][]int{}, Input: input, Threads: runtime.GOMAXPROCS(0),
+		Products: rshtrProducts, Turn: turn.Seconds(), Device: "cpu", Burst: 1,
+	}
 }
 
 func (p *problem) write(name string, values any) {
@@ -52,24 +60,31 @@ func (p *problem) write(name string, values any) {
 }
 
 // describe writes a model's data and weights, and the results that a peer must match.
-func (p *problem) describe(m *models.Model) {
-	program := must(hvp.Compile(m.Cost, m.Params))
-	n := program.Space().N
-	weights, gradient, product := make([]float32, n), make([]float32, n), make([]float32, n)
-	check(program.Load(kernels.Host(weights)))
-	must(program.Linearize(hvp.Hessian, kernels.Host(gradient), kernels.Host(weights), nil))
-	check(program.Product(kernels.Host(product), kernels.Host(gradient)))
-	for name, values := range map[string]any{"x": m.X.Value().Data(), "y": m.Y.Value().Data(), "weights": weights, "gradient": gradient, "product": product} {
+func (p *problem) describe(m *models.Model, opts ...hvp.Option) {
+	program := must(hvp.Compile(m.Cost, m.Params, opts...))
+	defer program.Close()
+	space := program.Space()
+	var weights, gradient, product kernels.Vec
+	check(space.Alloc(&weights, &gradient, &product))
+	check(program.Load(weights))
+	must(program.Linearize(hvp.Hessian, gradient, weights, nil))
+	check(program.Product(product, gradient))
+	for name, v := range map[string]kernels.Vec{"weights": weights, "gradient": gradient, "product": product} {
+		values := make([]float32, space.N)
+		space.Device.Copy(kernels.Host(values), v)
+		check(space.Device.Err())
 		p.write(name, values)
 	}
+	p.write("x", m.X.Value().Data())
+	p.write("y", m.Y.Value().Data())
 	for _, param := range m.Params {
 		p.Shapes = append(p.Shapes, param.Shape())
 	}
 }
 
-// peers starts a worker for each framework. It is idle between its turns.
-func (p *problem) peers(b *testing.B) (all []contestant) {
-	for _, script := range []string{"torch_peer.py", "jax_peer.py"} {
+// peers starts a worker for each script. It is idle between its turns.
+func (p *problem) peers(b *testing.B, scripts ...string) (all []contestant) {
+	for _, script := range scripts {
 		worker := exec.CommandContext(b.Context(), *python, filepath.Join("peers", script))
 		worker.Stderr = os.Stderr
 		in, out := json.NewEncoder(must(worker.StdinPipe())), json.NewDecoder(must(worker.StdoutPipe()))
@@ -77,7 +92,9 @@ func (p *problem) peers(b *testing.B) (all []contestant) {
 		b.Cleanup(func() { _ = worker.Wait() }) // the context has killed it
 		var names []string
 		check(in.Encode(p))
-		check(out.Decode(&names))
+		if err := out.Decode(&names); err != nil {
+			b.Fatalf("%s has stopped, for the reason that it printed above (%v)", script, err)
+		}
 		for _, name := range names {
 			all = append(all, contestant{name, func() (times []float64) {
 				check(in.Encode(name))
@@ -89,9 +106,13 @@ func (p *problem) peers(b *testing.B) (all []contestant) {
 	return all
 }
 
-// raceThem reports, for each of our contestants, the best peer's time over its own.
+// raceThem races our contestants against the peers on the CPU.
 func raceThem(b *testing.B, p *problem, own ...contestant) {
-	ms := race(b, slices.Concat(own, p.peers(b))...)
+	reportRatios(b, race(b, slices.Concat(own, p.peers(b, "torch_peer.py", "jax_peer.py"))...), own...)
+}
+
+// reportRatios reports, for each of our contestants, the best peer's time over its own.
+func reportRatios(b *testing.B, ms map[string]float64, own ...contestant) {
 	for _, c := range own {
 		best := math.Inf(1)
 		for name, t := range ms {

@@ -7,7 +7,9 @@ import (
 )
 
 // A race has this many rounds, in which each contestant runs for a turn.
-const rounds, turn = 15, 100 * time.Millisecond
+var rounds = 15
+
+const turn = 100 * time.Millisecond
 
 func must[T any](v T, err error) T {
 	check(err)

@@ -32,6 +32,13 @@ def linearize(cost: Cost, params: Params) -> tuple[Tensor, Params, Callable[[Par
     return loss, gradient, lambda v: torch.autograd.grad(gradient, params, v, retain_graph=True)
 
 
+def compile_product(cost: Cost, params: Params, v: Params) -> Callable[[Params, Params], Params]:
+    def fresh_product(params: Params, v: Params) -> Params:
+        return torch.func.vjp(torch.func.grad(cost), params)[1](v)[0]
+
+    return torch.compile(make_fx(fresh_product)(params, v))
+
+
 def flat(arrays: Params) -> Tensor:
     return torch.cat([a.detach().flatten() for a in arrays])
 
@@ -81,11 +88,7 @@ def build(problem: Problem) -> Contestants:
     plain, v = ([torch.from_numpy(a) for a in problem.arrays(name)] for name in ("weights", "gradient"))
     params = [p.clone().requires_grad_() for p in plain]
     product, fast_cost = linearize(cost, params)[2], torch.compile(cost)
-
-    def fresh_product(params: Params, v: Params) -> Params:
-        return torch.func.vjp(torch.func.grad(cost), params)[1](v)[0]
-
-    fast_product = torch.compile(make_fx(fresh_product)(plain, v))
+    fast_product = compile_product(cost, plain, v)
     contestants: Contestants = {
         "gradient-torch": lambda: torch.autograd.grad(cost(params), params),
         "gradient-torch-compiled": lambda: torch.autograd.grad(fast_cost(params), params),

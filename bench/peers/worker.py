@@ -23,6 +23,9 @@ class Problem:
     threads: int
     products: int
     turn: float
+    device: str
+    burst: int
+    adam_steps: int
 
     def read(self, name: str) -> np.ndarray:
         return np.fromfile(Path(self.folder, name), dtype="<f4")
@@ -40,28 +43,43 @@ class Problem:
         return [part if i % 2 else part.reshape(self.shapes[i]) for i, part in enumerate(parts)]
 
 
-def verify(problem: Problem, name: str, result: Sequence[Any]) -> None:
+def verify(problem: Problem, name: str, result: Sequence[Any], tolerance: float = 5e-3) -> None:
     """Exit unless a result is curvopt's, up to rounding and a few flipped kinks."""
     if result:
         got = np.concatenate([np.asarray(array).ravel() for array in result])
         want = problem.read(name.split("-")[0])
         error = np.linalg.norm(got - want) / np.linalg.norm(want)
-        if not error < 5e-3:
+        if not error < tolerance:
             sys.exit(f"{name} differs from curvopt by {error:.2g}")
 
 
-def serve(build: Callable[[Problem], Contestants]) -> None:
-    problem = Problem(**json.loads(input()))
-    contestants = build(problem)
-    for name, run in contestants.items():
-        verify(problem, name, run())
+def receive() -> Problem:
+    return Problem(**json.loads(input()))
+
+
+def take_turns(problem: Problem, contestants: Contestants, wait: Callable[[], None] = lambda: None) -> None:
+    """Time each contestant that is asked for. wait returns when the device has done its work."""
+
+    def burst(run: Callable[[], object]) -> None:
+        for _ in range(problem.burst):
+            run()
+        wait()
+
     print(json.dumps(list(contestants)), flush=True)
     for line in sys.stdin:
         run, times = contestants[json.loads(line)], []
-        run()
+        burst(run)
         end = time.perf_counter() + problem.turn
         while (start := time.perf_counter()) < end:
-            run()
-            times.append((time.perf_counter() - start) * 1e3)
+            burst(run)
+            times.append((time.perf_counter() - start) * 1e3 / problem.burst)
         time.sleep(0.2)  # until the thread pools have stopped spinning
         print(json.dumps(times), flush=True)
+
+
+def serve(build: Callable[[Problem], Contestants]) -> None:
+    problem = receive()
+    contestants = build(problem)
+    for name, run in contestants.items():
+        verify(problem, name, run())
+    take_turns(problem, contestants)

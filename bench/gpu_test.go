@@ -1,0 +1,103 @@
+//go:build gpu
+
+package bench
+
+import (
+	"flag"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"testing"
+
+	G "gorgonia.org/gorgonia"
+
+	"github.com/curvopt/curvopt/hvp"
+	"github.com/curvopt/curvopt/kernels/cuda"
+	"github.com/curvopt/curvopt/models"
+	"github.com/curvopt/curvopt/optim"
+)
+
+var rehearse = flag.Bool("rehearse", false, "try PeersGPU without a GPU: few rows, PyTorch on the CPU, and no figures")
+
+// gpuRace is the conditions of a race on the GPU.
+type gpuRace struct {
+	rows, rounds int
+	// burst is the runs between two waits for the device. A training loop does not wait
+	// at every step either, and guided does extra work at every 32nd.
+	burst      int
+	peerDevice string
+	prefix     string // of each result's name
+}
+
+// The data is noise of MNIST's or CIFAR-10's shape, for the reason at BenchmarkPeersConvnet.
+func BenchmarkPeersGPU(b *testing.B) {
+	r := gpuRace{rows: 256, rounds: rounds, burst: 32, peerDevice: "cuda"}
+	if *rehearse {
+		r = gpuRace{rows: 2, rounds: 1, burst: 1, peerDevice: "cpu", prefix: "REHEARSAL-"}
+		fmt.Println("REHEARSAL: this measures nothing, so every figure is NaN")
+	}
+	defer func(usual int) { rounds = usual }(rounds)
+	rounds = r.rounds
+	for _, name := range []string{"mlp", "deep16", "convnet"} {
+		shape := []int{784}
+		if name == "convnet" {
+			shape = []int{3, 32, 32}
+		}
+		b.Run(r.prefix+name, func(b *testing.B) { r.run(b, noiseTask{name, r.rows, shape}) })
+	}
+}
+
+func (r gpuRace) run(b *testing.B, task noiseTask) {
+	p := newProblem(b, append([]int{task.rows}, task.shape...)...)
+	gpu := openGPU(b)
+	p.Device, p.Burst, p.AdamSteps = r.peerDevice, r.burst, 3
+	p.describe(task.model(), hvp.WithDevice(gpu))
+	p.write("adam", adamChange(gpu, task.residentModel(gpu), p.AdamSteps))
+
+	clock := newGPUClock(gpu, r.burst)
+	gradient, product := derivatives(task.residentModel(gpu), hvp.WithDevice(gpu))
+	own := []contestant{clock.calls("gradient", gradient), clock.calls("product", product), clock.steps("adam", task, 1)}
+	// On a single batch guided would be its full-batch method.
+	all := slices.Concat(own, []contestant{clock.steps("guided", task, 8)}, p.peers(b, "torch_gpu.py"))
+	if *rehearse {
+		for i, c := range all {
+			all[i] = untimed(c)
+		}
+	}
+	reportRatios(b, race(b, all...), own...)
+}
+
+// openGPU refuses the simulated driver outside a rehearsal, lest its times pass for a GPU's.
+func openGPU(b *testing.B) cuda.Device {
+	gpu, err := cuda.Open(0)
+	if err != nil {
+		b.Fatal(err)
+	}
+	b.Cleanup(func() { check(gpu.Close()) })
+	if strings.Contains(gpu.Name(), "simulated") && !*rehearse {
+		b.Fatalf("%s says nothing about speed: give -rehearse, or take it out of LD_LIBRARY_PATH", gpu.Name())
+	}
+	fmt.Println("curvopt runs on", gpu.Name())
+	return gpu
+}
+
+// untimed takes a contestant's turns, and hides their times.
+func untimed(c contestant) contestant {
+	return contestant{c.name, func() []float64 { return slices.Repeat([]float64{math.NaN()}, len(c.takeTurn())) }}
+}
+
+// adamChange returns how far some steps of Adam move a resident model's weights.
+func adamChange(gpu cuda.Device, m *models.Model, steps int) []float32 {
+	before := download(gpu, m.Params)
+	solver := must(optim.NewAdam(m.Cost, optim.WithDevice(gpu)))
+	defer solver.Close()
+	for range steps {
+		check(solver.Step(G.NodesToValueGrads(m.Params)))
+	}
+	change := download(gpu, m.Params)
+	for i := range change {
+		change[i] -= before[i]
+	}
+	return change
+}

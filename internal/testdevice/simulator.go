@@ -15,6 +15,7 @@ static void *control(const char *name) {
 
 static int simulated(void) { return control("cudasim_inject") != NULL; }
 static void take_counters(void *out) { ((void (*)(void *))control("cudasim_take_counters"))(out); }
+static void take_fault(char *out, size_t size) { ((void (*)(char *, size_t))control("cudasim_take_fault"))(out, size); }
 
 static void inject(const char *function, int64_t countdown, int status) {
 	((void (*)(const char *, int64_t, int))control("cudasim_inject"))(function, countdown, status);
@@ -49,6 +50,13 @@ type Counters struct {
 func TakeCounters() (c Counters) {
 	C.take_counters(unsafe.Pointer(&c))
 	return c
+}
+
+// TakeFault describes the last rule that was broken, and forgets it. It returns "" if there is none.
+func TakeFault() string {
+	var text [512]C.char
+	C.take_fault(&text[0], C.size_t(len(text)))
+	return C.GoString(&text[0])
 }
 
 // Inject makes a driver function return status once, after the given number of

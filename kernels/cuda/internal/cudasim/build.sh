@@ -2,23 +2,56 @@
 # Builds the simulated driver with g++, and prints the folder to put first in
 # LD_LIBRARY_PATH. It needs CUDA_INCLUDES from kernels/cuda/toolchain/env.sh.
 set -euo pipefail
-shopt -s inherit_errexit
+shopt -s inherit_errexit nullglob
 cd "$(dirname "$0")/../../../.."
 . kernels/cuda/toolchain/common.sh
 
-native=kernels/cuda/internal/cudasim/native
+sim=kernels/cuda/internal/cudasim
+modules=(kernels/cuda/kernels.ptx $sim/testdata/*.ptx)
+flags=(-std=c++17 -march=native -fPIC -fcf-protection=none -fno-semantic-interposition -fno-strict-aliasing -fwrapv -ffp-contract=off -fno-math-errno -fmax-errors=5)
+parts=2
+
 # The library uses every instruction that this processor has, so those are in the checksum.
-dir="$cache/sim-$({ g++ -march=native -dM -E -x c++ /dev/null | sort; cat $native/* kernels/cuda/src/* kernels/cuda/internal/cudasim/build.sh; } | cksum | cut -d' ' -f1)"
+checksum() {
+	{
+		g++ -march=native -dM -E -x c++ /dev/null | sort
+		cat "${modules[@]}" $sim/{ptx,translate}/*.go $sim/native/* $sim/build.sh
+	} | cksum | cut -d' ' -f1
+}
+
+# The kernels are huge functions, on which -O2 would take too long.
+compile_part() {
+	for module in "$work"/*.cpp; do
+		g++ "${flags[@]}" -O1 -fno-exceptions -fvisibility=hidden -w -I$sim/native -DPARTS=$parts -DPART="$1" -c "$module" -o "$module.$1.o"
+	done
+}
+
+compile_driver() {
+	for source in $sim/native/*.cpp; do
+		g++ "${flags[@]}" -O3 -Wall ${CUDA_INCLUDES//-I/-isystem } -c "$source" -o "$work/${source##*/}.o"
+	done
+}
+
+dir="$cache/sim-$(checksum)"
 if [ ! -d "$dir" ]; then
 	mkdir -p "$cache"
 	work=$(mktemp -d "$cache/build.XXXXXX")
-	flags=(-std=c++17 -O2 -march=native -fPIC -Wall -Wno-unknown-pragmas -U_FORTIFY_SOURCE -fcf-protection=none -fno-semantic-interposition -ffp-contract=off)
-	# This makes the compiler call threads.cpp before each of the kernels' accesses.
-	g++ "${flags[@]}" -Ikernels/cuda/src -fno-strict-aliasing -fsanitize=kernel-address --param asan-instrumentation-with-call-threshold=0 \
-		--param asan-stack=0 --param asan-globals=0 -c $native/kernels.cpp -o "$work/kernels.o"
-	g++ "${flags[@]}" ${CUDA_INCLUDES//-I/-isystem } -O3 -c $native/cublas.cpp -o "$work/cublas.o"
-	g++ "${flags[@]}" ${CUDA_INCLUDES//-I/-isystem } -shared -Wl,-Bsymbolic "$work"/*.o $native/{memory,pinned,threads,driver}.cpp -o "$work/libcuda.so.1"
-	ln -s libcuda.so.1 "$work/libcublas.so.12"
-	mv "$work" "$dir"
+	trap 'wait; rm -rf "$work"' EXIT
+	go build -buildvcs=false -o "$work/translate" ./$sim/translate
+	for module in "${modules[@]}"; do
+		"$work/translate" "$module" >"$work/${module##*/}.cpp"
+	done
+	compile_driver &
+	compilers=($!)
+	for ((part = 0; part < parts; part++)); do
+		compile_part $part &
+		compilers+=($!)
+	done
+	for compiler in "${compilers[@]}"; do wait "$compiler"; done
+	mkdir "$work/lib"
+	g++ -shared -Wl,-Bsymbolic,--no-undefined "$work"/*.o -o "$work/lib/libcuda.so.1"
+	ln -s libcuda.so.1 "$work/lib/libcublas.so.12"
+	# Another build of the same sources may have finished first.
+	mv -T "$work/lib" "$dir" 2>/dev/null || [ -d "$dir" ]
 fi
 echo "$dir"

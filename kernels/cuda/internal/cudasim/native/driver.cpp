@@ -7,16 +7,13 @@
 #include <cstring>
 #include <map>
 #include <mutex>
-#include <regex>
 #include <set>
-#include <vector>
 
 #include "sim.h"
 
 struct CUctx_st {};
 struct CUfunc_st {
 	const sim::Kernel *kernel;
-	std::vector<size_t> parameters; // their sizes in the PTX
 };
 struct CUmod_st {
 	std::map<std::string, CUfunc_st> functions;
@@ -39,17 +36,13 @@ int retained, handles;
 bool initialised;
 std::set<CUmodule> modules;
 int pending, sticky; // a kernel's fault, before and after the host has waited
+std::string last_cause;
 
 struct {
 	std::string function;
 	int64_t countdown;
 	int status;
 } injection;
-
-std::map<std::string, Kernel> &kernels() {
-	static std::map<std::string, Kernel> all;
-	return all;
-}
 
 int setting(const char *name, int otherwise) { return getenv(name) ? atoi(getenv(name)) : otherwise; }
 
@@ -87,8 +80,6 @@ int usable(const char *function) {
 	return sticky ? sticky : injected(function);
 }
 
-bool add_kernel(const char *name, Kernel kernel) { return kernels().emplace(name, kernel).second; }
-
 int begin(const char *function) {
 	const int status = usable(function);
 	if (!status) counters.launches++;
@@ -99,6 +90,7 @@ int begin(const char *function) {
 void fault_later(Fault fault) {
 	if (!fault.status || pending) return;
 	pending = fault.status;
+	last_cause = fault.cause;
 	if (!fault.cause.empty()) fprintf(stderr, "cudasim: %s\n", fault.cause.c_str());
 }
 
@@ -120,6 +112,12 @@ void cudasim_take_counters(void *out) {
 	counters.longest_thread = take_longest_thread();
 	memcpy(out, &counters, sizeof counters);
 	counters = {};
+}
+
+void cudasim_take_fault(char *out, size_t size) {
+	LOCK;
+	snprintf(out, size, "%s", last_cause.c_str());
+	last_cause.clear();
 }
 
 void cudasim_inject(const char *function, int64_t countdown, int status) {
@@ -237,24 +235,19 @@ CUresult cuMemcpyDtoD(CUdeviceptr dst, CUdeviceptr src, size_t size) {
 	return CUDA_SUCCESS;
 }
 
-// Reads the entries' names and parameters. The code that runs is kernels.cpp's.
+// The code that runs was translated when this library was built, so any other image is refused.
 CUresult cuModuleLoadData(CUmodule *out, const void *image) {
 	ENTER;
 	const char *text = static_cast<const char *>(image), *version = strstr(text, ".version ");
 	if (!version) return CUDA_ERROR_INVALID_IMAGE;
 	if (atof(version + 9) > 8.0) return CUDA_ERROR_UNSUPPORTED_PTX_VERSION;
-	static const std::regex parameter(R"(\.param (?:\.align \d+ )?\.[busf](\d+) \w+(?:\[(\d+)\])?)");
-	CUmod_st module;
-	for (const char *entry = text; (entry = strstr(entry, ".entry "));) {
-		const char *open = strchr(entry += 7, '('), *close = strchr(open, ')');
-		const auto kernel = kernels().find({entry, open});
-		if (kernel == kernels().end()) return CUDA_ERROR_INVALID_PTX;
-		CUfunc_st &f = module.functions[kernel->first] = {&kernel->second, {}};
-		for (std::cregex_iterator p(open, close, parameter), end; p != end; ++p) {
-			f.parameters.push_back(std::stoul((*p)[1]) / 8 * ((*p)[2].matched ? std::stoul((*p)[2]) : 1));
-		}
-		if (f.parameters != std::vector<size_t>{f.kernel->args_size} || f.kernel->args_size > 4096) return CUDA_ERROR_INVALID_PTX;
+	const Image *translated = load_image(text);
+	if (!translated) {
+		fputs("cudasim: this is not the PTX that the simulator was built from; run its build.sh again\n", stderr);
+		return CUDA_ERROR_INVALID_PTX;
 	}
+	CUmod_st module;
+	for (const Kernel *kernel = translated->kernels; kernel->name; kernel++) module.functions[kernel->name] = {kernel};
 	modules.insert(*out = new CUmod_st(module));
 	return CUDA_SUCCESS;
 }
@@ -278,8 +271,8 @@ CUresult cuLaunchKernel(CUfunction f, unsigned gx, unsigned gy, unsigned gz, uns
 	LOCK;
 	if (const int status = begin(__func__)) return CUresult(status);
 	if (!f) return CUDA_ERROR_INVALID_HANDLE;
-	if (!gx || !gy || !gz || !bx || !by || !bz || gx > 0x7fffffff || gy > 65535 || gz > 65535 || bz > 64 || uint64_t(bx) * by * bz > 1024 ||
-	    shared_bytes > MAX_SHARED || !parameters || extra) {
+	if (!gx || !gy || !gz || !bx || !by || !bz || gx > 0x7fffffff || gy > 65535 || gz > 65535 || bz > 64 || uint64_t(bx) * by * bz > MAX_THREADS ||
+	    bx * by * bz > f->kernel->max_threads || shared_bytes + static_shared_bytes(*f->kernel) > MAX_SHARED || !parameters || extra) {
 		return CUDA_ERROR_INVALID_VALUE;
 	}
 	if (gy * gz * by * bz != 1 || stream) return CUDA_ERROR_NOT_SUPPORTED;
@@ -287,15 +280,10 @@ CUresult cuLaunchKernel(CUfunction f, unsigned gx, unsigned gy, unsigned gz, uns
 	// A driver would read the PTX's size from the first pointer, whatever was there.
 	// gorgonia.org/cu allocates a word for each argument, so a wrong count shows, to
 	// within malloc's rounding.
-	const size_t size = f->parameters[0], given = malloc_usable_size(parameters[0]);
+	const size_t size = f->kernel->parameter_size, given = malloc_usable_size(parameters[0]);
 	if (given < size || given > size + 32) return CUDA_ERROR_INVALID_VALUE;
-	std::vector<uint64_t> words(size / 8);
-	for (size_t i = 0; i < words.size(); i++) {
-		if (parameters[i] != static_cast<uint64_t *>(parameters[0]) + i) return CUDA_ERROR_INVALID_VALUE;
-		words[i] = *static_cast<uint64_t *>(parameters[i]);
-		if (words[i] - BASE < SPAN) words[i] += MIRROR;
-	}
-	if (!pending) fault_later(run_grid(*f->kernel, words.data(), gx, bx, shared_bytes));
+	if (parameters[size / 8 - 1] != static_cast<char *>(parameters[0]) + size - 8) return CUDA_ERROR_INVALID_VALUE;
+	if (!pending) fault_later(run_grid(*f->kernel, parameters[0], gx, bx, shared_bytes));
 	return CUDA_SUCCESS;
 }
 

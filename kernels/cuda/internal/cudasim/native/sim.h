@@ -7,25 +7,22 @@
 #include <mutex>
 #include <string>
 
-struct Index {
-	unsigned x, y, z;
-};
+#include "machine.h"
 
 namespace sim {
 
-// Device addresses are mapped with no access, so the host faults on them. The
-// bytes behind one are at the address plus MIRROR, which only kernels are given.
-// The system chooses BASE, since Go's heap can begin at any address.
-constexpr uintptr_t SPAN = uintptr_t(1) << 38, MIRROR = SPAN;
+// The first global address. The system chooses it, since Go's heap can begin anywhere.
 extern const uintptr_t BASE;
-constexpr size_t MAX_SHARED = 48 << 10;
 
 // memory.cpp. Addresses are never used twice, so a freed one stays invalid.
 uintptr_t allocate(size_t bytes);
+// allocate_for_good is for a module's variables, which cannot be freed and are not counted.
+uintptr_t allocate_for_good(size_t bytes);
 bool release(uintptr_t address);
 void release_all();
 bool is_allocated(uintptr_t address, size_t bytes);
 size_t bytes_allocated();
+void clear_shadows();
 
 // pinned.cpp. A GPU may read an upload's source at any time until the host next
 // waits, so finish_uploads reports whether every source is still as it was.
@@ -37,24 +34,25 @@ size_t pinned_count();
 void begin_upload(const void *source, size_t bytes);
 bool finish_uploads();
 
-// threads.cpp
-struct Kernel {
-	void (*run)(const void *args);
-	size_t args_size;
+// images.cpp. load_image returns null unless exactly this text was translated.
+struct Layout {
+	size_t shared_bytes, local_bytes; // of a block and of a thread
+	char *locals;
 };
+const Image *load_image(const char *text);
+u64 static_shared_bytes(const Kernel &);
+Layout map_segments(const Kernel &, const void *args, u32 threads, u32 shared_bytes);
+void unmap_segments(const Kernel &);
+
+// threads.cpp. fail ends the launch from inside one of its threads.
 struct Fault {
 	int status;
 	std::string cause;
 };
-Fault run_grid(const Kernel &, const void *args, unsigned blocks, unsigned threads, size_t shared_bytes);
+Fault run_grid(const Kernel &, const void *args, u32 blocks, u32 threads, u32 shared_bytes);
+[[noreturn]] void fail(int status, const std::string &cause, int line);
 // take_longest_thread returns the most global accesses of one thread since it was last called.
-int64_t take_longest_thread();
-void block_barrier();
-// exchange posts this lane's value, waits for the whole warp, and returns all 32.
-const uint64_t *exchange(unsigned mask, uint64_t value);
-
-// driver.cpp, for kernels.cpp
-bool add_kernel(const char *name, Kernel);
+s64 take_longest_thread();
 
 // driver.cpp, for cublas.cpp. usable checks the context, and begin also counts a launch.
 extern std::recursive_mutex lock;

@@ -1,168 +1,200 @@
-// Runs a grid one block at a time. Each thread of a block is a fiber that runs
-// until it ends or waits, so a missing barrier shows as a read of NaN.
+// Runs a grid's threads one at a time, in the order that races.h describes. A fiber
+// runs thread after thread until one has to wait, and only then is another fiber needed.
 #include <cuda.h>
-#include <setjmp.h>
-#include <ucontext.h>
 
+#include <algorithm>
 #include <cstring>
 #include <utility>
-#include <vector>
 
+#include "fibers.h"
+#include "races.h"
 #include "sim.h"
 
-Index threadIdx, blockIdx, blockDim, gridDim;
-alignas(16) double shared[sim::MAX_SHARED / sizeof(double)];
-
-extern "C" char __ehdr_start, _end; // this library's own constants and variables
-
 namespace sim {
+
+Machine machine;
+
 namespace {
 
-constexpr unsigned WARP = 32, MAX_THREADS = 1024;
-constexpr size_t STACK = 32 << 10;
+// Why a thread stopped. All lanes of a warp must stop for the same reason, and so must all warps.
+enum Stop { DONE, AT_BARRIER, AT_WARP_BARRIER, AT_SHUFFLE, AT_VOTE };
 
-enum State { READY, AT_EXCHANGE, AT_BARRIER, DONE };
-
-struct Fiber {
-	jmp_buf resume;
-	bool started;
-	State state;
-	uint64_t posted;
-	int64_t accesses;
-};
-
-Fiber fibers[MAX_THREADS];
-std::vector<char> stacks(MAX_THREADS *STACK);
-uint64_t exchanged[MAX_THREADS];
-jmp_buf scheduler;
+Fiber host, fibers[MAX_THREADS], *running;
+Fiber *idle[MAX_THREADS], *waiting[MAX_THREADS];
+u32 idle_count, used_count;
 
 const Kernel *kernel;
-const char *arguments;
-size_t shared_size;
+const char *parameters;
+Layout layout;
 Fault fault;
-int64_t longest;
+s64 longest;
 
-void wait_as(State state) {
-	Fiber &self = fibers[threadIdx.x];
-	self.state = state;
-	if (!_setjmp(self.resume)) _longjmp(scheduler, 1);
+Stop warp_stop, block_stop;
+// Lanes post their next values while later lanes still read the last, so there are two sets.
+u32 posted[2][WARP], posting;
+
+void begin_interval() {
+	Clock &c = machine.clock;
+	if (c.interval > ~0u - 3 * STAMPS_PER_INTERVAL) fail(CUDA_ERROR_NOT_SUPPORTED, "a launch too long for the race check", 0);
+	c.now = c.interval += STAMPS_PER_INTERVAL;
 }
 
-[[noreturn]] void trap(int status, const char *cause) {
-	fault = {status, cause};
-	_longjmp(scheduler, 1);
+void begin_warp(u32 first) {
+	machine.thread = first;
+	begin_interval();
+	machine.clock.warp = machine.clock.now;
 }
 
-void fiber_main() {
+void begin_phase() {
+	begin_warp(0);
+	machine.clock.phase = machine.clock.now;
+}
+
+// Blocks run backwards, since a GPU promises no order.
+void begin_block() {
+	machine.block--;
+	memset(machine.shared, 0xff, layout.shared_bytes);
+	begin_phase();
+	machine.clock.block = machine.clock.now;
+}
+
+[[noreturn]] void diverged(Stop a, Stop b, int line) {
+	const bool in_warp = std::max(a, b) > AT_BARRIER;
+	fail(CUDA_ERROR_LAUNCH_FAILED, in_warp ? "only some lanes reached a shuffle, vote or warp barrier" : "only some threads reached a barrier", line);
+}
+
+bool advance_warp(Stop stop, int line) {
+	const u32 first = machine.thread / WARP * WARP;
+	if (stop > AT_BARRIER) {
+		if (machine.thread != first + WARP - 1) diverged(stop, DONE, line);
+		if (stop == AT_WARP_BARRIER) begin_interval();
+		posting ^= 1;
+		machine.thread = first;
+		machine.clock.now = machine.clock.interval;
+		return true;
+	}
+	if (first == 0) block_stop = stop;
+	if (stop != block_stop) diverged(stop, block_stop, line);
+	if (first + WARP < machine.threads) {
+		begin_warp(first + WARP);
+	} else if (stop == AT_BARRIER) {
+		begin_phase();
+	} else if (machine.block > 0) {
+		begin_block();
+	} else {
+		return false;
+	}
+	return true;
+}
+
+// Makes the next thread the current one, and reports whether there is one.
+INLINE bool advance(Stop stop, int line) {
+	const u32 next = machine.thread + 1;
+	if (next % WARP == 1) warp_stop = stop;
+	if (UNLIKELY(stop != warp_stop)) diverged(stop, warp_stop, line);
+	if (next % WARP == 0 || next == machine.threads) return advance_warp(stop, line);
+	machine.thread = next;
+	machine.clock.now++;
+	return true;
+}
+
+void work();
+
+INLINE void switch_to(Fiber *next) {
+	Fiber *const self = std::exchange(running, next);
+	if (next != self) switch_fiber(*self, *next, work);
+}
+
+// Returns the fiber that the current thread waits on, or else a free one.
+INLINE Fiber *take_fiber() {
+	Fiber *const own = std::exchange(waiting[machine.thread], nullptr);
+	return own ? own : idle_count ? idle[--idle_count] : &fibers[used_count++];
+}
+
+void work() {
 	for (;;) {
-		fibers[threadIdx.x].accesses = 0;
-		kernel->run(arguments);
-		if (fibers[threadIdx.x].accesses > longest) longest = fibers[threadIdx.x].accesses;
-		wait_as(DONE);
+		machine.accesses = 0;
+		machine.locals = layout.locals + (running - fibers) * layout.local_bytes;
+		kernel->run(parameters);
+		longest = std::max(longest, machine.accesses);
+		const bool more = advance(DONE, 0);
+		if (more && !waiting[machine.thread]) continue;
+		idle[idle_count++] = running;
+		switch_to(more ? take_fiber() : &host);
 	}
 }
 
-void resume(unsigned thread) {
-	threadIdx = {thread, 0, 0};
-	if (_setjmp(scheduler)) return;
-	Fiber &f = fibers[thread];
-	if (f.started) _longjmp(f.resume, 1);
-	f.started = true;
-	ucontext_t start;
-	getcontext(&start);
-	start.uc_stack = {stacks.data() + thread * STACK, 0, STACK};
-	makecontext(&start, fiber_main, 0);
-	setcontext(&start);
+INLINE void wait(Stop stop, int line) {
+	const s64 accesses = machine.accesses;
+	char *const locals = machine.locals;
+	waiting[machine.thread] = running;
+	advance(stop, line);
+	switch_to(take_fiber());
+	machine.accesses = accesses;
+	machine.locals = locals;
 }
 
-// Runs a warp until each lane is done or at the block's barrier.
-void run_warp(unsigned first, unsigned lanes) {
-	for (;;) {
-		unsigned exchanging = 0;
-		for (unsigned t = first; t < first + lanes && !fault.status; t++) {
-			if (fibers[t].state == READY) resume(t);
-			exchanging += fibers[t].state == AT_EXCHANGE;
-		}
-		if (!exchanging || fault.status) return;
-		if (exchanging != WARP) {
-			fault = {CUDA_ERROR_LAUNCH_FAILED, "a lane in a shuffle's mask did not reach it"};
-			return;
-		}
-		for (unsigned t = first; t < first + WARP; t++) {
-			exchanged[t] = fibers[t].posted;
-			fibers[t].state = READY;
-		}
-	}
+INLINE const u32 *meet(Stop stop, u32 value, u32 mask, int line) {
+	if (UNLIKELY(mask != ALL_LANES)) fail(CUDA_ERROR_NOT_SUPPORTED, "a mask of only some lanes, which is not simulated", line);
+	u32 *const all = posted[posting];
+	all[machine.thread % WARP] = value;
+	wait(stop, line);
+	return all;
 }
 
-void run_block() {
-	memset(shared, 0xff, shared_size);
-	for (unsigned waiting = blockDim.x; waiting > 0 && !fault.status;) {
-		for (unsigned t = 0; t < blockDim.x; t++) fibers[t].state = READY;
-		for (unsigned t = 0; t < blockDim.x; t += WARP) run_warp(t, blockDim.x - t < WARP ? blockDim.x - t : WARP);
-		waiting = 0;
-		for (unsigned t = 0; t < blockDim.x; t++) waiting += fibers[t].state == AT_BARRIER;
-		if (waiting && waiting != blockDim.x && !fault.status) fault = {CUDA_ERROR_LAUNCH_FAILED, "only some threads reached a barrier"};
-	}
+// This leaves every launch half of the stamps.
+void rewind_clock() {
+	if (machine.clock.interval < 1u << 31) return;
+	clear_shadows();
+	memset(machine.shared_shadows, 0, sizeof machine.shared_shadows);
+	machine.clock = {};
 }
 
-bool within(uintptr_t address, const void *start, size_t size) { return address - reinterpret_cast<uintptr_t>(start) < size; }
-
-inline void check(uintptr_t address, size_t size, size_t alignment, bool write) {
-	if (!kernel) return;
-	if (address - (BASE + MIRROR) < SPAN) {
-		fibers[threadIdx.x].accesses++;
-		if (!is_allocated(address - MIRROR, size)) trap(CUDA_ERROR_ILLEGAL_ADDRESS, "an access outside any live allocation");
-		if (address % alignment) trap(CUDA_ERROR_MISALIGNED_ADDRESS, "a misaligned access");
-	} else if (within(address, shared, MAX_SHARED)) {
-		if (!within(address + size - 1, shared, shared_size)) trap(CUDA_ERROR_ILLEGAL_ADDRESS, "an access beyond the launch's shared memory");
-	} else if (!within(address, stacks.data() + threadIdx.x * STACK, STACK) &&
-		   (write || (!within(address, arguments, kernel->args_size) && !within(address, &__ehdr_start, &_end - &__ehdr_start)))) {
-		trap(CUDA_ERROR_ILLEGAL_ADDRESS, "an access to host memory");
-	}
+// After a fault, fibers are in the middle of the kernel.
+void abandon_fibers() {
+	for (Fiber &f : fibers) f.started = false;
+	std::fill_n(waiting, MAX_THREADS, nullptr);
+	idle_count = used_count = 0;
 }
 
 } // namespace
 
-Fault run_grid(const Kernel &k, const void *args, unsigned blocks, unsigned threads, size_t shared_bytes) {
+Fault run_grid(const Kernel &k, const void *args, u32 blocks, u32 threads, u32 shared_bytes) {
 	kernel = &k;
-	arguments = static_cast<const char *>(args);
-	shared_size = shared_bytes;
+	parameters = static_cast<const char *>(args);
+	layout = map_segments(k, args, threads, shared_bytes);
 	fault = {};
-	gridDim = {blocks, 1, 1};
-	blockDim = {threads, 1, 1};
-	// Backwards, since a GPU promises no order.
-	for (unsigned block = blocks; block-- > 0 && !fault.status;) {
-		blockIdx = {block, 0, 0};
-		run_block();
-	}
-	if (fault.status) {
-		for (Fiber &f : fibers) f.started = false;
-	}
-	kernel = nullptr;
+	machine.block = machine.blocks = blocks;
+	machine.threads = threads;
+	rewind_clock();
+	begin_block();
+	machine.clock.launch = machine.clock.now;
+	host.started = true;
+	running = &host;
+	switch_to(take_fiber());
+	if (fault.status) abandon_fibers();
+	unmap_segments(k);
 	return fault;
 }
 
-int64_t take_longest_thread() { return std::exchange(longest, 0); }
+s64 take_longest_thread() { return std::exchange(longest, 0); }
 
-void block_barrier() { wait_as(AT_BARRIER); }
+void fail(int status, const std::string &cause, int line) {
+	fault = {status, std::string(kernel->name) + ": " + cause + ", in thread " + std::to_string(machine.thread) + " of block " + std::to_string(machine.block)};
+	if (line) fault.cause += ", at line " + std::to_string(line) + " of the PTX";
+	resume(host);
+}
 
-const uint64_t *exchange(unsigned mask, uint64_t value) {
-	if (mask != 0xffffffffu) trap(CUDA_ERROR_NOT_SUPPORTED, "a shuffle with a partial mask is not simulated");
-	fibers[threadIdx.x].posted = value;
-	wait_as(AT_EXCHANGE);
-	return exchanged + threadIdx.x / WARP * WARP;
+void trap(const char *cause, int line) { fail(CUDA_ERROR_LAUNCH_FAILED, cause, line); }
+void block_barrier(int line) { wait(AT_BARRIER, line); }
+void warp_barrier(u32 mask, int line) { meet(AT_WARP_BARRIER, 0, mask, line); }
+const u32 *exchange(u32 value, u32 mask, int line) { return meet(AT_SHUFFLE, value, mask, line); }
+
+u32 ballot(bool vote, u32 mask, int line) {
+	const u32 *all = meet(AT_VOTE, vote, mask, line);
+	u32 votes = 0;
+	for (u32 lane = 0; lane < WARP; lane++) votes |= all[lane] << lane;
+	return votes;
 }
 
 } // namespace sim
-
-// The compiler puts a call of one of these before each access in kernels.cpp.
-#define CHECKS(size)                                                                                       \
-	extern "C" void __asan_load##size##_noabort(uintptr_t a) { sim::check(a, size, size < 8 ? size : 8, false); } \
-	extern "C" void __asan_store##size##_noabort(uintptr_t a) { sim::check(a, size, size < 8 ? size : 8, true); }
-CHECKS(1) CHECKS(2) CHECKS(4) CHECKS(8) CHECKS(16)
-extern "C" void __asan_loadN_noabort(uintptr_t a, size_t size) { sim::check(a, size, 1, false); }
-extern "C" void __asan_storeN_noabort(uintptr_t a, size_t size) { sim::check(a, size, 1, true); }
-extern "C" void __asan_handle_no_return() {}
-extern "C" void __asan_before_dynamic_init(const char *) {}
-extern "C" void __asan_after_dynamic_init() {}

@@ -19,7 +19,7 @@ func Run(t *testing.T, d kernels.Device) {
 		}{
 			{"Memory", memory}, {"Vectors", vectors}, {"Norm", norm}, {"Gemm", gemm}, {"Layer", layer},
 			{"Batched", batched}, {"Windows", windows}, {"Index", index}, {"Threshold", threshold},
-			{"Ops", ops}, {"Passes", passes}, {"Reduce", reduce}, {"Gaussian", gaussian}, {"Sparse", sparse},
+			{"Ops", ops}, {"Functions", functions}, {"Passes", passes}, {"Reduce", reduce}, {"Gaussian", gaussian}, {"Sparse", sparse},
 			{"Gram", gram}, {"Cholesky", cholesky}, {"EmbeddedGram", embedded(gram)}, {"EmbeddedCholesky", embedded(cholesky)},
 		} {
 			t.Run(c.name+"/"+dtype.String(), func(t *testing.T) {

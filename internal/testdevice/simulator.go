@@ -16,6 +16,7 @@ static void *control(const char *name) {
 static int simulated(void) { return control("cudasim_inject") != NULL; }
 static void take_counters(void *out) { ((void (*)(void *))control("cudasim_take_counters"))(out); }
 static void take_fault(char *out, size_t size) { ((void (*)(char *, size_t))control("cudasim_take_fault"))(out, size); }
+static int page_locked(void **out, size_t size) { return ((int (*)(void **, size_t))control("cuMemAllocHost_v2"))(out, size); }
 
 static void inject(const char *function, int64_t countdown, int status) {
 	((void (*)(const char *, int64_t, int))control("cudasim_inject"))(function, countdown, status);
@@ -24,6 +25,7 @@ static void inject(const char *function, int64_t countdown, int status) {
 import "C"
 
 import (
+	"fmt"
 	"testing"
 	"unsafe"
 )
@@ -57,6 +59,16 @@ func TakeFault() string {
 	var text [512]C.char
 	C.take_fault(&text[0], C.size_t(len(text)))
 	return C.GoString(&text[0])
+}
+
+// PageLocked calls cuMemAllocHost, which gorgonia.org/cu lacks.
+func PageLocked(size int) ([]byte, error) {
+	var host unsafe.Pointer
+	status := C.page_locked(&host, C.size_t(size)) //nolint:gocritic // it misreads cgo's check of the pointer
+	if status != 0 {
+		return nil, fmt.Errorf("cuMemAllocHost returned %d", status)
+	}
+	return unsafe.Slice((*byte)(host), size), nil
 }
 
 // Inject makes a driver function return status once, after the given number of

@@ -75,7 +75,8 @@ func TestRaces(t *testing.T) {
 				err := g.follow(map[string]cu.DevicePtr{"global": g.data}[memory], c.steps)
 				cause := testdevice.TakeFault()
 				named := strings.HasPrefix(cause, fmt.Sprintf("scripted: a %s race on %s memory", want, memory))
-				if want == legal && err != nil || want != legal && !(errors.Is(err, cu.LaunchFailed) && named) {
+				caught := errors.Is(err, cu.LaunchFailed) && named
+				if want == legal && err != nil || want != legal && !caught {
 					t.Errorf("got %v (%s), want %q", err, cause, want)
 				}
 			})

@@ -46,7 +46,13 @@ struct {
 
 int setting(const char *name, int otherwise) { return getenv(name) ? atoi(getenv(name)) : otherwise; }
 
-int injected(const char *function) { return injection.function == function && injection.countdown-- == 0 ? injection.status : 0; }
+// cuda.h renames many functions with the suffix _v2, which an injection may leave out.
+int injected(const char *function) {
+	if (injection.function.empty()) return 0;
+	if (injection.function != function && injection.function + "_v2" != function) return 0;
+	const bool due = injection.countdown-- == 0;
+	return due ? injection.status : 0;
+}
 
 int wait() {
 	counters.syncs++;

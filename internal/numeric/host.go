@@ -1,6 +1,10 @@
 package numeric
 
-import "github.com/curvopt/curvopt/kernels"
+import (
+	"unsafe"
+
+	"github.com/curvopt/curvopt/kernels"
+)
 
 // Zeros returns a new vector on the host.
 func Zeros(dtype kernels.DType, n int) kernels.Vec {
@@ -32,4 +36,17 @@ func Columns(d kernels.Device, matrix []float64, product func(dst, v kernels.Vec
 		d.Copy(kernels.Host(matrix[i*n:][:n]), image)
 	}
 	return nil
+}
+
+// Bytes returns the memory of a vector on the host.
+func Bytes(v kernels.Vec) []byte {
+	if v.DType() == kernels.Float32 {
+		return BytesOf(Elements[float32](v))
+	}
+	return BytesOf(Elements[float64](v))
+}
+
+// BytesOf returns the memory of a slice.
+func BytesOf[T int | uint32 | uint64 | kernels.Float](s []T) []byte {
+	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(s))), len(s)*int(unsafe.Sizeof(T(0))))
 }

@@ -12,35 +12,18 @@ type Engine interface {
 	Device() kernels.Device
 }
 
-// The float64 elements at the start of a Lanczos state. Three arrays of equal
-// length follow them: α, β, and the reduced solution.
-const (
-	Solved = iota // the order of the accepted solution, or 0
-	Scale
-	Norm
-	Slope
-	Curvature
-	Shift
-	NewtonNorm
-	NewtonDecrease
-	Header // their number
-)
-
-// Homogenized is subspace.Homogenized in a Krylov space of the gradient.
-type Homogenized struct {
-	Gradient             float64 // its norm
-	Delta, Nu, Tolerance float64
+// Packing is some rows of a sparse matrix that has Width columns. Starts is the beginning of their
+// packed form, which says where each row's entries go.
+type Packing struct {
+	Rows       []int
+	Starts     []float64
+	Width      int
+	Transposed bool // their transpose is wanted too
 }
 
-// Lanczos runs the recurrence without waiting for its scalars. They are kept in
-// state. basis is vectors of length n, end to end.
-type Lanczos interface {
-	// Extend takes vector k+1 to be the matrix times vector k. It orthogonalises
-	// and normalises it, and records α and β, which is 0 at a breakdown.
-	Extend(state, basis kernels.Vec, n, k int)
-	// SolveHomogenized solves in the first k vectors, unless a solution has been
-	// accepted. It accepts one that meets the tolerance, or any if last is set.
-	SolveHomogenized(state kernels.Vec, dtype kernels.DType, k int, last bool, problem Homogenized)
-	// Ritz sets dst to the accepted solution, in the full space.
-	Ritz(dst, state, basis kernels.Vec)
+// Packer keeps a sparse matrix, laid out as Device.Sparse takes it, and makes batches of it.
+type Packer interface {
+	// Pack sets dst to some rows of whole, laid out as hvp's compiler wants them. It reports false, and
+	// does nothing, if it lacks the memory.
+	Pack(dst, whole kernels.Vec, p Packing) bool
 }

@@ -6,12 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"unsafe"
 
 	"gorgonia.org/cu"
 
-	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
+	"github.com/curvopt/curvopt/kernels/cuda/internal/waves"
 )
 
 // allocation is the memory behind a kernels.Vec.
@@ -19,26 +18,25 @@ type allocation struct {
 	owner *device
 	base  cu.DevicePtr
 	bytes int
+
+	waves.Memory
+	results []*result // that were computed from it
+	lent    bool      // to a tensor, through whose address a program may write to it
 }
 
-// The kernels' work buffers. Each grows to the most that has been asked of it.
-const (
-	partsBuffer = iota
-	scalarsBuffer
-	rowsBuffer
-	leftBuffer
-	rightBuffer
-	patchBuffer
-	buffers
-)
-
-type memory struct {
-	live    map[*allocation]bool
-	buffers [buffers]*allocation
-	staging []float64 // on the host
+// span is the bytes of a vector.
+type span struct {
+	*allocation
+	from, to int
 }
+
+func (s span) address() cu.DevicePtr { return s.base + cu.DevicePtr(s.from) }
 
 func (d *device) allocate(bytes int) (*allocation, error) {
+	d.attach()
+	if d.err != nil {
+		return nil, d.err
+	}
 	base, err := cu.MemAlloc(int64(max(bytes, 1)))
 	if errors.Is(err, cu.OutOfMemory) {
 		free, total, _ := cu.MemInfo() // zeros will do if this fails too
@@ -49,7 +47,7 @@ func (d *device) allocate(bytes int) (*allocation, error) {
 	if err != nil {
 		return nil, d.err
 	}
-	a := &allocation{d, base, bytes}
+	a := &allocation{owner: d, base: base, bytes: bytes}
 	d.live[a] = true
 	return a, nil
 }
@@ -58,23 +56,10 @@ func (d *device) free(a *allocation) error {
 	if !d.live[a] {
 		return nil
 	}
+	d.flush()
+	d.attach()
 	delete(d.live, a)
 	return cu.MemFree(a.base)
-}
-
-// buffer returns n elements of a work buffer, with no particular contents.
-func (d *device) buffer(which int, dtype kernels.DType, n int) kernels.Vec {
-	if a, bytes := d.buffers[which], n*dtype.Size(); d.err == nil && (a == nil || a.bytes < bytes) {
-		d.fail("freeing memory", d.free(a))
-		var err error
-		if d.buffers[which], err = d.allocate(max(bytes, 1<<16)); err != nil {
-			d.err = err
-		}
-	}
-	if d.err != nil {
-		return kernels.NewVec(&allocation{owner: d}, dtype, n) // no kernel will run
-	}
-	return kernels.NewVec(d.buffers[which], dtype, n)
 }
 
 func (d *device) Alloc(dtype kernels.DType, n int) (kernels.Vec, error) {
@@ -86,6 +71,9 @@ func (d *device) Alloc(dtype kernels.DType, n int) (kernels.Vec, error) {
 		return kernels.Vec{}, fmt.Errorf("cuda: cannot allocate %d elements of %v", n, dtype)
 	}
 	a, err := d.allocate(n * dtype.Size())
+	if err != nil && d.releaseRoom() {
+		a, err = d.allocate(n * dtype.Size())
+	}
 	if err != nil {
 		return kernels.Vec{}, err
 	}
@@ -113,104 +101,17 @@ func (d *device) Holds(v kernels.Vec) bool {
 	return a != nil
 }
 
-// address returns where an operand starts, or 0 if it is empty.
-func (d *device) address(v kernels.Vec) cu.DevicePtr {
-	if v.Len() == 0 {
-		return 0
-	}
+// spanOf takes an operand that is not empty.
+func (d *device) spanOf(v kernels.Vec) span {
 	a, offset := d.allocationOf(v)
 	if a == nil {
 		panic("cuda: an operand is not in this device's memory")
 	}
-	return a.base + cu.DevicePtr(offset*v.DType().Size())
+	return span{allocation: a, from: offset * v.DType().Size(), to: (offset + v.Len()) * v.DType().Size()}
 }
 
-// exactly is address for an operand that must have a given type and length.
-func (d *device) exactly(v kernels.Vec, dtype kernels.DType, n int) cu.DevicePtr {
-	if v.Len() != n || n > 0 && v.DType() != dtype {
-		panic(fmt.Sprintf("cuda: operand of %d %v where %d %v are needed", v.Len(), v.DType(), n, dtype))
-	}
-	return d.address(v)
-}
-
-// optional is exactly for an operand that may be empty.
-func (d *device) optional(v kernels.Vec, dtype kernels.DType, n int) cu.DevicePtr {
-	return d.exactly(v, dtype, min(v.Len(), 1)*n)
-}
-
-// array is Array in common.cuh.
-type array struct {
-	data cu.DevicePtr
-	wide int
-}
-
-func (d *device) array(v kernels.Vec) array {
-	return array{d.address(v), flag(v.DType() == kernels.Float64)}
-}
-
-func hostPointer(v kernels.Vec) unsafe.Pointer {
-	if v.DType() == kernels.Float32 {
-		return unsafe.Pointer(&numeric.Elements[float32](v)[0])
-	}
-	return unsafe.Pointer(&numeric.Elements[float64](v)[0])
-}
-
-// stage returns host memory for a conversion.
-func (d *device) stage(dtype kernels.DType, n int) kernels.Vec {
-	if len(d.staging) < n {
-		d.staging = make([]float64, n)
-	}
-	if dtype == kernels.Float32 {
-		return kernels.Host(unsafe.Slice((*float32)(unsafe.Pointer(&d.staging[0])), n))
-	}
-	return kernels.Host(d.staging[:n])
-}
-
-func (d *device) Copy(dst, src kernels.Vec) {
-	if dst.Len() != src.Len() {
-		panic(fmt.Sprintf("cuda: copy of %d elements to %d", src.Len(), dst.Len()))
-	}
-	defer d.leave()
-	switch healthy := d.enter(); {
-	case dst.Len() == 0:
-	case dst.OnHost() && src.OnHost():
-		d.host.Copy(dst, src)
-	case !healthy:
-	case dst.OnHost():
-		d.download(dst, src)
-	case src.OnHost():
-		d.upload(dst, src)
-	default:
-		d.move(dst, src)
-	}
-}
-
-func (d *device) move(dst, src kernels.Vec) {
-	if src.DType() == dst.DType() {
-		d.fail("a copy", cu.MemcpyDtoD(d.address(dst), d.address(src), int64(dst.Len()*dst.DType().Size())))
-	} else {
-		launch(d, "axpby", dst.DType(), threads(dst.Len()), &axpbyArgs{dst: d.array(dst), x: d.array(src), a: 1, n: dst.Len()})
-	}
-}
-
-func (d *device) upload(dst, src kernels.Vec) {
-	if src.DType() != dst.DType() {
-		converted := d.stage(dst.DType(), dst.Len())
-		d.host.Copy(converted, src)
-		src = converted
-	}
-	d.fail("a copy to the device", cu.MemcpyHtoD(d.address(dst), hostPointer(src), int64(dst.Len()*dst.DType().Size())))
-}
-
-func (d *device) download(dst, src kernels.Vec) {
-	to := dst
-	if src.DType() != dst.DType() {
-		to = d.stage(src.DType(), src.Len())
-	}
-	if d.err == nil {
-		d.fail("a copy to the host", cu.MemcpyDtoH(hostPointer(to), d.address(src), int64(src.Len()*src.DType().Size())))
-	}
-	if d.err == nil && src.DType() != dst.DType() {
-		d.host.Copy(dst, to)
-	}
+// elements returns n elements of the allocation, from a byte on that is a multiple of their size.
+func (a *allocation) elements(dtype kernels.DType, from, n int) kernels.Vec {
+	first := from / dtype.Size()
+	return kernels.NewVec(a, dtype, first+n).Slice(first, first+n)
 }

@@ -11,7 +11,6 @@ import (
 	"sync"
 
 	"gorgonia.org/cu"
-	cublas "gorgonia.org/cu/blas"
 
 	"github.com/curvopt/curvopt/internal/seal"
 	"github.com/curvopt/curvopt/kernels"
@@ -38,24 +37,27 @@ type device struct {
 	maxBlocks int            // enough to fill the GPU
 	host      kernels.Device // for conversions in host memory
 
-	mu        sync.Mutex // guards the rest, and the order of launches
-	err       error
-	closed    bool
-	context   cu.CUContext
-	module    *cu.Module
-	blas      cublas.Standard
-	functions map[string]*[2]function // by element type
-	launcher
-	memory
+	mu       sync.Mutex // guards the rest, and the order of launches
+	err      error
+	closed   bool
+	context  cu.CUContext
+	module   *cu.Module
+	attached bool // the goroutine is on a thread that has the context
+	blas     blasHandle
+	launcher launcher
+	live     map[*allocation]bool
+	queue
+	workMemory
+	mailbox
+	staging
 }
 
 func open(ordinal int) (Device, error) {
-	d := &device{host: cpu.New(1), memory: memory{live: map[*allocation]bool{}}}
+	d := &device{host: cpu.New(1), live: map[*allocation]bool{}}
+	d.schedule.Heaviest = argWords
 	if err := d.find(ordinal); err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrUnavailable, err)
 	}
-	runtime.LockOSThread()
-	defer runtime.UnlockOSThread()
 	var err error
 	if d.context, err = d.gpu.RetainPrimaryCtx(); err != nil {
 		return nil, fmt.Errorf("cannot start %s: %w: see whether another program holds it with nvidia-smi", d.name, err)
@@ -107,8 +109,11 @@ func (d *device) find(ordinal int) error {
 }
 
 func (d *device) start() error {
-	if err := cu.SetCurrentContext(d.context); err != nil {
-		return err
+	d.enter()
+	defer d.leave()
+	d.attach()
+	if d.err != nil {
+		return d.err
 	}
 	module, err := cu.LoadData(ptx)
 	if is(err, unsupportedPTXVersion) {
@@ -117,13 +122,17 @@ func (d *device) start() error {
 		return fmt.Errorf("the driver cannot compile the kernels: %w", err)
 	}
 	d.module = &module
-	if d.functions, err = loadFunctions(module); err != nil {
+	if err := d.launcher.load(module); err != nil {
 		return err
 	}
-	if err := d.blas.Init(); err != nil {
+	if err := d.blas.open(); err != nil {
 		return fmt.Errorf("%w: cuBLAS does not start (%w): put the folder of libcublas.so.12 in LD_LIBRARY_PATH, and check that the GPU has free memory", ErrUnavailable, blasError(err))
 	}
-	return nil
+	if d.ring, err = d.allocate(ringSize); err != nil {
+		return err
+	}
+	d.box, err = d.allocate(mailboxSize * word)
+	return err
 }
 
 // is compares a driver's error with a status code. The type has no exported name.
@@ -132,20 +141,28 @@ func is(err error, status int64) bool {
 	return v.CanInt() && v.Int() == status
 }
 
-// enter locks the device and makes its context current. A context belongs to a
-// thread, so the goroutine stays on this one until leave. It reports whether
-// the device is fit for work; leave must follow either way.
+// enter locks the device, and reports whether it is fit for work. leave must follow either way.
 func (d *device) enter() bool {
 	d.mu.Lock()
-	runtime.LockOSThread()
-	if !d.closed {
-		d.fail("selecting the context", cu.SetCurrentContext(d.context))
-	}
 	return d.err == nil
 }
 
+// attach makes the context current, for calls of the driver. A context belongs to a thread, so the
+// goroutine stays on this one until leave.
+func (d *device) attach() {
+	if d.attached || d.closed {
+		return
+	}
+	runtime.LockOSThread()
+	d.attached = true
+	d.fail("selecting the context", cu.SetCurrentContext(d.context))
+}
+
 func (d *device) leave() {
-	runtime.UnlockOSThread()
+	if d.attached {
+		d.attached = false
+		runtime.UnlockOSThread()
+	}
 	d.mu.Unlock()
 }
 
@@ -159,9 +176,14 @@ func (d *device) fail(doing string, err error) {
 func (d *device) Name() string      { return d.name }
 func (d *device) Sealed(seal.Token) {}
 
+// Err launches the queue if that writes to a tensor. Every call that does so ends here, so a program's
+// own CUDA work on the default stream comes after it.
 func (d *device) Err() error {
-	d.mu.Lock()
-	defer d.mu.Unlock()
+	d.enter()
+	defer d.leave()
+	if d.writesTensor {
+		d.flush()
+	}
 	return d.err
 }
 
@@ -171,7 +193,9 @@ func (d *device) Close() error {
 	if d.closed {
 		return nil
 	}
-	errs := []error{d.blas.Close()}
+	d.flush()
+	d.attach()
+	errs := []error{cu.Synchronize(), d.blas.close(), d.unpin()}
 	for a := range d.live {
 		errs = append(errs, d.free(a))
 	}
@@ -181,6 +205,6 @@ func (d *device) Close() error {
 	if !healthy {
 		errs = nil // they repeat the failure, and releasing the context frees the rest
 	}
-	d.closed, d.err = true, errors.New("cuda: the device is closed")
+	d.pinned, d.closed, d.err = nil, true, errors.New("cuda: the device is closed")
 	return errors.Join(append(errs, d.gpu.ReleasePrimaryCtx())...)
 }

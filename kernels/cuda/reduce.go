@@ -4,60 +4,81 @@ package cuda
 
 import (
 	"fmt"
-	"math"
 
 	"gorgonia.org/cu"
 
-	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
 )
 
+// A long reduction is cut into parts, which are then reduced in their turn. None of these numbers
+// depends on the GPU, so rounding does not.
 const (
-	// partLength is the least that a warp folds, and maxTasks about the most warps
-	// that share a reduction. Neither depends on the GPU, so rounding does not.
-	partLength = 1024
-	maxTasks   = 4096
+	// A warp folds a row of up to wholeRow elements, and otherwise parts of at least rowPart.
+	wholeRow, rowPart = 1024, 256
+	// A block folds up to wholeColumn rows of a strip, and otherwise parts of at least columnPart.
+	wholeColumn, columnPart = 256, 64
+	// This many warps fill any GPU.
+	mostWarps = 8192
 )
 
 // hypot is HYPOT in common.cuh.
 const hypot kernels.Op = 255
 
 type rowsArgs struct {
-	dst                    array
-	x, y                   cu.DevicePtr
-	op, rows, width, parts int
-	alpha, scale           float64
+	dst             array
+	x, y            cu.DevicePtr
+	op, rows, width int
+	parts           divisor
+	alpha, scale    float64
 }
 
 type columnsArgs struct {
-	dst, src                     cu.DevicePtr
-	op, outer, mid, inner, parts int
+	dst, src              cu.DevicePtr
+	op, outer, mid, inner int
+	strips, parts         divisor
 }
 
-func partsFor(tasks, length int) int { return max(1, min(maxTasks/tasks, length/partLength)) }
+// rowParts returns how many warps share each of some rows.
+func rowParts(rows, width int) int {
+	if width <= wholeRow {
+		return 1
+	}
+	return max(1, min(mostWarps/rows, width/rowPart))
+}
 
 // reduceRows folds each row of x into dst. With y, it sums the row times y, after
 // scaling both.
 func (d *device) reduceRows(op kernels.Op, dst, x, y kernels.Vec, scale float64) {
-	rows := dst.Len()
-	args := rowsArgs{x: d.address(x), y: d.address(y), op: int(op), rows: rows, width: x.Len() / rows, alpha: 1, scale: scale}
-	to := dst
-	args.parts = partsFor(rows, args.width)
-	if args.parts > 1 {
-		to = d.buffer(partsBuffer, kernels.Float64, rows*args.parts)
+	d.foldRows(op, dst, x, y, 1, scale)
+}
+
+// foldRows is reduceRows with a factor on the results.
+func (d *device) foldRows(op kernels.Op, dst, x, y kernels.Vec, alpha, scale float64) {
+	rows, width := dst.Len(), x.Len()/dst.Len()
+	to, parts := dst, rowParts(rows, width)
+	if parts > 1 {
+		to = d.scratch(kernels.Float64, rows*parts)
 	}
-	args.dst = d.array(to)
-	launch(d, "reduce_rows", x.DType(), threads(to.Len()*warp), &args)
-	if args.parts > 1 {
-		d.foldParts(op, dst, 1, to)
+	g := grid{threads: to.Len() * warp, light: width <= rowPart}
+	if width < warp {
+		g.threads = rows
+	}
+	enqueue(d, reduceRowsTask, x.DType(), g, rowsArgs{
+		dst: d.outArray(to), x: d.in(x), y: d.in(y), op: int(op), rows: rows, width: width, parts: by(parts), alpha: alpha, scale: scale,
+	})
+	if parts > 1 {
+		d.reduceRows(op, dst, to, kernels.Vec{}, 1)
 	}
 }
 
-// foldParts sets dst to alpha times the fold of each row of parts.
-func (d *device) foldParts(op kernels.Op, dst kernels.Vec, alpha float64, parts kernels.Vec) {
-	launch(d, "reduce_rows", kernels.Float64, threads(dst.Len()*warp), &rowsArgs{
-		dst: d.array(dst), x: d.address(parts), op: int(op), rows: dst.Len(), width: parts.Len() / dst.Len(), parts: 1, alpha: alpha,
-	})
+// reduceSize sets dst to x's sum of squares for float32, and for float64, where that could overflow,
+// to its norm.
+func (d *device) reduceSize(dst, x kernels.Vec) {
+	if x.DType() == kernels.Float32 {
+		d.reduceRows(kernels.Add, dst, x, x, 1)
+	} else {
+		d.reduceRows(hypot, dst, x, kernels.Vec{}, 1)
+	}
 }
 
 func (d *device) Reduce(op kernels.Op, dst, src kernels.Vec, outer, mid, inner int) {
@@ -66,52 +87,27 @@ func (d *device) Reduce(op kernels.Op, dst, src kernels.Vec, outer, mid, inner i
 	}
 	d.enter()
 	defer d.leave()
-	if dst.Len() == 0 {
-		return
-	}
-	if inner == 1 {
+	switch {
+	case dst.Len() == 0:
+	case inner == 1:
 		d.reduceRows(op, dst, src, kernels.Vec{}, 1)
-		return
+	default:
+		d.reduceColumns(op, exactly(dst, src.DType(), dst.Len()), src, outer, inner)
 	}
-	strips := outer * ceilDiv(inner, warp)
-	fold := func(dst, src kernels.Vec, mid, parts int) {
-		launch(d, "reduce_columns", src.DType(), grid{strips * parts * blockSize, blockSize * src.DType().Size()},
-			&columnsArgs{d.exactly(dst, src.DType(), outer*parts*inner), d.address(src), int(op), outer, mid, inner, parts})
-	}
-	if parts := partsFor(strips, mid*warp/(blockSize/warp)); parts > 1 {
-		partial := d.buffer(partsBuffer, src.DType(), outer*parts*inner)
-		fold(partial, src, mid, parts)
-		src, mid = partial, parts
-	}
-	fold(dst, src, mid, 1)
 }
 
-func (d *device) Threshold(dst, src kernels.Vec) {
-	d.enter()
-	defer d.leave()
-	rows := dst.Len()
-	launch(d, "threshold", src.DType(), threads(rows*warp), &rowsArgs{dst: d.array(dst), x: d.address(src), rows: rows, width: src.Len() / rows})
-}
-
-// dot returns (scale·x)ᵀ(scale·y), or NaN after a failure.
-func (d *device) dot(x, y kernels.Vec, scale float64) float64 {
-	if d.exactly(y, x.DType(), x.Len()) == 0 {
-		return 0
+func (d *device) reduceColumns(op kernels.Op, dst, src kernels.Vec, outer, inner int) {
+	dtype, mid, strips := src.DType(), src.Len()/dst.Len(), ceilDiv(inner, warp)
+	to, parts := dst, 1
+	if mid > wholeColumn {
+		parts = max(1, min(maxScratch/dtype.Size()/dst.Len(), mostWarps/(outer*strips), mid/columnPart))
 	}
-	result, host := d.buffer(scalarsBuffer, kernels.Float64, 1), []float64{math.NaN()}
-	d.reduceRows(kernels.Add, result, x, y, scale)
-	d.download(kernels.Host(host), result)
-	return host[0]
-}
-
-func (d *device) Dot(x, y kernels.Vec) float64 {
-	d.enter()
-	defer d.leave()
-	return d.dot(x, y, 1)
-}
-
-func (d *device) Norm(x kernels.Vec) float64 {
-	d.enter()
-	defer d.leave()
-	return numeric.Norm(x.DType(), func(scale float64) float64 { return d.dot(x, x, scale) })
+	if parts > 1 {
+		to = d.scratch(dtype, parts*dst.Len())
+	}
+	enqueue(d, reduceColumnsTask, dtype, grid{threads: outer * strips * parts * blockSize, shared: blockSize * dtype.Size()},
+		columnsArgs{dst: d.out(to), src: d.in(src), op: int(op), outer: outer, mid: mid, inner: inner, strips: by(strips), parts: by(parts)})
+	if parts > 1 {
+		d.reduceColumns(op, dst, to, outer, inner)
+	}
 }

@@ -3,7 +3,6 @@
 package cuda
 
 import (
-	"gonum.org/v1/gonum/blas"
 	"gorgonia.org/cu"
 
 	"github.com/curvopt/curvopt/kernels"
@@ -20,19 +19,19 @@ type factorArgs struct {
 func (d *device) Gram(c kernels.Vec, a kernels.Matrix, beta float64) {
 	d.enter()
 	defer d.leave()
-	if a.Rows <= stripRows || a.Cols == 0 {
-		d.gemm(c, 1, a, a.T(), beta)
+	square := shaped(c, a, a.T())
+	if a.Cols == 0 {
+		d.multiply(product{c: square, a: a, b: a.T(), beta: beta})
 		return
 	}
-	d.exactly(c, c.DType(), a.Rows*a.Rows)
-	d.upperProduct(c.Matrix(a.Rows, a.Rows), 1, a, a.T(), beta)
+	d.upperProduct(square, 1, a, a.T(), beta)
 }
 
 // upperProduct is multiply, but skips most of c that is below the diagonal.
 func (d *device) upperProduct(c kernels.Matrix, alpha float64, a, b kernels.Matrix, beta float64) {
 	for from := 0; from < c.Rows; from += stripRows {
 		to := min(from+stripRows, c.Rows)
-		d.multiply(c.Block(from, to, from, c.Cols), alpha, a.Block(from, to, 0, a.Cols), b.Block(0, b.Rows, from, b.Cols), beta)
+		d.multiply(product{c: c.Block(from, to, from, c.Cols), a: a.Block(from, to, 0, a.Cols), b: b.Block(0, b.Rows, from, b.Cols), alpha: alpha, beta: beta})
 	}
 }
 
@@ -41,8 +40,7 @@ func (d *device) Cholesky(a kernels.Vec, n int) bool {
 	if !d.enter() || n == 0 {
 		return n == 0
 	}
-	d.exactly(a, a.DType(), n*n)
-	d.factor(a.Matrix(n, n), 0, n)
+	d.factor(exactly(a, a.DType(), n*n).Matrix(n, n), 0, n)
 	last := []float64{0}
 	d.download(kernels.Host(last), a.Slice(n*n-1, n*n))
 	return last[0] > 0
@@ -52,9 +50,8 @@ func (d *device) Cholesky(a kernels.Vec, n int) bool {
 func (d *device) factor(u kernels.Matrix, from, to int) {
 	n := u.Cols
 	if to-from <= warp {
-		args := &factorArgs{u: d.address(u.Data), n: n, from: from, to: to}
-		launch(d, "factor_square", u.Data.DType(), threads(to-from), args)
-		launch(d, "factor_strip", u.Data.DType(), threads(n-to), args)
+		enqueue(d, factorSquareTask, u.Data.DType(), threads(to-from), factorArgs{u: d.out(u.Data), n: n, from: from, to: to})
+		enqueue(d, factorStripTask, u.Data.DType(), threads(n-to), factorArgs{u: d.out(u.Data), n: n, from: from, to: to})
 		return
 	}
 	middle := from + ceilDiv(to-from, 2*warp)*warp
@@ -70,13 +67,8 @@ func (d *device) Solve(x, u kernels.Vec) {
 	if !d.enter() || n == 0 {
 		return
 	}
-	matrix, vector := d.exactly(u, x.DType(), n*n), d.address(x)
-	for _, trans := range []blas.Transpose{blas.NoTrans, blas.Trans} {
-		if x.DType() == kernels.Float32 {
-			d.blas.Strsv(blas.Lower, trans, blas.NonUnit, n, slice[float32](matrix, 1), n, slice[float32](vector, n), 1)
-		} else {
-			d.blas.Dtrsv(blas.Lower, trans, blas.NonUnit, n, slice[float64](matrix, 1), n, slice[float64](vector, n), 1)
-		}
+	for _, transposed := range []bool{false, true} {
+		lower, vector := blasMatrix{data: d.in(exactly(u, x.DType(), n*n)), transposed: transposed, stride: n}, d.out(x)
+		d.enqueueCall("a cuBLAS substitution", func() error { return d.blas.trsv(x.DType(), n, lower, vector) })
 	}
-	d.fail("a cuBLAS substitution", d.blas.Err())
 }

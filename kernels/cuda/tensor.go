@@ -23,11 +23,11 @@ func (d *device) Upload(host *tensor.Dense) (*tensor.Dense, error) {
 	if err != nil {
 		return nil, err
 	}
+	a := d.lend(to)
 	d.Copy(to, from.Vec)
 	if d.Err() != nil {
 		return nil, d.Err()
 	}
-	a, _ := d.allocationOf(to)
 	return tensor.New(tensor.Of(host.Dtype()), tensor.WithShape(host.Shape()...), tensor.WithEngine(engine{d}),
 		tensor.FromMemory(a.Uintptr(), a.MemSize())), nil
 }
@@ -66,6 +66,13 @@ func (d *device) elements(t *tensor.Dense) (gorgon.Array, error) {
 	return a, nil
 }
 
+// lend returns the memory of a new vector, for a tensor.
+func (d *device) lend(v kernels.Vec) *allocation {
+	a, _ := d.allocationOf(v)
+	a.lent = true
+	return a
+}
+
 // An allocation is a tensor.Memory.
 func (a *allocation) Uintptr() uintptr { return uintptr(a.base) }
 func (a *allocation) MemSize() uintptr { return uintptr(a.bytes) }
@@ -82,8 +89,7 @@ func (e engine) Vec(address uintptr, dtype kernels.DType, n int) (kernels.Vec, e
 	defer e.d.mu.Unlock()
 	for a := range e.d.live {
 		if skip := int(address - a.Uintptr()); address >= a.Uintptr() && skip+n*dtype.Size() <= a.bytes {
-			first := skip / dtype.Size()
-			return kernels.NewVec(a, dtype, first+n).Slice(first, first+n), nil
+			return a.elements(dtype, skip, n), nil
 		}
 	}
 	return kernels.Vec{}, errNotLive
@@ -126,8 +132,8 @@ func (e engine) Alloc(size int64) (tensor.Memory, error) {
 	if err != nil {
 		return nil, err
 	}
+	a := e.d.lend(v)
 	e.d.Fill(v, 0)
-	a, _ := e.d.allocationOf(v)
 	return a, e.d.Err()
 }
 

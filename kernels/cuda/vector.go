@@ -4,28 +4,26 @@ package cuda
 
 import (
 	"fmt"
+	"math"
 	"slices"
-	"unsafe"
 
 	"gorgonia.org/cu"
 
+	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
 )
 
 type axpbyArgs struct {
-	dst, x, y      array
-	a, b, constant float64
-	n              int
+	dst, x array
+	y      cu.DevicePtr
+	a, b   scalar
+	n      int
 }
 
 type gatherArgs struct {
 	dst, src, rows cu.DevicePtr
-	width, n       int
-}
-
-type epilogueArgs struct {
-	c, add, bias, mask cu.DevicePtr
-	rectify, width, n  int
+	width          divisor
+	n              int
 }
 
 func (d *device) Fill(dst kernels.Vec, a float64) {
@@ -34,23 +32,23 @@ func (d *device) Fill(dst kernels.Vec, a float64) {
 	d.fill(dst, a)
 }
 
-func (d *device) fill(dst kernels.Vec, a float64) {
-	launch(d, "axpby", dst.DType(), threads(dst.Len()), &axpbyArgs{dst: d.array(dst), constant: a, n: dst.Len()})
-}
+func (d *device) fill(dst kernels.Vec, a float64) { d.axpby(dst, a, kernels.Vec{}, 0, kernels.Vec{}) }
+
+// move copies within the device, from either element type.
+func (d *device) move(dst, src kernels.Vec) { d.axpby(dst, 1, src, 0, kernels.Vec{}) }
 
 func (d *device) Axpby(dst kernels.Vec, a float64, x kernels.Vec, b float64, y kernels.Vec) {
 	d.enter()
 	defer d.leave()
-	d.axpby(dst, a, x, b, y)
+	d.axpby(dst, a, exactly(x, dst.DType(), dst.Len()), b, y)
 }
 
 func (d *device) axpby(dst kernels.Vec, a float64, x kernels.Vec, b float64, y kernels.Vec) {
-	args := axpbyArgs{dst: d.array(dst), a: a, b: b, n: dst.Len()}
-	args.x = array{d.exactly(x, dst.DType(), dst.Len()), args.dst.wide}
+	args := axpbyArgs{dst: d.outArray(dst), x: d.inArray(x), a: scalarOf(a), b: scalarOf(b), n: dst.Len()}
 	if b != 0 {
-		args.y = array{d.exactly(y, dst.DType(), dst.Len()), args.dst.wide}
+		args.y = d.in(exactly(y, dst.DType(), dst.Len()))
 	}
-	launch(d, "axpby", dst.DType(), threads(dst.Len()), &args)
+	enqueue(d, axpbyTask, dst.DType(), grid{threads: dst.Len(), light: true}, args)
 }
 
 func (d *device) Gather(dst, src kernels.Vec, width int, rows []int) {
@@ -58,22 +56,23 @@ func (d *device) Gather(dst, src kernels.Vec, width int, rows []int) {
 	if !d.enter() || len(rows) == 0 {
 		return
 	}
-	if slices.Min(rows) < 0 || (slices.Max(rows)+1)*width > src.Len() {
-		panic(fmt.Sprintf("cuda: gather of a row outside %d elements", src.Len()))
+	if last := slices.Max(rows); slices.Min(rows) < 0 || (last+1)*width > src.Len() || last > math.MaxUint32 {
+		panic(fmt.Sprintf("cuda: gather of a row outside %d elements, or past 2³²", src.Len()))
 	}
-	// The indices are 64 bits each, and travel as if they were float64.
-	indices := d.buffer(rowsBuffer, kernels.Float64, len(rows))
-	if d.err == nil {
-		d.upload(indices, kernels.Host(unsafe.Slice((*float64)(unsafe.Pointer(&rows[0])), len(rows))))
+	rest := exactly(dst, src.DType(), width*len(rows))
+	for piece := range slices.Chunk(rows, maxScratch/4) {
+		indices, n := d.scratch(kernels.Float32, len(piece)), width*len(piece) // of the same size
+		d.uploadRows(indices, piece)
+		enqueue(d, gatherTask, src.DType(), threads(n), gatherArgs{dst: d.out(rest.Slice(0, n)), src: d.in(src), rows: d.in(indices), width: by(width), n: n})
+		rest = rest.Slice(n, rest.Len())
 	}
-	launch(d, "gather", src.DType(), threads(dst.Len()),
-		&gatherArgs{d.exactly(dst, src.DType(), width*len(rows)), d.address(src), d.address(indices), width, dst.Len()})
 }
 
-func (d *device) epilogue(c kernels.Vec, width int, e kernels.Epilogue) {
-	dtype, n := c.DType(), c.Len()
-	args := epilogueArgs{d.address(c), d.optional(e.Add, dtype, n), d.optional(e.Bias, dtype, width), d.optional(e.Mask, dtype, n), flag(e.Rectify), width, n}
-	if args.add|args.bias|args.mask != 0 || e.Rectify {
-		launch(d, "epilogue", c.DType(), threads(c.Len()), &args)
+// uploadRows gives each row's number four bytes of dst.
+func (d *device) uploadRows(dst kernels.Vec, rows []int) {
+	narrow := make([]uint32, len(rows))
+	for i, row := range rows {
+		narrow[i] = uint32(row)
 	}
+	d.upload(dst, numeric.BytesOf(narrow))
 }

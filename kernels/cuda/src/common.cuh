@@ -1,22 +1,20 @@
-// Shared by all kernels.
+// Shared by all tasks.
 //
-// Each kernel takes one struct of 8-byte fields, whose twin is in the Go file of
-// the same name. No kernel uses atomics, so results repeat bit for bit.
+// Each task takes one struct of 8-byte fields, whose twin is in the Go file of the same name. No
+// task uses atomics, so results repeat bit for bit.
 #pragma once
 
 typedef long long i64;
 typedef unsigned long long u64;
 typedef unsigned int u32;
 
-constexpr int WARP = 32;
-constexpr u32 ALL_LANES = 0xffffffffu;
+enum { WARP = 32, BLOCK = 128, WARPS = BLOCK / WARP };
+#define ALL_LANES 0xffffffffu
 
-extern __shared__ double shared[];
+extern __shared__ __align__(16) double shared[];
 
-// KERNEL makes name_f32 and name_f64 from a function template.
-#define KERNEL(name, Args)                                                                           \
-	extern "C" __global__ void name##_f32(const __grid_constant__ Args a) { name<float>(a); }  \
-	extern "C" __global__ void name##_f64(const __grid_constant__ Args a) { name<double>(a); }
+// A task is inlined, so that its arguments are read from the launch's constant memory.
+#define TASK template <typename T> __device__ __forceinline__ void
 
 // The values of kernels.Op.
 enum Op {
@@ -24,6 +22,46 @@ enum Op {
 	ADD, SUB, MUL, DIV, POW, MIN, MAX, LESS, LESS_EQ, EQUAL, NOT_EQUAL, GATE, MASK,
 	NEG, ABS, SIGN, RECTIFY, CEIL, FLOOR, SQRT, SIN, COS, EXP, EXPM1, LOG, LOG1P, TANH, SIGMOID, SOFTPLUS,
 	HYPOT = 255, // only for folding
+};
+
+// Grid is a task's share of a launch. A task strides over its work, so it may be given any number
+// of blocks.
+struct Grid {
+	u32 block, blocks;
+
+	__device__ i64 thread() const { return i64(block) * BLOCK + threadIdx.x; }
+	__device__ i64 threads() const { return i64(blocks) * BLOCK; }
+};
+
+// The compiler would otherwise unroll these loops, and divide to count their turns.
+#define ROLLED _Pragma("unroll 1")
+#define FOR_EACH(i, n) ROLLED for (i64 i = grid.thread(); i < (n); i += grid.threads())
+#define FOR_EACH_WARP(i, n) ROLLED for (i64 i = grid.thread() / WARP; i < (n); i += grid.threads() / WARP)
+#define FOR_EACH_BLOCK(i, n) ROLLED for (i64 i = grid.block; i < (n); i += grid.blocks)
+
+// Divisor divides by a multiplication and a shift, since a GPU has no instruction that divides
+// integers. The method is from "Division by Invariant Integers using Multiplication".
+struct Divisor {
+	i64 value;
+	u64 magic, shift;
+
+	// n must not be negative.
+	__device__ i64 quotient(i64 n) const { return (__umul64hi(n, magic) + n) >> u32(shift); }
+
+	// Divides n, and returns the remainder.
+	__device__ i64 split(i64 &n) const {
+		const i64 whole = n;
+		n = quotient(n);
+		return whole - n * value;
+	}
+};
+
+// Scalar is a number in both precisions, so that no thread has to convert it.
+struct Scalar {
+	double wide;
+	float narrow, unused;
+
+	template <typename T> __device__ T get() const { return sizeof(T) == 4 ? T(narrow) : T(wide); }
 };
 
 // Array is memory whose element type is known only at run time.
@@ -43,10 +81,9 @@ struct Array {
 	}
 };
 
-__device__ inline i64 thread_index() { return i64(blockIdx.x) * blockDim.x + threadIdx.x; }
-__device__ inline i64 thread_count() { return i64(gridDim.x) * blockDim.x; }
 __device__ inline int lane_index() { return threadIdx.x % WARP; }
 __device__ inline i64 smaller(i64 a, i64 b) { return a < b ? a : b; }
+__device__ inline i64 larger(i64 a, i64 b) { return a > b ? a : b; }
 __device__ inline double infinity() { return __longlong_as_double(0x7ff0000000000000); }
 
 // Unlike fmax and fmin, these keep a NaN.
@@ -56,12 +93,8 @@ template <typename T> __device__ T minimum(T a, T b) { return a < b || a != a ? 
 template <typename T> __device__ T rectified(T x) { return x < 0 ? T(-0.0) : x + T(0); }
 template <typename T> __device__ T masked(T x, T mask) { return signbit(mask) ? T(0) : x; }
 
-template <typename T> __device__ T fold(i64 op, T a, T b) { return op == MAX ? maximum(a, b) : op == HYPOT ? hypot(a, b) : a + b; }
-
-// fold_warp leaves the result in lane 0.
-__device__ inline double fold_warp(i64 op, double v) {
-	for (int offset = WARP / 2; offset > 0; offset /= 2) {
-		v = fold(op, v, __shfl_down_sync(ALL_LANES, v, offset));
-	}
+// sum_warp leaves the result in lane 0.
+__device__ inline double sum_warp(double v) {
+	ROLLED for (int offset = WARP / 2; offset > 0; offset /= 2) v += __shfl_down_sync(ALL_LANES, v, offset);
 	return v;
 }

@@ -1,6 +1,6 @@
 // The matrix of a kernels.Stream, bit for bit as kernels/cpu/internal/simd makes it. The _rn
 // intrinsics keep the compiler from fusing operations that the CPU does not.
-#include "common.cuh"
+#include "sum.cuh"
 
 struct Stream {
 	u64 seed, step;
@@ -12,8 +12,7 @@ struct Normals {
 	float v[4];
 };
 
-__device__ inline i64 column(i64 counter, int w) { return counter / 16 * 64 + w * 16 + counter % 16; }
-__device__ inline i64 counters_for(i64 columns) { return (columns + 63) / 64 * 16; }
+__device__ inline i64 column(i64 counter, int w) { return (counter >> 4) * 64 + w * 16 + (counter & 15); }
 
 __device__ inline void box_muller(u32 u, u32 v, float &first, float &second) {
 	const float unit = 1.0f / 2147483648.0f;
@@ -31,7 +30,7 @@ __device__ inline void box_muller(u32 u, u32 v, float &first, float &second) {
 	second = __fmul_rn(radius, __fmul_rn(x, s));
 }
 
-__device__ inline Normals normals(const Stream &s, i64 row, i64 counter) {
+__device__ __forceinline__ Normals normals(const Stream &s, i64 row, i64 counter) {
 	u32 c0 = u32(counter), c1 = u32(row), c2 = u32(s.step), c3 = u32(s.step >> 32);
 	u32 k0 = u32(s.seed), k1 = u32(s.seed >> 32);
 	for (int round = 0; round < 7; round++) {
@@ -54,12 +53,13 @@ struct GaussianArgs {
 	void *dst;
 	Stream stream;
 	i64 rows, cols, row, col;
+	Divisor counters; // that a row needs
 };
 
-template <typename T> __device__ void gaussian(const GaussianArgs &a) {
-	const i64 first = a.col / 64 * 16, each = counters_for(a.col + a.cols) - first;
-	for (i64 task = thread_index(); task < a.rows * each; task += thread_count()) {
-		const i64 i = task / each, counter = first + task % each;
+TASK gaussian(const GaussianArgs &a, Grid grid) {
+	FOR_EACH(task, a.rows * a.counters.value) {
+		i64 i = task;
+		const i64 counter = a.col / 64 * 16 + a.counters.split(i);
 		const Normals n = normals(a.stream, a.row + i, counter);
 #pragma unroll
 		for (int w = 0; w < 4; w++) {
@@ -68,40 +68,43 @@ template <typename T> __device__ void gaussian(const GaussianArgs &a) {
 		}
 	}
 }
-KERNEL(gaussian, GaussianArgs)
 
-// A product of src with the rows × cols matrix, or with its transpose.
+// A product of src with the rows × cols matrix, or with its transpose. Each sum is cut into parts.
 struct SketchArgs {
 	void *dst, *src;
 	Stream stream;
-	i64 rows, cols, parts;
-	double alpha;
+	i64 first, rows, cols; // project starts at the row first
+	Divisor parts, counters;
+	Scalar alpha;
 };
 
 // dst, of float64, gets each part of each row's product. One warp takes each.
-template <typename T> __device__ void project(const SketchArgs &a) {
+TASK project(const SketchArgs &a, Grid grid) {
 	const T *x = static_cast<const T *>(a.src);
-	for (i64 task = thread_index() / WARP; task < a.rows * a.parts; task += thread_count() / WARP) {
-		double total = 0;
-		for (i64 counter = task % a.parts * WARP + lane_index(); counter < counters_for(a.cols); counter += a.parts * WARP) {
-			const Normals n = normals(a.stream, task / a.parts, counter);
+	FOR_EACH_WARP(task, a.rows * a.parts.value) {
+		i64 row = task;
+		Sum<T> total;
+		ROLLED for (i64 counter = a.parts.split(row) * WARP + lane_index(); counter < a.counters.value; counter += a.parts.value * WARP) {
+			const Normals n = normals(a.stream, a.first + row, counter);
 			T four = 0;
 #pragma unroll
 			for (int w = 0; w < 4; w++) {
 				if (column(counter, w) < a.cols) four += n.v[w] * x[column(counter, w)];
 			}
-			total += four;
+			total.add(four);
 		}
-		total = fold_warp(ADD, total);
-		if (lane_index() == 0) static_cast<double *>(a.dst)[task] = total;
+		total.fold_warp();
+		if (lane_index() == 0) static_cast<double *>(a.dst)[task] = total.value();
 	}
 }
-KERNEL(project, SketchArgs)
 
-template <typename T> __device__ void lift(const SketchArgs &a) {
-	for (i64 counter = thread_index(); counter < counters_for(a.cols); counter += thread_count()) {
+// dst gets a row for each part.
+TASK lift(const SketchArgs &a, Grid grid) {
+	FOR_EACH(task, a.parts.value * a.counters.value) {
+		i64 part = task;
+		const i64 counter = a.counters.split(part);
 		T sums[4] = {0, 0, 0, 0};
-		for (i64 row = 0; row < a.rows; row++) {
+		ROLLED for (i64 row = part; row < a.rows; row += a.parts.value) {
 			const Normals n = normals(a.stream, row, counter);
 			const T weight = static_cast<const T *>(a.src)[row];
 #pragma unroll
@@ -109,8 +112,7 @@ template <typename T> __device__ void lift(const SketchArgs &a) {
 		}
 #pragma unroll
 		for (int w = 0; w < 4; w++) {
-			if (column(counter, w) < a.cols) static_cast<T *>(a.dst)[column(counter, w)] = T(a.alpha) * sums[w];
+			if (column(counter, w) < a.cols) static_cast<T *>(a.dst)[part * a.cols + column(counter, w)] = a.alpha.get<T>() * sums[w];
 		}
 	}
 }
-KERNEL(lift, SketchArgs)

@@ -14,25 +14,27 @@ struct State {
 	double *alpha, *beta, *solution;
 };
 
-// dst = Σ c[j]·basis[j] over count vectors, or dst minus that. If count is 0, it
-// is the number that the header says were solved in.
+// dst = keep·dst + sign·Σ c[j]·basis[j] over count vectors. keep is a number on the device, and
+// counts as 1 if it is null. A coefficient of 0 hides a NaN.
 struct CombineArgs {
 	void *dst, *basis;
-	const double *c;
-	const Header *header;
-	i64 n, count, subtract;
+	const double *c, *keep;
+	i64 n, count, sign;
 };
 
-template <typename T> __device__ void combine(const CombineArgs &a) {
-	T *dst = static_cast<T *>(a.dst);
-	const i64 count = a.count ? a.count : i64(a.header->solved);
-	for (i64 i = thread_index(); i < a.n; i += thread_count()) {
+TASK combine(const CombineArgs &a, Grid grid) {
+	T *dst = static_cast<T *>(a.dst), *c = reinterpret_cast<T *>(shared);
+	ROLLED for (int j = threadIdx.x; j < a.count; j += BLOCK) c[j] = T(a.sign < 0 ? -a.c[j] : a.c[j]);
+	const T keep = a.keep ? T(*a.keep) : T(1);
+	__syncthreads();
+	FOR_EACH(i, a.n) {
 		T sum = 0;
-		for (i64 j = 0; j < count; j++) sum += T(a.c[j]) * static_cast<const T *>(a.basis)[j * a.n + i];
-		dst[i] = a.subtract ? dst[i] - sum : sum;
+		ROLLED for (int j = 0; j < a.count; j++) {
+			if (c[j] != 0) sum += c[j] * static_cast<const T *>(a.basis)[j * a.n + i];
+		}
+		dst[i] = keep == 0 ? sum : keep * dst[i] + sum;
 	}
 }
-KERNEL(combine, CombineArgs)
 
 template <typename T> __device__ double epsilon() { return sizeof(T) == 4 ? 1.1920928955078125e-7 : 2.220446049250313e-16; }
 
@@ -46,7 +48,8 @@ struct RecordArgs {
 	i64 k;
 };
 
-template <typename T> __device__ void record(const RecordArgs &a) {
+TASK record(const RecordArgs &a, Grid) {
+	if (threadIdx.x != 0) return;
 	Header &h = *a.state.header;
 	const double alpha = a.first[a.k] + a.second[a.k];
 	double beta = sizeof(T) == 4 ? sqrt(*a.size) : *a.size;
@@ -57,7 +60,6 @@ template <typename T> __device__ void record(const RecordArgs &a) {
 	a.state.beta[a.k] = beta;
 	*a.size = beta > 0 ? 1 / beta : 0;
 }
-KERNEL(record, RecordArgs)
 
 // The homogenized problem in the first k vectors, whose gradient is gradient·e₁.
 struct HomogenizedArgs {
@@ -68,9 +70,9 @@ struct HomogenizedArgs {
 
 // Factors the tridiagonal matrix plus shift from the bottom up, and returns its
 // top pivot, or a pivot that is not positive. pivots may be null.
-__device__ inline double factor(const HomogenizedArgs &a, double shift, double *pivots) {
+__device__ __forceinline__ double factor(const HomogenizedArgs &a, double shift, double *pivots) {
 	double pivot = 1;
-	for (i64 j = a.k - 1; j >= 0 && pivot > 0; j--) {
+	ROLLED for (i64 j = a.k - 1; j >= 0 && pivot > 0; j--) {
 		const double beta = j == a.k - 1 ? 0 : a.state.beta[j];
 		pivot = a.state.alpha[j] + shift - beta * (beta / pivot);
 		if (pivots) pivots[j] = pivot;
@@ -80,9 +82,9 @@ __device__ inline double factor(const HomogenizedArgs &a, double shift, double *
 
 // Replaces the pivots in y with the vector that starts with first and solves
 // the other rows, and returns its norm.
-__device__ inline double substitute(const HomogenizedArgs &a, double first, double *y) {
+__device__ __forceinline__ double substitute(const HomogenizedArgs &a, double first, double *y) {
 	double norm = fabs(y[0] = first);
-	for (i64 j = 1; j < a.k; j++) {
+	ROLLED for (i64 j = 1; j < a.k; j++) {
 		y[j] = -a.state.beta[j - 1] * y[j - 1] / y[j];
 		norm = hypot(norm, y[j]);
 	}
@@ -91,7 +93,7 @@ __device__ inline double substitute(const HomogenizedArgs &a, double first, doub
 
 // Returns minus the lowest eigenvalue of the bordered matrix: the least shift that
 // makes all its pivots positive. The warp tries 32 bit patterns at a time.
-__device__ inline double lowest_shift(const HomogenizedArgs &a, double floor) {
+__device__ __forceinline__ double lowest_shift(const HomogenizedArgs &a, double floor) {
 	u64 low = 0, high = 0x7fefffffffffffff;
 	while (high - low > 1) {
 		const u64 gap = (high - low + WARP) / (WARP + 1);
@@ -107,9 +109,9 @@ __device__ inline double lowest_shift(const HomogenizedArgs &a, double floor) {
 }
 
 // One warp runs this. It does nothing once an earlier iteration has been accepted.
-template <typename T> __device__ void homogenized(const HomogenizedArgs &a) {
+TASK homogenized(const HomogenizedArgs &a, Grid) {
 	Header &h = *a.state.header;
-	if (h.solved != 0) return;
+	if (threadIdx.x >= WARP || h.solved != 0) return;
 	const double residual = a.state.beta[a.k - 1], *alpha = a.state.alpha;
 
 	// As on the host, an eigenvalue that is noise counts as slightly positive.
@@ -117,6 +119,7 @@ template <typename T> __device__ void homogenized(const HomogenizedArgs &a) {
 	const bool convex = factor(a, noise, nullptr) > 0;
 	const double floor = convex && !(factor(a, -noise, nullptr) > 0) ? 2 * noise : 0;
 	const double shift = lowest_shift(a, floor);
+	__syncwarp(); // the other lanes have read the header
 	if (lane_index() != 0) return;
 
 	double *y = a.state.solution;
@@ -137,11 +140,10 @@ template <typename T> __device__ void homogenized(const HomogenizedArgs &a) {
 	h.norm = norm * stretch;
 	h.slope = a.gradient * y[0] * stretch;
 	h.curvature = 0;
-	for (i64 j = 0; j < a.k; j++) {
+	ROLLED for (i64 j = 0; j < a.k; j++) {
 		y[j] *= stretch;
 		h.curvature += y[j] * ((alpha[j] + floor) * y[j] + (j > 0 ? 2 * a.state.beta[j - 1] * y[j - 1] : 0));
 	}
 	// A NaN ends the iteration too.
 	if (a.last || !(residual * fabs(y[a.k - 1]) > a.tolerance * maximum(a.gradient, shift * h.norm))) h.solved = double(a.k);
 }
-KERNEL(homogenized, HomogenizedArgs)

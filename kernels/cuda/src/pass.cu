@@ -2,29 +2,35 @@
 // branches do not diverge. Results live in shared memory, a column a thread.
 #include "common.cuh"
 
-constexpr int MAX_INSTRS = 48, MAX_INPUTS = 32, MAX_OUTPUTS = 16, MAX_RANK = 4;
-
+// value is a constant in the pass's precision, or a LOAD's offset in words to its Input.
 struct Instr {
 	int op;
 	short a, b;
-	double value;
+	union {
+		float narrow;
+		double wide;
+		i64 input;
+	} value;
 };
 
+// An Input that is not dense is followed by its stride along each axis, from the last to the first.
+struct Input {
+	Array array;
+	i64 dense;
+};
+
+struct Output {
+	Array array;
+	i64 instr;
+};
+
+// The struct is followed by a Divisor for each axis but the first, from the last one back. Then
+// come the Instrs, the Outputs and the Inputs.
 struct PassArgs {
-	i64 n, rank, instrs, outputs;
-	i64 shape[MAX_RANK];
-	Instr code[MAX_INSTRS];
-	struct {
-		Array array;
-		i64 strides[MAX_RANK];
-	} in[MAX_INPUTS];
-	struct {
-		Array array;
-		i64 instr;
-	} out[MAX_OUTPUTS];
+	i64 n, divisors, instrs, outputs;
 };
 
-template <typename T> __device__ T evaluate(int op, T x, T y) {
+template <typename T> __device__ __forceinline__ T evaluate(int op, T x, T y) {
 	switch (op) {
 	case ADD: return x + y;
 	case SUB: return x - y;
@@ -58,31 +64,36 @@ template <typename T> __device__ T evaluate(int op, T x, T y) {
 	}
 }
 
-template <typename T> __device__ void pass(const PassArgs &a) {
+// Returns where element i of the pass lies in an input.
+__device__ __forceinline__ i64 locate(const Input &in, const Divisor *axes, int divisors, i64 i) {
+	if (in.dense) return i;
+	const i64 *strides = reinterpret_cast<const i64 *>(&in + 1);
+	i64 at = 0;
+	ROLLED for (int axis = 0; axis < divisors; axis++) at += axes[axis].split(i) * strides[axis];
+	return at + i * strides[divisors];
+}
+
+TASK pass(const PassArgs &a, Grid grid) {
+	const int divisors = int(a.divisors), instrs = int(a.instrs), outputs = int(a.outputs);
+	const Divisor *axes = reinterpret_cast<const Divisor *>(&a + 1);
+	const Instr *code = reinterpret_cast<const Instr *>(axes + divisors);
+	const Output *out = reinterpret_cast<const Output *>(code + instrs);
+	const i64 *inputs = reinterpret_cast<const i64 *>(out + outputs);
 	T *results = reinterpret_cast<T *>(shared) + threadIdx.x;
-	for (i64 i = thread_index(); i < a.n; i += thread_count()) {
-		// Axes beyond the rank have length 1 and come first.
-		i64 index[MAX_RANK], rest = i;
-#pragma unroll
-		for (int axis = MAX_RANK - 1; axis >= 0; axis--) {
-			index[axis] = rest;
-			rest = axis > MAX_RANK - a.rank ? rest / a.shape[axis] : 0;
-			index[axis] -= rest * a.shape[axis];
-		}
-		for (int p = 0; p < a.instrs; p++) {
-			const Instr &instr = a.code[p];
-			T v = T(instr.value);
+	FOR_EACH(i, a.n) {
+		ROLLED for (int p = 0; p < instrs; p++) {
+			const Instr &instr = code[p];
+			T v;
 			if (instr.op == LOAD) {
-				i64 at = 0;
-#pragma unroll
-				for (int axis = 0; axis < MAX_RANK; axis++) at += index[axis] * a.in[instr.a].strides[axis];
-				v = a.in[instr.a].array.template get<T>(at);
-			} else if (instr.op != CONST) {
-				v = evaluate(instr.op, results[instr.a * blockDim.x], results[instr.b * blockDim.x]);
+				const Input &in = *reinterpret_cast<const Input *>(inputs + instr.value.input);
+				v = in.array.get<T>(locate(in, axes, divisors, i));
+			} else if (instr.op == CONST) {
+				v = sizeof(T) == 4 ? T(instr.value.narrow) : T(instr.value.wide);
+			} else {
+				v = evaluate(instr.op, results[instr.a * BLOCK], results[instr.b * BLOCK]);
 			}
-			results[p * blockDim.x] = v;
+			results[p * BLOCK] = v;
 		}
-		for (int o = 0; o < a.outputs; o++) a.out[o].array.set(i, results[a.out[o].instr * blockDim.x]);
+		ROLLED for (int o = 0; o < outputs; o++) out[o].array.set(i, results[out[o].instr * BLOCK]);
 	}
 }
-KERNEL(pass, PassArgs)

@@ -1,20 +1,49 @@
-// The product of a packed sparse matrix and a dense one; see Device.Sparse.
-#include "common.cuh"
+// Packs some rows of a sparse matrix that is on the device; see resident.Packer.
+#pragma once
 
-struct SparseArgs {
-	void *dst;
-	const double *a;
-	const void *b;
-	i64 rows, width;
+#include "sort.cu"
+
+// Returns the row that has the entry at e. No row before low has.
+__device__ __forceinline__ i64 row_of(const double *starts, i64 low, i64 rows, i64 e) {
+	if (i64(starts[low + 1]) > e) return low;
+	for (i64 high = rows - 1; low < high;) {
+		const i64 middle = (low + high) >> 1;
+		if (i64(starts[middle + 1]) > e) {
+			high = middle;
+		} else {
+			low = middle + 1;
+		}
+	}
+	return low;
+}
+
+// dst has the starts of its count rows, and is to have n entries. whole and rows say where they come
+// from. keys are the entries' sorted columns, of which there are width.
+struct PackArgs {
+	double *dst;
+	const double *whole;
+	const u32 *rows;
+	const i64 *keys;
+	i64 count, width, n;
 };
 
-// One thread makes one element, so neighbours read neighbouring elements of b.
-template <typename T> __device__ void sparse(const SparseArgs &a) {
-	for (i64 i = thread_index(); i < a.rows * a.width; i += thread_count()) {
-		const i64 row = i / a.width, end = i64(a.a[row + 1]);
-		T sum = 0;
-		for (i64 e = i64(a.a[row]); e < end; e += 2) sum += T(a.a[e + 1]) * static_cast<const T *>(a.b)[i64(a.a[e]) * a.width + i % a.width];
-		static_cast<T *>(a.dst)[i] = sum;
+TASK pack_rows(const PackArgs &a, Grid grid) {
+	FOR_EACH(entry, a.n) {
+		const i64 to = i64(a.dst[0]) + 2 * entry, row = row_of(a.dst, 0, a.count, to);
+		const i64 from = i64(a.whole[a.rows[row]]) + to - i64(a.dst[row]);
+		a.dst[to] = a.whole[from];
+		a.dst[to + 1] = a.whole[from + 1];
 	}
 }
-KERNEL(sparse, SparseArgs)
+
+// The transpose begins after the starts of the rows, and its entries follow theirs.
+TASK pack_columns(const PackArgs &a, Grid grid) {
+	double *transpose = a.dst + a.count + 1;
+	const i64 first = a.width + 1 + 2 * a.n;
+	FOR_EACH(column, a.width + 1) transpose[column] = double(first + 2 * bisect(a.keys, 0, a.n, key_of(column, 0)));
+	FOR_EACH(place, a.n) {
+		const i64 from = i64(a.dst[0]) + 2 * entry_of(a.keys[place]);
+		transpose[first + 2 * place] = double(row_of(a.dst, 0, a.count, from));
+		transpose[first + 2 * place + 1] = a.dst[from + 1];
+	}
+}

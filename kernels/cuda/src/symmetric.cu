@@ -8,35 +8,34 @@ struct FactorArgs {
 };
 
 // Subtracts the rows above from element (i, j).
-template <typename T> __device__ T reduced(const FactorArgs &a, i64 i, i64 j) {
+template <typename T> __device__ __forceinline__ T reduced(const FactorArgs &a, i64 i, i64 j) {
 	const T *u = static_cast<const T *>(a.u);
 	T rest = u[i * a.n + j];
-	for (i64 above = a.from; above < i; above++) rest -= u[above * a.n + i] * u[above * a.n + j];
+	ROLLED for (i64 above = a.from; above < i; above++) rest -= u[above * a.n + i] * u[above * a.n + j];
 	return rest;
 }
 
 // Factors the rows' square on the diagonal, in one block with a thread for each column. A pivot that
 // is not positive and finite becomes NaN, which then reaches the last element of the matrix.
-template <typename T> __device__ void factor_square(const FactorArgs &a) {
+TASK factor_square(const FactorArgs &a, Grid) {
 	T *u = static_cast<T *>(a.u);
 	const i64 j = a.from + threadIdx.x;
-	for (i64 i = a.from; i < a.to; i++) {
+	ROLLED for (i64 i = a.from; i < a.to; i++) {
 		if (j == i) {
 			const T pivot = reduced<T>(a, i, i);
 			u[i * a.n + i] = pivot > 0 && pivot < infinity() ? sqrt(pivot) : T(__longlong_as_double(-1));
 		}
 		__syncthreads();
-		if (j > i) u[i * a.n + j] = reduced<T>(a, i, j) / u[i * a.n + i];
+		if (j > i && j < a.to) u[i * a.n + j] = reduced<T>(a, i, j) / u[i * a.n + i];
 		__syncthreads();
 	}
 }
-KERNEL(factor_square, FactorArgs)
 
 // Finishes the columns to the right of that square.
-template <typename T> __device__ void factor_strip(const FactorArgs &a) {
+TASK factor_strip(const FactorArgs &a, Grid grid) {
 	T *u = static_cast<T *>(a.u);
-	for (i64 j = a.to + thread_index(); j < a.n; j += thread_count()) {
-		for (i64 i = a.from; i < a.to; i++) u[i * a.n + j] = reduced<T>(a, i, j) / u[i * a.n + i];
+	FOR_EACH(beyond, a.n - a.to) {
+		const i64 j = a.to + beyond;
+		ROLLED for (i64 i = a.from; i < a.to; i++) u[i * a.n + j] = reduced<T>(a, i, j) / u[i * a.n + i];
 	}
 }
-KERNEL(factor_strip, FactorArgs)

@@ -1,49 +1,45 @@
-// Kernels with one thread for each element of a result.
+// Tasks with one thread for each element of a result.
 #include "common.cuh"
 
-// dst = a·x + b·y + constant, where x and y may be null.
+// dst = a·x + b·y. y may be null, and without x the result is a.
 struct AxpbyArgs {
-	Array dst, x, y;
-	double a, b, constant;
+	Array dst, x;
+	const void *y;
+	Scalar a, b;
 	i64 n;
 };
 
-template <typename T> __device__ void axpby(const AxpbyArgs &a) {
-	for (i64 i = thread_index(); i < a.n; i += thread_count()) {
-		T v = a.x.data ? T(a.a) * a.x.get<T>(i) : T(a.constant);
-		a.dst.set(i, a.y.data ? v + T(a.b) * a.y.get<T>(i) : v);
+TASK axpby(const AxpbyArgs &a, Grid grid) {
+	T *dst = static_cast<T *>(a.dst.data);
+	const T *y = static_cast<const T *>(a.y);
+	const T alpha = a.a.get<T>(), beta = a.b.get<T>();
+	FOR_EACH(i, a.n) {
+		const T v = a.x.data ? alpha * a.x.get<T>(i) : alpha;
+		dst[i] = y ? v + beta * y[i] : v;
 	}
 }
-KERNEL(axpby, AxpbyArgs)
+
+// dst gets the n 32-bit words that follow the struct.
+struct LiteralArgs {
+	u32 *dst;
+	i64 n;
+};
+
+TASK literal(const LiteralArgs &a, Grid grid) {
+	FOR_EACH(i, a.n) a.dst[i] = reinterpret_cast<const u32 *>(&a + 1)[i];
+}
 
 struct GatherArgs {
 	void *dst, *src;
-	const i64 *rows;
-	i64 width, n;
+	const u32 *rows;
+	Divisor width;
+	i64 n;
 };
 
-template <typename T> __device__ void gather(const GatherArgs &a) {
-	for (i64 i = thread_index(); i < a.n; i += thread_count()) {
-		static_cast<T *>(a.dst)[i] = static_cast<const T *>(a.src)[a.rows[i / a.width] * a.width + i % a.width];
+TASK gather(const GatherArgs &a, Grid grid) {
+	FOR_EACH(i, a.n) {
+		i64 row = i;
+		const i64 column = a.width.split(row);
+		static_cast<T *>(a.dst)[i] = static_cast<const T *>(a.src)[a.rows[row] * a.width.value + column];
 	}
 }
-KERNEL(gather, GatherArgs)
-
-// kernels.Epilogue, in place on c.
-struct EpilogueArgs {
-	void *c, *add, *bias, *mask;
-	i64 rectify, width, n;
-};
-
-template <typename T> __device__ void epilogue(const EpilogueArgs &a) {
-	T *c = static_cast<T *>(a.c);
-	for (i64 i = thread_index(); i < a.n; i += thread_count()) {
-		T v = c[i];
-		if (a.add) v += static_cast<const T *>(a.add)[i];
-		if (a.bias) v += static_cast<const T *>(a.bias)[i % a.width];
-		if (a.rectify) v = rectified(v);
-		if (a.mask) v = masked(v, static_cast<const T *>(a.mask)[i]);
-		c[i] = v;
-	}
-}
-KERNEL(epilogue, EpilogueArgs)

@@ -19,7 +19,7 @@ func Run(t *testing.T, d kernels.Device) {
 		}{
 			{"Memory", memory}, {"Vectors", vectors}, {"Norm", norm}, {"Gemm", gemm}, {"Layer", layer},
 			{"Batched", batched}, {"Windows", windows}, {"Index", index}, {"Threshold", threshold},
-			{"Ops", ops}, {"Functions", functions}, {"Passes", passes}, {"Reduce", reduce}, {"Gaussian", gaussian}, {"Sparse", sparse},
+			{"Ops", ops}, {"Functions", functions}, {"Passes", passes}, {"LargestPass", largestPass}, {"LongSums", longSums}, {"Reduce", reduce}, {"Gaussian", gaussian}, {"TallSketch", tallSketch}, {"Sparse", sparse},
 			{"Gram", gram}, {"Cholesky", cholesky}, {"EmbeddedGram", embedded(gram)}, {"EmbeddedCholesky", embedded(cholesky)},
 		} {
 			t.Run(c.name+"/"+dtype.String(), func(t *testing.T) {
@@ -44,6 +44,15 @@ func (f *fixture) random(n int) []float64 {
 	s := make([]float64, n)
 	for i := range s {
 		s[i] = float64(float32(f.rng.NormFloat64()))
+	}
+	return s
+}
+
+// integers returns small ones, whose sums are exact in any order.
+func (f *fixture) integers(n int) []float64 {
+	s := make([]float64, n)
+	for i := range s {
+		s[i] = float64(f.rng.IntN(41) - 20)
 	}
 	return s
 }

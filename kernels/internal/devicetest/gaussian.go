@@ -68,3 +68,19 @@ func gaussian(f *fixture) {
 		}
 	}
 }
+
+// tallSketch has far more rows than columns, which a GPU takes in parts.
+func tallSketch(f *fixture) {
+	const rows, cols = 8200, 3
+	stream, matrix := kernels.Stream{Seed: 5}, f.upload(nans(rows*cols))
+	f.d.Gaussian(matrix, cols, stream, 0, 0)
+	dense, xs, ys := mat.NewDense(rows, cols, f.download(matrix)), f.random(cols), f.random(rows)
+	var projected, lifted mat.VecDense
+	projected.MulVec(dense, mat.NewVecDense(cols, xs))
+	lifted.MulVec(dense.T(), mat.NewVecDense(rows, ys))
+	long, short := f.upload(nans(rows)), f.upload(nans(cols))
+	f.d.Project(long, 1, stream, f.upload(xs))
+	f.d.Lift(short, 1, stream, f.upload(ys))
+	f.expect("Project", long, projected.RawVector().Data, 16)
+	f.expect("Lift", short, lifted.RawVector().Data, 1000)
+}

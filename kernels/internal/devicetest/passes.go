@@ -3,6 +3,7 @@ package devicetest
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/curvopt/curvopt/kernels"
 )
@@ -45,6 +46,7 @@ func passes(f *fixture) {
 		{[]int{5}, []int{0}}, {[]int{3000}, []int{2}},
 		{[]int{700, 32}, []int{0, 1}}, {[]int{700, 10}, []int{1, 0}}, {[]int{7, 1500}, []int{0, 1}},
 		{[]int{60, 70}, []int{1, 60}}, {[]int{9, 8, 7, 6}, []int{1, 0, 54, 9}}, {[]int{300, 4, 2}, []int{0, 1, 0}},
+		{[]int{2, 3, 2, 3, 2, 3, 5}, []int{1, 2, 0, 6, 18, 0, 36}}, {[]int{4, 5}, []int{5, 1}},
 	} {
 		n, reach, dense := 1, 1, make([]int, len(c.shape))
 		for axis := len(c.shape) - 1; axis >= 0; axis-- {
@@ -77,7 +79,7 @@ func passes(f *fixture) {
 }
 
 func reduce(f *fixture) {
-	for _, s := range [][3]int{{1, 1, 1}, {1, 70_001, 1}, {900, 10, 1}, {1, 1001, 32}, {1, 3000, 10}, {1, 3, 700}, {7, 300, 9}, {40, 30, 20}} {
+	for _, s := range [][3]int{{1, 1, 1}, {1, 70_001, 1}, {900, 10, 1}, {1, 1001, 32}, {1, 3000, 10}, {1, 3, 700}, {7, 300, 9}, {40, 30, 20}, {1, 20_000, 2}, {5, 33, 1}, {3, 2000, 1}} {
 		outer, mid, inner := s[0], s[1], s[2]
 		values := f.random(outer * mid * inner)
 		sums, maxima := make([]float64, outer*inner), make([]float64, outer*inner)
@@ -101,4 +103,25 @@ func reduce(f *fixture) {
 	total := f.uploadAs(kernels.Float64, nans(1))
 	f.d.Reduce(kernels.Add, total, f.upload([]float64{1 << 30, 1, 1, 1}), 1, 4, 1)
 	f.expect("sum in float64", total, []float64{1<<30 + 3}, 0)
+}
+
+// largestPass has as many instructions, inputs and outputs as are allowed, on five axes.
+func largestPass(f *fixture) {
+	pass := &kernels.Pass{DType: f.dtype, Shape: []int{2, 2, 2, 2, 2}}
+	values := f.integers(2 * kernels.MaxInputs)
+	all := f.upload(values)
+	var in, out []kernels.Vec
+	for i := range kernels.MaxInputs {
+		in, pass.Strides = append(in, all.Slice(2*i, 2*i+2)), append(pass.Strides, []int{1, 0, 0, 0, 0})
+		pass.Code = append(pass.Code, kernels.Instr{Op: kernels.Load, A: i})
+	}
+	for i := range kernels.MaxOutputs {
+		out, pass.Outputs = append(out, f.upload(nans(32))), append(pass.Outputs, len(pass.Code))
+		pass.Code = append(pass.Code, kernels.Instr{Op: kernels.Sub, A: 2 * i, B: 2*i + 1})
+	}
+	f.d.Map(pass, in, out)
+	for i, v := range out {
+		first, second := []float64{values[4*i] - values[4*i+2]}, []float64{values[4*i+1] - values[4*i+3]}
+		f.expect(fmt.Sprint("output ", i), v, slices.Concat(slices.Repeat(first, 16), slices.Repeat(second, 16)), 0)
+	}
 }

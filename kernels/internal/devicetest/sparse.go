@@ -3,12 +3,14 @@ package devicetest
 import "github.com/curvopt/curvopt/kernels"
 
 func sparse(f *fixture) {
-	const rows, cols = 40, 23
+	const rows, cols = 140, 23
 	for _, width := range []int{1, 4, 19} {
-		packed, b, want := make([]float64, rows+1), f.random(cols*width), make([]float64, rows*width)
+		packed, b, want := make([]float64, rows+1), f.integers(cols*width), make([]float64, rows*width)
 		for i := range rows {
 			packed[i] = float64(len(packed))
-			for _, v := range f.random(i % 5) { // some rows are empty, and columns may repeat
+			// Some rows are empty and some are long, and columns may repeat.
+			entries := map[int]int{30: 64, 31: 5000, 139: 130}[i] + i%5*(1-i/50%2)
+			for _, v := range f.integers(entries) {
 				column := f.rng.IntN(cols)
 				packed = append(packed, float64(column), v)
 				for j := range width {
@@ -17,8 +19,9 @@ func sparse(f *fixture) {
 			}
 		}
 		packed[rows] = float64(len(packed))
+		packed = append(packed, nans(100*(width-1))...) // as when a transpose follows
 		dst := f.upload(nans(len(want)))
 		f.d.Sparse(dst, f.uploadAs(kernels.Float64, packed), f.upload(b), width)
-		f.expect("Sparse", dst, want, 32)
+		f.expect("Sparse", dst, want, 0)
 	}
 }

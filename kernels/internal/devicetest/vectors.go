@@ -63,3 +63,22 @@ func norm(f *fixture) {
 		}
 	}
 }
+
+// longSums checks that float32 is summed with float64's digits and range, in a short row or a long one.
+func longSums(f *fixture) {
+	for _, n := range []int{20, 700, 9000} {
+		for _, scale := range []float64{1, 0x1p-90, 0x1p70} {
+			xs, ys := f.random(n), f.random(n)
+			floats.Scale(scale, xs)
+			floats.Scale(scale, ys)
+			x, y := f.upload(xs), f.upload(ys)
+			size := floats.Norm(xs, 2) * floats.Norm(ys, 2)
+			if got, want := f.d.Dot(x, y), floats.Dot(xs, ys); !(math.Abs(got-want) <= 1e-13*size) {
+				f.Errorf("Dot of %d elements of about %g is %v, want %v", n, scale, got, want)
+			}
+			if got, want := f.d.Norm(x), floats.Norm(xs, 2); !(math.Abs(got-want) <= 1e-13*want) {
+				f.Errorf("Norm of %d elements of about %g is %v, want %v", n, scale, got, want)
+			}
+		}
+	}
+}

@@ -46,6 +46,13 @@ func windows(f *fixture) {
 			pooling(f, w, xs)
 		}
 	}
+	// A GPU shares a large window among threads.
+	for _, w := range []kernels.Window{
+		{Images: 2, Channels: 3, Y: axis(41, 40, 1, 1, 0), X: axis(30, 30, 1, 1, 1)},
+		{Images: 1, Channels: 2, Y: axis(2, 2, 1, 1, 0), X: axis(1400, 700, 700, 1, 0)},
+	} {
+		pooling(f, w, f.random(w.Inputs()))
+	}
 }
 
 func convolution(f *fixture, w kernels.Window, xs []float64, width int) {

@@ -29,7 +29,6 @@ struct {
 	int64_t launches, syncs, allocations, transfers, largest_transfer, uploaded, copies, longest_thread, live_bytes, live_objects;
 } counters;
 
-constexpr size_t CAPACITY = size_t(4) << 30;
 CUctx_st primary;
 thread_local CUcontext current;
 int retained, handles;
@@ -47,6 +46,9 @@ struct {
 int setting(const char *name, int otherwise) { return getenv(name) ? atoi(getenv(name)) : otherwise; }
 
 // cuda.h renames many functions with the suffix _v2, which an injection may leave out.
+size_t capacity() { return getenv("CUDASIM_MEMORY") ? strtoull(getenv("CUDASIM_MEMORY"), nullptr, 10) : size_t(4) << 30; }
+size_t bytes_free() { return capacity() - std::min(capacity(), bytes_allocated()); }
+
 int injected(const char *function) {
 	if (injection.function.empty()) return 0;
 	if (injection.function != function && injection.function + "_v2" != function) return 0;
@@ -181,13 +183,13 @@ CUresult cuCtxSynchronize() {
 
 CUresult cuMemGetInfo(size_t *free, size_t *total) {
 	ENTER;
-	return *total = CAPACITY, *free = CAPACITY - bytes_allocated(), CUDA_SUCCESS;
+	return *total = capacity(), *free = bytes_free(), CUDA_SUCCESS;
 }
 
 CUresult cuMemAlloc(CUdeviceptr *address, size_t size) {
 	ENTER;
 	if (size == 0) return CUDA_ERROR_INVALID_VALUE;
-	if (size > CAPACITY - bytes_allocated() || !(*address = allocate(size))) return CUDA_ERROR_OUT_OF_MEMORY;
+	if (size > bytes_free() || !(*address = allocate(size))) return CUDA_ERROR_OUT_OF_MEMORY;
 	counters.allocations++;
 	return CUDA_SUCCESS;
 }

@@ -53,6 +53,7 @@ func (l *linearisation) forget() {
 // The linearisation lasts until the next Linearize or Load.
 func (p *Program) Linearize(matrix Curvature, g, x kernels.Vec, rows []int) (cost float64, err error) {
 	defer wrap(&err)
+	defer p.Meanwhile(nil)
 	p.at.forget()
 	s, err := p.prepare(x, rows)
 	if err == nil && g.Len() > 0 {
@@ -77,10 +78,10 @@ func (p *Program) Linearize(matrix Curvature, g, x kernels.Vec, rows []int) (cos
 		// Compiling the products now reports any fault in them from here.
 		_, err = p.start(task{curvature: matrix}, x, selection{count: chunk})
 		if err == nil {
-			cost, err = p.evaluate(g, x, s)
+			cost, err = p.evaluate(g, x, s, p.beforeWaiting(g, x))
 		}
 	} else {
-		cost, err = p.keepActivations(matrix, g, s)
+		cost, err = p.keepActivations(matrix, g, s, p.beforeWaiting(g, x))
 	}
 	if err == nil {
 		err = p.checkFinite(cost, g, x, s)
@@ -91,7 +92,7 @@ func (p *Program) Linearize(matrix Curvature, g, x kernels.Vec, rows []int) (cos
 	return cost, err
 }
 
-func (p *Program) keepActivations(matrix Curvature, g kernels.Vec, rows selection) (float64, error) {
+func (p *Program) keepActivations(matrix Curvature, g kernels.Vec, rows selection, queued func()) (float64, error) {
 	c, err := p.start(task{gradient: g.Len() > 0, curvature: matrix}, p.at.x, rows)
 	if err != nil {
 		return 0, err
@@ -99,6 +100,7 @@ func (p *Program) keepActivations(matrix Curvature, g kernels.Vec, rows selectio
 	c.slots[slotResult] = g
 	c.Once(c.slots)
 	p.at.plan, c.pinned = c, true
+	queued()
 	return p.cost(), nil
 }
 

@@ -3,7 +3,6 @@ package hvp
 import (
 	"hash/crc32"
 	"slices"
-	"unsafe"
 
 	"github.com/curvopt/curvopt/hvp/internal/front"
 	"github.com/curvopt/curvopt/hvp/internal/ir"
@@ -85,24 +84,13 @@ func (d *digest) addRows(values kernels.Vec, width int, rows selection) {
 	}
 }
 
-func (d *digest) add(v kernels.Vec) {
-	if v.DType() == kernels.Float32 {
-		d.write(bytesOf(numeric.Elements[float32](v)))
-	} else {
-		d.write(bytesOf(numeric.Elements[float64](v)))
-	}
-}
+func (d *digest) add(v kernels.Vec) { d.write(numeric.Bytes(v)) }
 
 func (d *digest) addSparse(s *front.Sparse, rows selection) {
 	for i := range rows.count {
 		bounds, columns, values := s.Row(rows.at(i))
-		d.write(bytesOf(bounds))
-		d.write(bytesOf(columns))
+		d.write(numeric.BytesOf(bounds))
+		d.write(numeric.BytesOf(columns))
 		d.add(values)
 	}
-}
-
-func bytesOf[T int | float32 | float64](elements []T) []byte {
-	var element T
-	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(elements))), len(elements)*int(unsafe.Sizeof(element)))
 }

@@ -54,7 +54,9 @@ type input struct {
 	source kernels.Vec // as the graph holds them
 	values kernels.Vec
 	copy   kernels.Vec   // holds values that the device cannot use in place
+	sum    uint64        // of those
 	sparse *front.Sparse // in place of values
+	kept   keptSparse
 }
 
 // task is what a plan computes.
@@ -157,10 +159,13 @@ func (e *engine) setInput(i int, values kernels.Vec) error {
 	if err := e.checkReach(e.graph.Leaves[i], values); err != nil {
 		return err
 	}
-	if err := e.reserve(&in.copy, values.DType(), values.Len()); err != nil {
-		return err
+	if sum := checksum(values); in.copy.Len() != values.Len() || in.sum != sum {
+		if err := e.reserve(&in.copy, values.DType(), values.Len()); err != nil {
+			return err
+		}
+		e.device.Copy(in.copy, values)
+		in.sum = sum
 	}
-	e.device.Copy(in.copy, values)
 	in.values = in.copy
 	return nil
 }
@@ -290,6 +295,7 @@ func (e *engine) close() {
 	e.releasePlans()
 	for i, in := range e.inputs {
 		e.device.Free(in.copy)
+		e.device.Free(in.kept.whole)
 		e.inputs[i] = input{}
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/curvopt/curvopt/hvp/internal/plan"
 	"github.com/curvopt/curvopt/internal/gorgon"
 	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/internal/resident"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -22,24 +23,40 @@ func (p *Program) Value(x kernels.Vec, rows []int) (cost float64, err error) {
 	if err != nil {
 		return 0, err
 	}
-	return p.evaluate(kernels.Vec{}, x, s)
+	return p.evaluate(kernels.Vec{}, x, s, nil)
 }
 
 // Gradient sets g to the gradient at x and returns the cost. If either is not
 // finite, the error names the node where that began.
 func (p *Program) Gradient(g, x kernels.Vec, rows []int) (cost float64, err error) {
 	defer wrap(&err)
+	defer p.Meanwhile(nil)
 	s, err := p.prepare(x, rows)
 	if err == nil {
 		err = p.checkVec("the gradient", g, 1)
 	}
 	if err == nil {
-		cost, err = p.evaluate(g, x, s)
+		cost, err = p.evaluate(g, x, s, p.beforeWaiting(g, x))
 	}
 	if err != nil {
 		return 0, err
 	}
 	return cost, p.checkFinite(cost, g, x, s)
+}
+
+// Meanwhile has the next [Program.Gradient] or [Program.Linearize] call f once it has given the device
+// all of its work, and before it waits for the cost. What f asks of a GPU then shares that wait. The
+// gradient has not been checked by then, and f must change neither it nor the point, nor use p.
+func (p *Program) Meanwhile(f func()) { p.meanwhile = f }
+
+// beforeWaiting returns what precedes the wait for a cost that checkFinite is to see.
+func (p *Program) beforeWaiting(g, x kernels.Vec) func() {
+	return func() {
+		resident.ExpectNorms(p.space.Device, x, g)
+		if p.meanwhile != nil {
+			p.meanwhile()
+		}
+	}
 }
 
 // Explain returns an error that names the first node to make the cost at x not
@@ -101,9 +118,10 @@ func (p *Program) start(t task, x kernels.Vec, chunk selection) (*compiled, erro
 	return c, p.engine.bind(c, chunk)
 }
 
-// evaluate returns the cost and, unless g is empty, sets g to the gradient.
-func (p *Program) evaluate(g, x kernels.Vec, rows selection) (cost float64, err error) {
-	keep := 0.0
+// evaluate returns the cost and, unless g is empty, sets g to the gradient. It calls queued, unless
+// that is nil, before it waits for the last chunk.
+func (p *Program) evaluate(g, x kernels.Vec, rows selection, queued func()) (cost float64, err error) {
+	keep, left := 0.0, rows.count
 	for chunk := range rows.chunks(p.engine.chunk) {
 		c, err := p.start(task{gradient: g.Len() > 0}, x, chunk)
 		if err != nil {
@@ -112,6 +130,10 @@ func (p *Program) evaluate(g, x kernels.Vec, rows selection) (cost float64, err 
 		weight := float64(chunk.count) / float64(rows.count)
 		if err := p.accumulate(g, keep, weight, c, c.Once); err != nil {
 			return 0, err
+		}
+		left -= chunk.count
+		if left == 0 && queued != nil {
+			queued()
 		}
 		cost, keep = cost+weight*p.cost(), 1
 	}

@@ -39,7 +39,8 @@ type Program struct {
 	images  kernels.Vec // of Restrict's directions
 	at      linearisation
 
-	jacobian *Jacobian // made when first needed
+	jacobian  *Jacobian // made when first needed
+	meanwhile func()
 }
 
 var errNoParameters = errors.New("the cost depends on none of the parameters")
@@ -190,7 +191,8 @@ func (p *Program) Store(x kernels.Vec) (err error) {
 	if err := p.findParams(x); err != nil {
 		return err
 	}
-	// Whatever can fail comes first: the device's pending work, and the transfer.
+	// Whatever can fail comes first. Parameters on the device need no wait, since a kernel that
+	// fails there takes all of its memory with it.
 	d, staged := p.space.Device, x
 	if !x.OnHost() && slices.ContainsFunc(p.arrays, gorgon.Array.OnHost) {
 		if p.staging.Len() == 0 {
@@ -198,8 +200,6 @@ func (p *Program) Store(x kernels.Vec) (err error) {
 		}
 		staged = p.staging
 		d.Copy(staged, x)
-	} else {
-		d.Norm(x.Slice(0, 1))
 	}
 	if err := d.Err(); err != nil {
 		return err

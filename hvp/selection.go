@@ -17,6 +17,15 @@ func (s selection) at(i int) int {
 	return s.list[i]
 }
 
+// all returns the rows as a list.
+func (s selection) all() []int {
+	list := make([]int, s.count)
+	for i := range list {
+		list[i] = s.at(i)
+	}
+	return list
+}
+
 // consecutive reports whether the rows can be used where they lie.
 func (s selection) consecutive() (first int, ok bool) {
 	if s.list == nil {

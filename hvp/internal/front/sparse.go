@@ -58,25 +58,42 @@ func (s *Sparse) Row(i int) (bounds, columns []int, values kernels.Vec) {
 	return bounds, s.columns[from:to], kernels.Host(s.doubles[from:to])
 }
 
-// Pack lays out count rows, of which the i-th is row(i), as ir.Builder.Packed
-// says. It reuses dst. An error completes "the value …".
-func (s *Sparse) Pack(dst []float64, count int, row func(i int) int, transposed bool) ([]float64, error) {
-	entries := 0
+// Width returns the number of columns.
+func (s *Sparse) Width() int { return s.width }
+
+// Len returns the number of rows.
+func (s *Sparse) Len() int { return len(s.starts) - 1 }
+
+// Starts returns the first count + 1 elements of what Pack would, and the length of the whole of that.
+func (s *Sparse) Starts(dst []float64, count int, row func(i int) int, transposed bool) (starts []float64, length int, err error) {
+	first := count + 1
+	if transposed {
+		first += s.width + 1
+	}
+	dst, at := dst[:0], first
 	for i := range count {
 		from, to := s.starts[row(i)], s.starts[row(i)+1]
 		if from < 0 || to < from || to > len(s.columns) {
-			return dst, fmt.Errorf("gives row %d the values %d to %d, of %d", row(i), from, to, len(s.columns))
+			return dst, 0, fmt.Errorf("gives row %d the values %d to %d, of %d", row(i), from, to, len(s.columns))
 		}
-		entries += to - from
+		dst, at = append(dst, float64(at)), at+2*(to-from)
 	}
-	first, size := count+1, 2*entries
 	if transposed {
-		first, size = first+s.width+1, 2*size
+		return append(dst, float64(at)), 2*at - first, nil
 	}
-	dst = slices.Grow(dst[:0], first+size)[:first+size]
-	at := first
+	return append(dst, float64(at)), at, nil
+}
+
+// Pack lays out count rows, of which the i-th is row(i), as ir.Builder.Packed
+// says. It reuses dst. An error completes "the value …".
+func (s *Sparse) Pack(dst []float64, count int, row func(i int) int, transposed bool) ([]float64, error) {
+	dst, length, err := s.Starts(dst, count, row, transposed)
+	if err != nil {
+		return dst, err
+	}
+	dst = slices.Grow(dst, length-len(dst))[:length]
+	at := int(dst[0])
 	for i := range count {
-		dst[i] = float64(at)
 		for k := s.starts[row(i)]; k < s.starts[row(i)+1]; k, at = k+1, at+2 {
 			if s.columns[k] < 0 || s.columns[k] >= s.width {
 				return dst, fmt.Errorf("has column %d in row %d, outside 0 to %d", s.columns[k], row(i), s.width-1)
@@ -89,7 +106,6 @@ func (s *Sparse) Pack(dst []float64, count int, row func(i int) int, transposed 
 			}
 		}
 	}
-	dst[count] = float64(at)
 	if transposed {
 		transposePacked(dst[count+1:], dst, count, s.width)
 	}

@@ -1,6 +1,9 @@
 package ir
 
-import "slices"
+import (
+	"iter"
+	"slices"
+)
 
 // Set is a set of nodes.
 type Set = map[*Node]bool
@@ -69,13 +72,25 @@ func (b *Builder) pushForward(part string, roots, params, directions []*Node) ma
 			dots[n] = b.Concat(c.Axis, b.orZeros(dots, n.Args)...)
 			continue
 		}
-		for i, arg := range n.Args {
+		for i, arg := range termOrder(n, dots) {
 			if dots[arg] != nil && n.Op.varies(i) {
 				dots[n] = b.Add(dots[n], n.Op.tangent(b, n, i, dots[arg]))
 			}
 		}
 	}
 	return dots
+}
+
+// termOrder returns n's arguments in the order of its tangent's terms. Of a product's two, the one
+// whose tangent is ready later comes last and adds the other, which can then run early on a GPU.
+func termOrder(n *Node, dots map[*Node]*Node) iter.Seq2[int, *Node] {
+	if _, product := n.Op.(bilinearOp); product {
+		first, second := dots[n.Args[0]], dots[n.Args[1]]
+		if first != nil && second != nil && first.ID > second.ID {
+			return slices.Backward(n.Args)
+		}
+	}
+	return slices.All(n.Args)
 }
 
 func (b *Builder) orZeros(derivatives map[*Node]*Node, of []*Node) []*Node {

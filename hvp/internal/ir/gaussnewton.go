@@ -88,7 +88,7 @@ func findLoss(cost *Node, active, loss Set) (found bool) {
 
 // isLinear reports whether n has no curvature in the arguments that vary.
 func isLinear(n *Node, varying Set) bool {
-	if _, ok := n.Op.(interface{ isBilinear() }); ok {
+	if _, ok := n.Op.(bilinearOp); ok {
 		return !varying[n.Args[0]] || !varying[n.Args[1]]
 	}
 	e, ok := n.Op.(Elementwise)

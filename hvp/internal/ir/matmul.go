@@ -6,6 +6,9 @@ type bilinear struct{}
 func (bilinear) varies(int) bool { return true }
 func (bilinear) isBilinear()     {}
 
+// bilinearOp is an operation that embeds it.
+type bilinearOp interface{ isBilinear() }
+
 // replaced returns n's two arguments, with one of them replaced.
 func replaced(n *Node, i int, by *Node) (x, y *Node) {
 	if i == 0 {

@@ -4,8 +4,13 @@ import (
 	"slices"
 
 	"github.com/curvopt/curvopt/hvp/internal/ir"
+	"github.com/curvopt/curvopt/internal/resident"
 	"github.com/curvopt/curvopt/kernels"
 )
+
+// A GPU runs independent steps in one launch, but steps that share a buffer are not independent. So
+// there a result of up to smallBuffer bytes gets its own, until those come to mostSpared bytes.
+const smallBuffer, mostSpared = 1 << 20, 32 << 20
 
 // allocate gives every stored result a buffer. A buffer is used again after its
 // last reader, the most recently freed first because it is still in cache.
@@ -46,13 +51,21 @@ func (p *Plan) allocate() error {
 // take removes from free a buffer that n fills at least half of, or makes one.
 func (p *Plan) take(free *[]kernels.Vec, n *ir.Node) (kernels.Vec, error) {
 	size := n.Shape.Size()
+	if bytes := size * n.DType.Size(); resident.Waits(p.device) && bytes <= smallBuffer && p.spared+bytes <= mostSpared {
+		p.spared += bytes
+		return p.newBuffer(n)
+	}
 	for i, v := range slices.Backward(*free) {
 		if v.DType() == n.DType && size <= v.Len() && v.Len() <= 2*size {
 			*free = slices.Delete(*free, i, i+1)
 			return v, nil
 		}
 	}
-	v, err := p.device.Alloc(n.DType, size)
+	return p.newBuffer(n)
+}
+
+func (p *Plan) newBuffer(n *ir.Node) (kernels.Vec, error) {
+	v, err := p.device.Alloc(n.DType, n.Shape.Size())
 	if err == nil {
 		p.buffers = append(p.buffers, v)
 	}

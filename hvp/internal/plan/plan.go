@@ -29,6 +29,7 @@ type Plan struct {
 	once, each []*step
 	places     map[*ir.Node]*place
 	buffers    []kernels.Vec
+	spared     int // bytes of them that were made without a search for a free one
 }
 
 // place is where an array lives: in a buffer of the plan's, or else in a slot.

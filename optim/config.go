@@ -76,7 +76,10 @@ func configure(name string, allowed []string, opts []Option) (*config, error) {
 }
 
 func option(name string, valid bool, need string, got any, apply func(*config)) Option {
-	return Option{name: name, valid: valid, need: fmt.Sprintf("%s, not %v", need, got), apply: apply}
+	if valid { // got may be a whole device, which is in use
+		return always(name, apply)
+	}
+	return Option{name: name, need: fmt.Sprintf("%s, not %v", need, got), apply: apply}
 }
 
 func always(name string, apply func(*config)) Option {

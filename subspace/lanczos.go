@@ -49,7 +49,7 @@ func NewLanczos(space kernels.Space, iterations int) (*Lanczos, error) {
 func (l *Lanczos) Close() {
 	l.space.Free(&l.basis, &l.coefficients)
 	if l.remote != nil {
-		l.space.Free(&l.remote.state)
+		l.space.Free(&l.remote.state, &l.remote.work)
 	}
 }
 

@@ -14,8 +14,8 @@ const burst = 4
 // remote is a recurrence whose scalars stay on the device.
 type remote struct {
 	resident.Lanczos
-	state kernels.Vec
-	host  []float64 // state, as of the last wait
+	state, work kernels.Vec
+	host        []float64 // state, as of the last wait
 }
 
 // newRemote returns nil for a device that gains nothing from it.
@@ -25,9 +25,8 @@ func newRemote(space kernels.Space, limit int) (*remote, error) {
 		return nil, nil
 	}
 	r := &remote{Lanczos: device, host: make([]float64, resident.Header+3*limit)}
-	var err error
-	r.state, err = space.Device.Alloc(kernels.Float64, len(r.host))
-	return r, err
+	wide := kernels.Space{Device: space.Device, DType: kernels.Float64, N: len(r.host)}
+	return r, wide.Alloc(&r.state, &r.work)
 }
 
 // runBurst calls after with the order of each new tridiagonal matrix.
@@ -37,7 +36,7 @@ func (l *Lanczos) runBurst(h Operator, after func(k int)) error {
 		if err := h.Product(l.vector(k+1), l.vector(k)); err != nil {
 			return err
 		}
-		l.remote.Extend(l.remote.state, l.basis, l.space.N, k)
+		l.remote.Extend(l.remote.state, l.remote.work, l.basis, l.space.N, k)
 		l.products++
 		after(l.products)
 	}
@@ -68,11 +67,37 @@ func (l *Lanczos) solveRemotely(step kernels.Vec, h Operator, g kernels.Vec, nor
 			return Solution{}, err
 		}
 	}
-	r.Ritz(step, r.state, l.basis)
+	r.Ritz(step, r.state, l.basis, int(r.host[resident.Solved]))
 	s := Solution{
 		Norm: r.host[resident.Norm], Slope: r.host[resident.Slope], Curvature: r.host[resident.Curvature], Shift: r.host[resident.Shift],
 		NewtonNorm: r.host[resident.NewtonNorm], NewtonDecrease: r.host[resident.NewtonDecrease], Products: l.products,
 	}
 	s.Decrease, s.Limited = -s.Slope-s.Curvature/2, s.shorterThanNewton()
 	return s, cmp.Or(l.space.Device.Err(), finite(r.host[resident.Scale], s.Norm))
+}
+
+// iterateRemotely is [Steihaug.iterate] with its scalars on the device. Most subproblems of a network
+// end within three products, so the bursts begin with one and two.
+func (c *Steihaug) iterateRemotely(step kernels.Vec, h Operator, g kernels.Vec, m resident.TrustRegion) (s Solution, err error) {
+	var results [resident.SteihaugResults]float64
+	d := c.space.Device
+	vectors := resident.Conjugate{Gradient: g, Step: step, Residual: c.residual, Direction: c.direction, Product: c.product}
+	for length := 1; s.Products < c.limit && results[resident.Ended] == 0 && m.Tolerance < 1; length = min(2*length, burst) {
+		for end := min(s.Products+length, c.limit); s.Products < end; s.Products++ {
+			if err := h.Product(c.product, c.direction); err != nil {
+				return s, err
+			}
+			d.(resident.Steihaug).Advance(c.state, vectors, s.Products, m)
+		}
+		d.Copy(kernels.Host(results[:]), c.state.Slice(0, len(results)))
+		if err := d.Err(); err != nil {
+			return s, err
+		}
+	}
+	if results[resident.Failed] != 0 {
+		return s, ErrNotFinite
+	}
+	s.Norm, s.Slope, s.Decrease = results[resident.StepNorm], results[resident.StepSlope], results[resident.StepDecrease]
+	s.Limited = results[resident.Limited] != 0
+	return s, nil
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"math"
 
+	"github.com/curvopt/curvopt/internal/resident"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -14,6 +15,7 @@ type Steihaug struct {
 	space                        kernels.Space
 	limit                        int
 	residual, direction, product kernels.Vec
+	state                        kernels.Vec // empty unless the device keeps the iteration's scalars
 }
 
 // NewSteihaug returns a solver that takes at most the given number of products.
@@ -22,14 +24,19 @@ func NewSteihaug(space kernels.Space, iterations int) (*Steihaug, error) {
 		return nil, err
 	}
 	c := &Steihaug{space: space, limit: iterations}
-	if err := space.Alloc(&c.residual, &c.direction, &c.product); err != nil {
+	err := space.Alloc(&c.residual, &c.direction, &c.product)
+	if device, ok := space.Device.(resident.Steihaug); ok && err == nil {
+		c.state, err = space.Device.Alloc(kernels.Float64, device.SteihaugState())
+	}
+	if err != nil {
+		c.Close()
 		return nil, err
 	}
 	return c, nil
 }
 
 // Close frees the device memory.
-func (c *Steihaug) Close() { c.space.Free(&c.residual, &c.direction, &c.product) }
+func (c *Steihaug) Close() { c.space.Free(&c.residual, &c.direction, &c.product, &c.state) }
 
 // Solve sets step to an approximate solution that is at least as good as the
 // [CauchyPoint]. Inside the region it stops when ‖Hs + g‖ ≤ tolerance·‖g‖. At
@@ -38,17 +45,34 @@ func (c *Steihaug) Solve(step kernels.Vec, h Operator, g kernels.Vec, m TrustReg
 	if err := errors.Join(checkVecs(c.space, step, g), m.validate()); err != nil {
 		return s, err
 	}
-	d, r, p, hp := c.space.Device, c.residual, c.direction, c.product
+	d := c.space.Device
 	d.Fill(step, 0)
 	norm := d.Norm(g)
 	if err := finite(norm); err != nil || norm == 0 {
 		return s, err
 	}
 
-	// r and p are in units of ‖g‖, so that their squares stay in range.
-	normalize(d, r, g, norm)
-	d.Axpby(p, -1, r, 0, r)
-	for rr := 1.0; s.Products < c.limit && !s.Limited && math.Sqrt(rr) > tolerance; {
+	// The residual and the direction are in units of ‖g‖, so that their squares stay in range.
+	normalize(d, c.residual, g, norm)
+	d.Axpby(c.direction, -1, c.residual, 0, c.residual)
+	iterate := c.iterate
+	if c.state.Len() > 0 {
+		iterate = c.iterateRemotely
+	}
+	if s, err = iterate(step, h, g, resident.TrustRegion{Gradient: norm, Radius: m.Radius, Tolerance: tolerance}); err != nil {
+		return s, err
+	}
+	s.Curvature = -2 * (s.Decrease + s.Slope)
+	s.NewtonNorm, s.NewtonDecrease = s.Norm, s.Decrease
+	if s.Limited {
+		s.NewtonNorm, s.NewtonDecrease = math.Inf(1), math.Inf(1)
+	}
+	return s, d.Err()
+}
+
+func (c *Steihaug) iterate(step kernels.Vec, h Operator, g kernels.Vec, m resident.TrustRegion) (s Solution, err error) {
+	d, r, p, hp, norm := c.space.Device, c.residual, c.direction, c.product, m.Gradient
+	for rr := 1.0; s.Products < c.limit && !s.Limited && math.Sqrt(rr) > m.Tolerance; {
 		if err := h.Product(hp, p); err != nil {
 			return s, err
 		}
@@ -71,14 +95,8 @@ func (c *Steihaug) Solve(step kernels.Vec, h Operator, g kernels.Vec, m TrustReg
 			rr = next
 		}
 	}
-
 	s.Slope = d.Dot(g, step)
-	s.Curvature = -2 * (s.Decrease + s.Slope)
-	s.NewtonNorm, s.NewtonDecrease = s.Norm, s.Decrease
-	if s.Limited {
-		s.NewtonNorm, s.NewtonDecrease = math.Inf(1), math.Inf(1)
-	}
-	return s, d.Err()
+	return s, nil
 }
 
 // distanceToBoundary returns the t ≥ 0 with ‖s + t·p‖ = radius, given sᵀp.

@@ -105,11 +105,13 @@ func (p *Problem) Try(trial, x kernels.Vec, t float64, step kernels.Vec) (float6
 
 // TryAt is Try at a given point.
 func (p *Problem) TryAt(trial kernels.Vec) (float64, error) {
-	if !numeric.Finite(p.Device.Norm(trial)) {
+	finite := func() bool { return numeric.Finite(p.Device.Norm(trial)) }
+	if !p.RunsAhead() && !finite() {
 		return math.NaN(), nil
 	}
+	p.ExpectNorms(trial)
 	f, err := p.Value(trial)
-	if !numeric.Finite(f) {
+	if !numeric.Finite(f) || p.RunsAhead() && !finite() {
 		f = math.NaN()
 	}
 	return f, err

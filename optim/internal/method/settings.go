@@ -75,6 +75,9 @@ func (c *Settings) Decayed(step int) float64 {
 // Retained returns how much of a parameter WithWeightDecay leaves at the given rate.
 func (c *Settings) Retained(rate float64) float64 { return max(0, 1-rate*c.WeightDecay) }
 
+// Clips reports whether ClipGradient does anything.
+func (c *Settings) Clips() bool { return c.Clip > 0 || c.ClipNorm > 0 }
+
 // ClipGradient applies WithClip and WithClipNorm to a gradient, which may be in parts.
 func (c *Settings) ClipGradient(d kernels.Device, parts ...kernels.Vec) {
 	norm := 0.0

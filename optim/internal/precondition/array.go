@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/kernels"
 )
 
 // longRank is how many eigenvectors a long side keeps. A side of up to wholeLength keeps
@@ -16,6 +17,7 @@ type array struct {
 	whole    []*side // rotated completely
 	long     *side   // or nil
 	leading  [2]int  // where the long side's leading part lies
+	work     kernels.Vec
 
 	// These are for noisy gradients alone.
 	units   []*units // of each side
@@ -82,6 +84,14 @@ func newArray(offset int, shape []int, noisy bool) *array {
 		}
 	}
 	return a
+}
+
+// workLength returns how much work a rotation or a refresh needs.
+func (a *array) workLength() (n int) {
+	for _, s := range a.sides() {
+		n = max(n, s.rank*max(s.length, s.other))
+	}
+	return n
 }
 
 func (a *array) sides() []*side {

@@ -60,33 +60,40 @@ func (f *Factor) Learn(g kernels.Vec) {
 // Project sets dst to Lᵀ·v.
 func (f *Factor) Project(dst, v kernels.Vec) {
 	f.p.turn(v, false)
-	f.multiply(dst, f.p.rotated, math.Sqrt(f.p.lead))
+	f.multiply(dst, dst, f.p.rotated, math.Sqrt(f.p.lead))
 }
 
 // Lift sets dst to L·y.
 func (f *Factor) Lift(dst, y kernels.Vec) {
 	p := f.p
-	f.multiply(p.rotated, y, 1/math.Sqrt(p.lead)) // rotateBack multiplies by the whole lead
-	p.rotateBack()
-	p.space.Device.Copy(dst, p.rotated.Slice(0, p.space.N))
+	f.multiply(dst, p.rotated, y, 1/math.Sqrt(p.lead)) // rotateBack multiplies by the whole lead
+	p.rotateBack(dst)
 }
 
 // weigh sets the weights to the inverse root of the running RMS.
 func (f *Factor) weigh() {
 	p := f.p
 	pass := numeric.NewFormula(p.space.WithLen(f.Len()))
-	rms := pass.Apply(kernels.Sqrt, pass.Apply(kernels.Add, pass.Load(p.squares), pass.Load(p.floors)))
+	rms := pass.Apply(kernels.Sqrt, pass.Apply(kernels.Add, pass.Load(p.squares.Now), pass.Load(p.floors)))
 	pass.Store(f.weights, pass.Apply(kernels.Div, pass.Const(1), pass.Apply(kernels.Sqrt, rms)))
 	pass.Run()
 }
 
-// multiply applies the weights, and one more to the leading parts.
-func (f *Factor) multiply(dst, v kernels.Vec, weight float64) {
-	p := f.p
-	pass := numeric.NewFormula(p.space.WithLen(f.Len()))
-	pass.Store(dst, pass.Apply(kernels.Mul, pass.Load(v), pass.Load(f.weights)))
-	pass.Run()
-	if leading := dst.Slice(p.space.N, f.Len()); leading.Len() > 0 {
-		p.space.Device.Axpby(leading, weight, leading, 0, leading)
+// multiply applies the weights to v, and one more to its leading parts. Those go to their place in
+// extended, and the rest to main.
+func (f *Factor) multiply(main, extended, v kernels.Vec, weight float64) {
+	apply := func(dst kernels.Vec, from, to int, weight float64) {
+		pass := numeric.NewFormula(f.p.space.WithLen(to - from))
+		product := pass.Apply(kernels.Mul, pass.Load(v.Slice(from, to)), pass.Load(f.weights.Slice(from, to)))
+		if weight != 1 {
+			product = pass.Times(weight, product)
+		}
+		pass.Store(dst.Slice(from, to), product)
+		pass.Run()
+	}
+	n := f.p.space.N
+	apply(main, 0, n, 1)
+	if f.Len() > n {
+		apply(extended, n, f.Len(), weight)
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"cmp"
 
 	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/internal/resident"
 	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 )
@@ -43,9 +44,11 @@ type Preconditioner struct {
 	steps  int
 
 	// These have the space's length, and then the leading parts of the long sides.
-	rotated, squares, floors kernels.Vec
-	work, total              kernels.Vec
-	orthonormalizer
+	rotated, floors kernels.Vec
+	squares         resident.Draft
+
+	work    kernels.Vec // the arrays'
+	figures kernels.Vec // single numbers, four for each array
 }
 
 // New returns a preconditioner for arrays that lie end to end in a vector.
@@ -61,7 +64,7 @@ func NewNoisy(space kernels.Space, shapes [][]int) (*Preconditioner, error) {
 
 func build(space kernels.Space, shapes [][]int, s settings) (*Preconditioner, error) {
 	p := &Preconditioner{settings: s, space: space}
-	offset, extended, largest := 0, space.N, 1
+	offset, extended := 0, space.N
 	for _, shape := range shapes {
 		a := newArray(offset, shape, s.noisy)
 		p.arrays, offset = append(p.arrays, a), a.to
@@ -69,11 +72,8 @@ func build(space kernels.Space, shapes [][]int, s settings) (*Preconditioner, er
 			a.leading = [2]int{extended, extended + a.long.rank*a.long.other}
 			extended = a.leading[1]
 		}
-		for _, s := range a.sides() {
-			largest = max(largest, s.rank*max(s.length, s.other))
-		}
 	}
-	if err := p.allocate(extended, largest); err != nil {
+	if err := p.allocate(extended); err != nil {
 		p.Close()
 		return nil, err
 	}
@@ -83,15 +83,15 @@ func build(space kernels.Space, shapes [][]int, s settings) (*Preconditioner, er
 // Arrays returns how many arrays there are. A bias that is joined to its matrix is none.
 func (p *Preconditioner) Arrays() int { return len(p.arrays) }
 
-func (p *Preconditioner) allocate(extended, work int) error {
+func (p *Preconditioner) allocate(extended int) error {
 	wide := p.space.WithLen(extended)
-	if err := cmp.Or(wide.Alloc(&p.rotated, &p.squares, &p.floors), p.space.WithLen(work).Alloc(&p.work),
-		p.space.WithLen(1).Alloc(&p.total), p.orthonormalizer.allocate(p.space, wholeLength)); err != nil {
+	if err := cmp.Or(wide.Alloc(&p.rotated, &p.floors), p.squares.Alloc(wide), p.allocateWork(), p.space.WithLen(4*len(p.arrays)).Alloc(&p.figures)); err != nil {
 		return err
 	}
 	for _, a := range p.arrays {
 		for _, s := range a.sides() {
-			if err := p.space.WithLen(s.length*s.rank).Alloc(&s.basis, &s.image); err != nil {
+			s.work = a.work.Slice(0, s.length*s.rank)
+			if err := cmp.Or(p.space.WithLen(s.length*s.rank).Alloc(&s.basis, &s.image), p.space.WithLen(s.rank*s.rank).Alloc(&s.square)); err != nil {
 				return err
 			}
 		}
@@ -105,18 +105,44 @@ func (p *Preconditioner) allocate(extended, work int) error {
 	return nil
 }
 
+// allocateWork has the arrays share one buffer, unless the device can work on them all at once.
+func (p *Preconditioner) allocateWork() error {
+	starts, length := make([]int, len(p.arrays)), 1
+	for i, a := range p.arrays {
+		if resident.Waits(p.space.Device) {
+			starts[i] = length
+		}
+		length = max(length, starts[i]+a.workLength())
+	}
+	if err := p.space.WithLen(length).Alloc(&p.work); err != nil {
+		return err
+	}
+	for i, a := range p.arrays {
+		a.work = p.work.Slice(starts[i], starts[i]+a.workLength())
+	}
+	return nil
+}
+
+// rotatedSides returns those of the arrays that are not sparse.
+func (p *Preconditioner) rotatedSides() (sides []*side) {
+	for _, a := range p.arrays {
+		if !a.sparse {
+			sides = append(sides, a.sides()...)
+		}
+	}
+	return sides
+}
+
 // Reset forgets every gradient.
 func (p *Preconditioner) Reset() {
 	d := p.space.Device
 	p.steps = 0
-	d.Fill(p.squares, 0)
+	d.Fill(p.squares.Now, 0)
 	d.Fill(p.floors, 0)
 	for i, a := range p.arrays {
 		for _, s := range a.sides() {
 			d.Gaussian(s.image, s.rank, kernels.Stream{Step: uint64(i)}, 0, 0)
 			d.Fill(s.basis, 0)
-			p.refresh(s)
-			d.Fill(s.image, 0)
 		}
 		a.samples, a.norm, a.weight, a.sparse = 0, 0, 1, false
 		for _, u := range a.units {
@@ -126,13 +152,17 @@ func (p *Preconditioner) Reset() {
 			}
 		}
 	}
+	p.refresh(p.rotatedSides())
+	for _, s := range p.rotatedSides() {
+		d.Fill(s.image, 0)
+	}
 }
 
 // Visit saves or restores what has been learnt.
 func (p *Preconditioner) Visit(v state.Visitor) {
 	d := p.space.Device
 	v.Int("steps", &p.steps)
-	v.Vec("squares", d, p.squares)
+	v.Vec("squares", d, p.squares.Now)
 	v.Vec("floors", d, p.floors)
 	for i, a := range p.arrays {
 		for j, s := range a.sides() {
@@ -153,10 +183,11 @@ func (p *Preconditioner) Visit(v state.Visitor) {
 
 // Close frees the device memory.
 func (p *Preconditioner) Close() {
-	p.space.Free(&p.rotated, &p.squares, &p.floors, &p.work, &p.total, &p.square)
+	p.space.Free(&p.rotated, &p.floors, &p.work, &p.figures)
+	p.squares.Free(p.space.Device)
 	for _, a := range p.arrays {
 		for _, s := range a.sides() {
-			p.space.Free(&s.basis, &s.image)
+			p.space.Free(&s.basis, &s.image, &s.square)
 		}
 		for _, u := range a.units {
 			p.space.Free(u.vectors()...)
@@ -168,8 +199,26 @@ func (p *Preconditioner) Close() {
 // Apply or Weigh, and has a positive inner product with g unless g is 0 or out of range.
 func (p *Preconditioner) Apply(g kernels.Vec) kernels.Vec {
 	p.Learn(g)
-	p.rotateBack()
-	return p.rotated.Slice(0, p.space.N)
+	return p.rotateBack(p.rotated)
+}
+
+// Draft is Apply for a gradient that may yet be refused, on a device that has drafts. It learns nothing
+// until Commit. On the steps that look into the factors it does nothing, and reports false.
+func (p *Preconditioner) Draft(g kernels.Vec) (white kernels.Vec, ok bool) {
+	p.steps++
+	defer func() { p.steps-- }()
+	if p.observes() || p.measures() {
+		return white, false
+	}
+	p.turn(g, false)
+	p.whiten()
+	return p.rotateBack(p.rotated), true
+}
+
+// Commit keeps the last Draft.
+func (p *Preconditioner) Commit() {
+	p.steps++
+	p.squares.Commit()
 }
 
 // Divide multiplies v by about the inverse of the mean of g·gᵀ, where Apply has the root of that.
@@ -177,21 +226,19 @@ func (p *Preconditioner) Apply(g kernels.Vec) kernels.Vec {
 func (p *Preconditioner) Divide(v kernels.Vec) kernels.Vec {
 	p.turn(v, false)
 	f := numeric.NewFormula(p.space.WithLen(p.rotated.Len()))
-	f.Store(p.rotated, f.Apply(kernels.Div, f.Load(p.rotated), f.Apply(kernels.Add, f.Load(p.squares), f.Load(p.floors))))
+	f.Store(p.rotated, f.Apply(kernels.Div, f.Load(p.rotated), f.Apply(kernels.Add, f.Load(p.squares.Now), f.Load(p.floors))))
 	f.Run()
-	p.rotateBack()
-	return p.rotated.Slice(0, p.space.N)
+	return p.rotateBack(p.rotated)
 }
 
 // Learn is Apply without its result. It leaves g rotated and whitened.
 func (p *Preconditioner) Learn(g kernels.Vec) {
 	p.steps++
-	due := p.steps%p.interval == 0 || p.steps < p.interval && p.steps&(p.steps-1) == 0
-	if p.noisy && (due || p.steps < firstSamples) {
+	if p.measures() {
 		p.measureUnits(g)
 	}
-	p.rotate(g)
-	if due {
+	p.turn(g, p.observes())
+	if p.due() {
 		p.refreshAll(g)
 		if p.steps == 1 {
 			p.refreshAll(g) // twice, from the random start
@@ -199,19 +246,26 @@ func (p *Preconditioner) Learn(g kernels.Vec) {
 		p.setFloors()
 	}
 	p.whiten()
+	p.squares.Commit()
 }
+
+// due reports whether this step refreshes the eigenvectors.
+func (p *Preconditioner) due() bool {
+	return p.steps%p.interval == 0 || p.steps < p.interval && p.steps&(p.steps-1) == 0
+}
+
+// observes reports whether a refresh is near enough for this step's gradient to be added to the factors.
+func (p *Preconditioner) observes() bool {
+	return p.steps <= p.interval || (p.steps-1)%p.interval >= p.interval-p.observed
+}
+
+// measures reports whether this step samples the units.
+func (p *Preconditioner) measures() bool { return p.noisy && (p.due() || p.steps < firstSamples) }
 
 // refreshAll renews the eigenvectors, and rotates g into the new ones.
 func (p *Preconditioner) refreshAll(g kernels.Vec) {
-	for _, a := range p.arrays {
-		if a.sparse {
-			continue
-		}
-		for _, s := range a.sides() {
-			p.refresh(s)
-		}
-	}
-	p.rotate(g)
+	p.refresh(p.rotatedSides())
+	p.turn(g, p.observes())
 }
 
 // memory returns how much of the running squares survives this step.
@@ -228,8 +282,8 @@ func (p *Preconditioner) memory() float64 {
 func (p *Preconditioner) whiten() {
 	f := numeric.NewFormula(p.space.WithLen(p.rotated.Len()))
 	z := f.Load(p.rotated)
-	squares := f.Mix(p.memory(), f.Load(p.squares), f.Apply(kernels.Mul, z, z))
-	f.Store(p.squares, squares)
+	squares := f.Mix(p.memory(), f.Load(p.squares.Now), f.Apply(kernels.Mul, z, z))
+	f.Store(p.squares.Next, squares)
 	f.Store(p.rotated, f.Apply(kernels.Div, z, f.Apply(kernels.Sqrt, f.Apply(kernels.Add, squares, f.Load(p.floors)))))
 	f.Run()
 }
@@ -238,78 +292,20 @@ func (p *Preconditioner) parts(a *array, v kernels.Vec) (main, leading kernels.V
 	return v.Slice(a.from, a.to), v.Slice(a.leading[0], a.leading[1])
 }
 
-// rotate turns a new gradient, and adds it to the factors if a refresh is near.
-func (p *Preconditioner) rotate(g kernels.Vec) {
-	p.turn(g, p.steps <= p.interval || (p.steps-1)%p.interval >= p.interval-p.observed)
-}
-
-func (p *Preconditioner) turn(g kernels.Vec, observed bool) {
-	d := p.space.Device
-	project := func(s *side, dst, z kernels.Vec) {
-		s.project(d, dst, 1, z, 0)
-		if observed {
-			s.observe(d, z, dst, p.factorMemory)
-		}
-	}
-	d.Copy(p.rotated.Slice(0, g.Len()), g)
-	for _, a := range p.arrays {
-		z, leading := p.parts(a, p.rotated)
-		for _, u := range a.units {
-			u.applyFactors(kernels.Mul, p.space, z)
-		}
-		if a.sparse {
-			d.Fill(leading, 0)
-			continue
-		}
-		for _, s := range a.whole {
-			work := p.work.Slice(0, z.Len())
-			project(s, work, z)
-			d.Copy(z, work)
-		}
-		if a.long != nil {
-			project(a.long, leading, z)
-			a.long.lift(d, z, -1, leading, 1)
-		}
-	}
-}
-
-// rotateBack is the transpose of rotate.
-func (p *Preconditioner) rotateBack() {
-	for _, a := range p.arrays {
-		z, leading := p.parts(a, p.rotated)
-		if !a.sparse {
-			p.turnBack(a, z, leading)
-		}
-		for _, u := range a.units {
-			u.applyFactors(kernels.Mul, p.space, z)
-		}
-		if a.weight != 1 {
-			p.space.Device.Axpby(z, a.weight, z, 0, z)
-		}
-	}
-}
-
-func (p *Preconditioner) turnBack(a *array, z, leading kernels.Vec) {
-	d := p.space.Device
-	if a.long != nil {
-		a.long.project(d, leading, -1, z, p.lead)
-		a.long.lift(d, z, 1, leading, 1)
-	}
-	for _, s := range a.whole {
-		work := p.work.Slice(0, z.Len())
-		s.lift(d, work, 1, z, 0)
-		d.Copy(z, work)
-	}
-}
-
 // setFloors scales each array's floor to its running squares and the present ones.
 func (p *Preconditioner) setFloors() {
 	d, memory := p.space.Device, p.memory()
-	for _, a := range p.arrays {
+	for i, a := range p.arrays {
 		z, zLeading := p.parts(a, p.rotated)
-		squares, _ := p.parts(a, p.squares)
-		d.Reduce(kernels.Add, p.total, squares, 1, squares.Len(), 1)
-		sum := memory*d.Norm(p.total) + (1-memory)*(d.Dot(z, z)+d.Dot(zLeading, zLeading))
+		squares, _ := p.parts(a, p.squares.Now)
+		d.Reduce(kernels.Add, p.figures.Slice(i, i+1), squares, 1, squares.Len(), 1)
+		resident.ExpectNorms(d, z, zLeading)
+	}
+	totals := make([]float64, len(p.arrays))
+	d.Copy(kernels.Host(totals), p.figures.Slice(0, len(totals)))
+	for i, a := range p.arrays {
+		z, zLeading := p.parts(a, p.rotated)
+		sum := memory*totals[i] + (1-memory)*(d.Dot(z, z)+d.Dot(zLeading, zLeading))
 		main, leading := p.parts(a, p.floors)
 		least := max(floor*floor*sum/float64(z.Len()), 1e-37)
 		d.Fill(main, least)

@@ -3,6 +3,7 @@ package precondition
 import (
 	"math"
 
+	"github.com/curvopt/curvopt/internal/resident"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -23,9 +24,12 @@ func (p *Preconditioner) Weigh(x kernels.Vec, factor func(Size) float64) (all fl
 		weights := p.rotated.Slice(a.from, a.to)
 		d.Copy(weights, x.Slice(a.from, a.to))
 		for _, u := range a.units {
-			u.applyFactors(kernels.Div, p.space, weights)
+			u.applyFactors(kernels.Div, p.space, weights, weights)
 		}
-		a.weight = d.Norm(weights) // until all are known
+		resident.ExpectNorms(d, weights)
+	}
+	for _, a := range p.arrays {
+		a.weight = d.Norm(p.rotated.Slice(a.from, a.to)) // until all are known
 		all = math.Hypot(all, a.weight)
 	}
 	all /= math.Sqrt(float64(p.space.N))

@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/internal/resident"
 	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 )
@@ -47,33 +48,57 @@ func (u *units) visit(v state.Visitor, d kernels.Device) {
 	v.Float("active", &u.active)
 }
 
-// measureUnits takes in one gradient.
+// measureUnits takes in one gradient. The figures of all the arrays come to the host together.
 func (p *Preconditioner) measureUnits(g kernels.Vec) {
+	d := p.space.Device
+	for _, a := range p.arrays {
+		if len(a.units) > 0 {
+			resident.ExpectNorms(d, g.Slice(a.from, a.to))
+		}
+	}
+	var sampled []*array
+	used := 0
 	for _, a := range p.arrays {
 		if len(a.units) == 0 {
 			continue
 		}
-		part, shares := g.Slice(a.from, a.to), p.rotated.Slice(a.from, a.to)
-		norm := p.space.Device.Norm(part)
+		norm := d.Norm(g.Slice(a.from, a.to))
 		if norm < 1e-30 {
 			continue
 		}
-		// Gradients shrink as a run goes on, and each sample should count about equally. But
-		// a norm that is small by chance would make the other rows look large.
-		a.norm = math.Pow(cmp.Or(a.norm, norm), 0.7) * math.Pow(norm, 0.3)
-		f := numeric.NewFormula(p.space.WithLen(part.Len()))
-		unit := f.Times(1/max(norm, a.norm), f.Load(part))
-		f.Store(shares, f.Apply(kernels.Mul, unit, unit))
-		f.Run()
-		a.samples++
+		shares := p.sample(a, g.Slice(a.from, a.to), norm)
 		for _, u := range a.units {
-			u.observe(p.space, shares, float64(a.samples))
-			u.setFactors(p.space, p.total, float64(a.samples))
+			u.observe(p.space, p.figures.Slice(used, used+1), shares, float64(a.samples))
+			u.setFactors(p.space, p.figures.Slice(used+1, used+2), float64(a.samples))
+			used += 2
+		}
+		sampled = append(sampled, a)
+	}
+	figures := make([]float64, used)
+	d.Copy(kernels.Host(figures), p.figures.Slice(0, used))
+	for _, a := range sampled {
+		for _, u := range a.units {
+			u.active += (figures[0]/float64(u.side.length) - u.active) / float64(a.samples)
+			u.uneven, figures = figures[1] > 1, figures[2:]
 			if u.side == a.long {
 				a.sparse = u.isSparse()
 			}
 		}
 	}
+}
+
+// sample counts an array's gradient, and returns its squares, scaled to a sum of about 1.
+func (p *Preconditioner) sample(a *array, g kernels.Vec, norm float64) kernels.Vec {
+	// Gradients shrink as a run goes on, and each sample should count about equally. But
+	// a norm that is small by chance would make the other rows look large.
+	a.norm = math.Pow(cmp.Or(a.norm, norm), 0.7) * math.Pow(norm, 0.3)
+	a.samples++
+	shares := p.rotated.Slice(a.from, a.to)
+	f := numeric.NewFormula(p.space.WithLen(g.Len()))
+	unit := f.Times(1/max(norm, a.norm), f.Load(g))
+	f.Store(shares, f.Apply(kernels.Mul, unit, unit))
+	f.Run()
+	return shares
 }
 
 // isSparse tells a table that is looked up from a layer whose inputs are often 0. Such a table
@@ -83,8 +108,9 @@ func (u *units) isSparse() bool {
 	return u.active < 0.1 || table && u.active < 0.5
 }
 
-// observe takes in the n-th sample, as squares that sum to about 1.
-func (u *units) observe(space kernels.Space, squares kernels.Vec, n float64) {
+// observe takes in the n-th sample, as squares that sum to about 1. It sets count to the number of rows
+// that are not 0.
+func (u *units) observe(space kernels.Space, count, squares kernels.Vec, n float64) {
 	d, s, rows := space.Device, u.side, u.factors
 	if s.left {
 		d.Reduce(kernels.Add, rows, squares, s.length, s.other, 1)
@@ -97,10 +123,10 @@ func (u *units) observe(space kernels.Space, squares kernels.Vec, n float64) {
 	f.Store(u.square, f.Mix(1-1/n, f.Load(u.square), sample))
 	f.Store(rows, f.Apply(kernels.Sign, sample))
 	f.Run()
-	u.active += (d.Dot(rows, rows)/float64(s.length) - u.active) / n
+	d.Reduce(kernels.Add, count, rows, 1, s.length, 1)
 }
 
-// setFactors follows n samples. one is a single element, for the work.
+// setFactors follows n samples. It sets the single element one to the largest factor.
 func (u *units) setFactors(space kernels.Space, one kernels.Vec, n float64) {
 	d, length := space.Device, u.side.length
 	d.Reduce(kernels.Max, one, u.square, 1, length, 1)
@@ -112,11 +138,11 @@ func (u *units) setFactors(space kernels.Space, one kernels.Vec, n float64) {
 	f.Store(u.factors, f.Apply(kernels.Max, f.Const(1), f.Times(1/tolerance, f.Apply(kernels.Mul, presence, smallness))))
 	f.Run()
 	d.Reduce(kernels.Max, one, u.factors, 1, length, 1)
-	u.uneven = d.Norm(one) > 1
 }
 
-// applyFactors multiplies or divides each row of z by its factor.
-func (u *units) applyFactors(op kernels.Op, space kernels.Space, z kernels.Vec) {
+// applyFactors sets dst, which may be z, to z with each row multiplied or divided by its factor. It does
+// nothing if the rows are even.
+func (u *units) applyFactors(op kernels.Op, space kernels.Space, dst, z kernels.Vec) {
 	if !u.uneven {
 		return
 	}
@@ -128,5 +154,5 @@ func (u *units) applyFactors(op kernels.Op, space kernels.Space, z kernels.Vec) 
 		DType: space.DType, Shape: shape, Strides: [][]int{{shape[1], 1}, strides},
 		Code:    []kernels.Instr{{Op: kernels.Load}, {Op: kernels.Load, A: 1}, {Op: op, A: 0, B: 1}},
 		Outputs: []int{2},
-	}, []kernels.Vec{z, u.factors}, []kernels.Vec{z})
+	}, []kernels.Vec{z, u.factors}, []kernels.Vec{dst})
 }

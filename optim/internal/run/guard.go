@@ -42,9 +42,9 @@ type guard struct {
 	scale     float64 // the largest |f| seen at a refuge, on the first batch or an alarming one
 	firstCost float64 // |f|
 	firstSize float64
-	size      float64 // ‖x‖, as the last step left it
-	sum, best float64 // of the costs in this interval, and about the least mean of an earlier one
-	high      int     // steps in a row
+	size      lateNorm // ‖x‖, as the last step left it
+	sum, best float64  // of the costs in this interval, and about the least mean of an earlier one
+	high      int      // steps in a row
 
 	refuge     kernels.Vec
 	refugeStep int
@@ -71,7 +71,7 @@ func (g *guard) visit(v state.Visitor) {
 	v.Float("scale", &g.scale)
 	v.Float("first_cost", &g.firstCost)
 	v.Float("first_size", &g.firstSize)
-	v.Float("size", &g.size)
+	g.size.visit(v, "size")
 	v.Float("sum", &g.sum)
 	v.Float("best", &g.best)
 	v.Int("high", &g.high)
@@ -88,12 +88,12 @@ func (g *guard) judge(x, start kernels.Vec, stats *method.Stats) error {
 	if g.steps == 0 {
 		g.begin(start, stats)
 	}
-	size := g.p.Device.Norm(x)
-	if !numeric.Finite(size) {
+	size, finite := measure(g.p, x, stats.StepNorm)
+	if !finite {
 		stats.Outcome = method.Invalid
 	}
 	if g.unbounded(stats.Loss) {
-		return fmt.Errorf("%w: it has fallen to %.3g, with parameters of length %.3g; check its sign", ErrUnbounded, stats.Loss, g.size)
+		return fmt.Errorf("%w: it has fallen to %.3g, with parameters of length %.3g; check its sign", ErrUnbounded, stats.Loss, g.size.get())
 	}
 	if stats.Loss-g.best > highCost*g.scale {
 		if err := g.alarm(start, stats); err != nil {
@@ -113,7 +113,7 @@ func (g *guard) judge(x, start kernels.Vec, stats *method.Stats) error {
 func (g *guard) begin(x kernels.Vec, stats *method.Stats) {
 	g.steps, g.high, g.sum, g.best, g.scale = 0, 0, 0, stats.Loss, math.Abs(stats.Loss)
 	g.firstCost, g.firstSize = g.scale, g.p.Device.Norm(x)
-	g.size = g.firstSize
+	g.size = lateNorm{value: g.firstSize}
 	g.keep(x, stats)
 }
 
@@ -122,7 +122,7 @@ func (g *guard) unbounded(loss float64) bool {
 	if g.p.DType == kernels.Float32 {
 		lowest = -math.MaxFloat32
 	}
-	return loss < -deepFall*g.firstCost && (loss < lowest/1e4 || g.size > farAway*max(1, g.firstSize))
+	return loss < -deepFall*g.firstCost && (loss < lowest/1e4 || g.size.get() > farAway*max(1, g.firstSize))
 }
 
 // record takes in a step that raised no alarm.
@@ -215,7 +215,7 @@ func (g *guard) reload(x kernels.Vec) (edited bool, err error) {
 	if err := g.objective.Load(x); err != nil {
 		return false, err
 	}
-	return !(math.Abs(g.p.Device.Norm(x)-g.size) <= 1e-6*g.size), nil
+	return !(math.Abs(g.p.Device.Norm(x)-g.size.get()) <= 1e-6*g.size.get()), nil
 }
 
 // distance returns how far x is from the refuge, as a part of the refuge's length.

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/internal/resident"
 	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/optim/internal/method"
@@ -35,9 +36,9 @@ type leash struct {
 	taut    bool    // the last step was shortened
 	promise float64 // the running mean of what the method's own steps gain
 
-	previous        kernels.Vec // where the last step began; made when first needed
-	lastGain        float64     // of that step, on its own batch
-	ownGain, gained float64     // running means, on a step's own batch and on the next
+	previous        resident.Draft // where the last step began; made when first needed
+	lastGain        float64        // of that step, on its own batch
+	ownGain, gained float64        // running means, on a step's own batch and on the next
 }
 
 func (l *leash) visit(v state.Visitor) {
@@ -54,19 +55,20 @@ func (l *leash) visit(v state.Visitor) {
 	v.Float("gained", &l.gained)
 	v.Fail(l.allocate())
 	if v.Err() == nil {
-		v.Vec("previous", l.p.Device, l.previous)
+		v.Vec("previous", l.p.Device, l.previous.Now)
 	}
 }
 
 func (l *leash) allocate() error {
-	if l.previous.Len() > 0 {
+	if l.previous.Now.Len() > 0 {
 		return nil
 	}
-	return l.p.Alloc(l.p.N, &l.previous)
+	return l.p.Drafts(&l.previous)
 }
 
 // hold follows a step from start to x, and shortens it if need be.
 func (l *leash) hold(x, start kernels.Vec, m method.Method, stats *method.Stats) (err error) {
+	var step kernels.Vec
 	changed := l.regime.Observe(l.p, stats.Loss)
 	switch {
 	case !l.regime.Batches():
@@ -76,18 +78,35 @@ func (l *leash) hold(x, start kernels.Vec, m method.Method, stats *method.Stats)
 		l.age, l.promise, l.ownGain, l.gained = 0, 0, 0, 0
 		err = l.allocate()
 	case changed:
+		if l.p.RunsAhead() {
+			step = l.measure(x, start, stats)
+		}
 		err = l.review(stats.Loss)
 	}
 	if err == nil && l.reach > 0 {
-		err = l.limit(x, start, m, stats)
+		if step.Len() == 0 {
+			step = l.measure(x, start, stats)
+		}
+		err = l.limit(x, start, step, m, stats)
 	}
 	l.regime.Expected, l.lastGain = stats.NewLoss, stats.Loss-stats.NewLoss
 	return err
 }
 
+// measure returns the step, if there was one. Where the problem runs ahead, that leaves the last
+// step's start alone.
+func (l *leash) measure(x, start kernels.Vec, stats *method.Stats) kernels.Vec {
+	if !stats.Moved() {
+		return kernels.Vec{}
+	}
+	l.p.Device.Axpby(l.previous.Next, 1, x, -1, start)
+	l.p.ExpectNorms(l.previous.Next)
+	return l.previous.Next
+}
+
 // review judges the last step on this step's batch, whose cost after it is loss.
 func (l *leash) review(loss float64) error {
-	before, err := l.p.Value(l.previous)
+	before, err := l.p.Value(l.previous.Now)
 	gain := before - loss
 	if err != nil || !numeric.Finite(gain+l.lastGain) {
 		return err
@@ -107,15 +126,14 @@ func (l *leash) review(loss float64) error {
 // limit cuts the step to the reach. A batch with little to gain gets less than that, or
 // the many that are classified rightly would inflate the weights as fast as the few others
 // correct them.
-func (l *leash) limit(x, start kernels.Vec, m method.Method, stats *method.Stats) error {
+func (l *leash) limit(x, start, step kernels.Vec, m method.Method, stats *method.Stats) error {
 	d, allowed := l.p.Device, l.reach
 	if gain := stats.Loss - stats.NewLoss; gain > 0 {
 		l.promise = 0.98*l.promise + 0.02*gain
 		allowed *= min(1, gain/l.promise)
 	}
-	step, length := l.previous, 0.0
-	if stats.Moved() {
-		d.Axpby(step, 1, x, -1, start)
+	length := 0.0
+	if step.Len() > 0 {
 		length = d.Norm(step)
 	}
 	l.taut = length > l.reach/2
@@ -130,6 +148,6 @@ func (l *leash) limit(x, start kernels.Vec, m method.Method, stats *method.Stats
 			stats.Refuse(stats.NewLoss)
 		}
 	}
-	d.Copy(l.previous, start)
+	d.Copy(l.previous.Now, start)
 	return err
 }

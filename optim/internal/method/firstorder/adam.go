@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/internal/resident"
 	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/optim/internal/method"
@@ -15,34 +16,42 @@ const adamBeta2, adamEpsilon = 0.999, 1e-8
 type adam struct {
 	follower
 	beta1, steps float64
-	mean, square kernels.Vec // running means of the gradient, and of its square
+	d            kernels.Vec
+	mean, square resident.Draft // running means of the gradient, and of its square
 }
 
 // NewAdam returns the method of "Adam: A Method for Stochastic Optimization".
 func NewAdam(p *method.Problem, c *method.Settings) (method.Method, error) {
 	m := &adam{beta1: c.MomentumOr(0.9)}
-	return m, cmp.Or(p.Zeros(&m.mean, &m.square), m.init(p, c, 1e-3))
+	return m, cmp.Or(p.Drafts(&m.mean, &m.square), p.Zeros(&m.d), m.init(p, c, 1e-3))
 }
 
 func (m *adam) Visit(v state.Visitor) {
 	v.Float("steps", &m.steps)
-	v.Vec("mean", m.p.Device, m.mean)
-	v.Vec("square", m.p.Device, m.square)
+	v.Vec("mean", m.p.Device, m.mean.Now)
+	v.Vec("square", m.p.Device, m.square.Now)
 }
 
-func (m *adam) Step(x kernels.Vec, stats *method.Stats) error { return m.follow(x, m.steer, stats) }
+func (m *adam) Step(x kernels.Vec, stats *method.Stats) error { return m.follow(x, m, stats) }
 
 // steer updates both means and sets the direction, in one pass.
-func (m *adam) steer() {
-	m.steps++
-	root := math.Sqrt(1 - math.Pow(adamBeta2, m.steps))
+func (m *adam) steer() kernels.Vec {
+	steps := m.steps + 1
+	root := math.Sqrt(1 - math.Pow(adamBeta2, steps))
 	f := numeric.NewFormula(m.p.Space)
 	g := f.Load(m.g)
-	mean := f.Mix(m.beta1, f.Load(m.mean), g)
-	square := f.Mix(adamBeta2, f.Load(m.square), f.Apply(kernels.Mul, g, g))
+	mean := f.Mix(m.beta1, f.Load(m.mean.Now), g)
+	square := f.Mix(adamBeta2, f.Load(m.square.Now), f.Apply(kernels.Mul, g, g))
 	scale := f.Apply(kernels.Add, f.Apply(kernels.Sqrt, square), f.Const(adamEpsilon*root))
-	f.Store(m.mean, mean)
-	f.Store(m.square, square)
-	f.Store(m.d, f.Apply(kernels.Div, f.Times(root/(1-math.Pow(m.beta1, m.steps)), mean), scale))
+	f.Store(m.mean.Next, mean)
+	f.Store(m.square.Next, square)
+	f.Store(m.d, f.Apply(kernels.Div, f.Times(root/(1-math.Pow(m.beta1, steps)), mean), scale))
 	f.Run()
+	return m.d
+}
+
+func (m *adam) commit() {
+	m.steps++
+	m.mean.Commit()
+	m.square.Commit()
 }

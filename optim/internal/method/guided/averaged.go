@@ -1,10 +1,10 @@
 package guided
 
 import (
-	"errors"
+	"cmp"
 
-	"github.com/curvopt/curvopt/hvp"
 	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/internal/resident"
 	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/optim/internal/method"
@@ -12,12 +12,6 @@ import (
 )
 
 const (
-	// noisyMomentum is how much of the whitened gradient's running mean survives a step.
-	noisyMomentum = 0.8
-	// A direction has this much of the newest gradient, and the rest is the mean. Against an
-	// opponent it has more than all of it, which anticipates the reply as in "Training GANs
-	// with Optimism". Momentum would make the two circle each other.
-	usualLead, optimisticLead = 0.3, 2.5
 	// A check measures curvature and compares the iterates. Checks are a sixth of the run
 	// apart, and at most checkEvery steps.
 	checksInRun, checkEvery = 6, 32
@@ -40,11 +34,11 @@ type averaged struct {
 	size             float64 // the fast point's RMS, at the last check
 	usualRows        float64
 
-	momentum, direction kernels.Vec
+	momentum  resident.Draft
+	direction kernels.Vec
+	drafted   draft
+	wasEdited bool // at the last step, and so probably at this one
 }
-
-// evaluator sets the gradient at a point, and prepares for curvature if that is wanted.
-type evaluator func(x kernels.Vec, curvature bool) (float64, error)
 
 func newAveraged(p *method.Problem, c *method.Settings) (m *averaged, err error) {
 	m = &averaged{p: p, settings: c, iterates: iterates{p: p}}
@@ -54,7 +48,7 @@ func newAveraged(p *method.Problem, c *method.Settings) (m *averaged, err error)
 	}
 	p.Own(m.pre.Close)
 	m.pace.linear = m.pre.Arrays() == 1
-	return m, p.Zeros(&m.fast, &m.mean, &m.before, &m.momentum, &m.direction)
+	return m, cmp.Or(p.Zeros(&m.fast, &m.mean, &m.before, &m.direction), p.Drafts(&m.momentum))
 }
 
 func (m *averaged) Visit(v state.Visitor) {
@@ -66,7 +60,7 @@ func (m *averaged) Visit(v state.Visitor) {
 	v.Int("checked_at", &m.checkedAt)
 	v.Float("size", &m.size)
 	v.Float("usual_rows", &m.usualRows)
-	v.Vec("momentum", m.p.Device, m.momentum)
+	v.Vec("momentum", m.p.Device, m.momentum.Now)
 }
 
 // start forgets any earlier run, and begins at x.
@@ -74,9 +68,9 @@ func (m *averaged) start(x kernels.Vec) {
 	m.reset(x)
 	m.pre.Reset()
 	m.rivals.Reset()
-	m.p.Device.Fill(m.momentum, 0)
+	m.p.Device.Fill(m.momentum.Now, 0)
 	m.steps, m.checkedAt, m.size, m.usualRows = 0, 0, 0, 0
-	m.pace = pace{linear: m.pace.linear}
+	m.pace, m.drafted = pace{linear: m.pace.linear}, draft{}
 }
 
 // rows returns how many examples a usual batch has, or 0 if that is not known.
@@ -97,30 +91,6 @@ func (m *averaged) share() float64 {
 // due reports whether this step is checked. The interval grows with the steps so far.
 func (m *averaged) due() bool {
 	return m.steps-m.checkedAt >= min(m.steps/checksInRun, checkEvery) && m.share() > 0.5
-}
-
-// evaluate returns the cost at the point that the step starts from. That is the fast one,
-// unless the user has changed x, or the last step has left the cost's domain.
-func (m *averaged) evaluate(x kernels.Vec, at evaluator) (float64, error) {
-	if m.edited(x, m.direction) {
-		loss, err := at(x, m.due())
-		if err == nil {
-			m.restart(x)
-		}
-		return loss, err
-	}
-	loss, err := at(m.fast, m.due())
-	if !errors.Is(err, hvp.ErrNotFinite) {
-		return loss, err
-	}
-	loss, err = at(m.before, m.due())
-	if err == nil {
-		m.p.Device.Copy(x, m.before)
-		m.restart(x)
-		m.p.Device.Fill(m.momentum, 0)
-		m.pace.retreat()
-	}
-	return loss, err
 }
 
 // Step follows evaluate, which has set g. If probing, it measures the cost after the step.
@@ -163,26 +133,12 @@ func (m *averaged) rate(step, repeats int) float64 {
 	return m.pace.rate(m.size, m.age, m.rows()) * schedule / float64(1+repeats)
 }
 
-// steer sets the direction, and returns its length.
-func (m *averaged) steer(g kernels.Vec, stats *method.Stats) float64 {
-	d, share := m.p.Device, m.share()
-	m.settings.ClipGradient(d, g)
-	if share < 1 {
-		d.Axpby(g, share, g, 0, g)
-	}
-	white := m.pre.Apply(g)
-	m.pace.observe(stats.Loss, d.Dot(g, white)/share, share)
-	lead := usualLead + m.pace.caution*(optimisticLead-usualLead)
-	d.Axpby(m.momentum, 1-noisyMomentum, white, noisyMomentum, m.momentum)
-	d.Axpby(m.direction, lead, white, 1-lead, m.momentum)
-	return d.Norm(m.direction)
-}
-
 // check makes the measurements that are too dear for every step. loss is the fast point's.
 func (m *averaged) check(x, g kernels.Vec, loss float64) error {
 	p, d, due := m.p, m.p.Device, m.due()
 	if due {
 		m.checkedAt = m.steps
+		resident.ExpectDot(d, g, m.direction)
 		var curvature [1]float64
 		if err := p.Restrict(curvature[:], m.direction); err != nil {
 			return err

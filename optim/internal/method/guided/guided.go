@@ -114,7 +114,7 @@ func (m *guided) migrate(v state.Visitor) {
 
 func (m *guided) Step(x kernels.Vec, stats *method.Stats) (err error) {
 	if m.noisy {
-		stats.Loss, err = m.averaged.evaluate(x, m.evaluate)
+		stats.Loss, err = m.averaged.evaluate(x, m.g, m.trial, m.evaluate)
 	} else {
 		stats.Loss, err = m.evaluate(x, !m.refining)
 	}

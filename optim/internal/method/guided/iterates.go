@@ -65,12 +65,16 @@ func (it *iterates) restart(x kernels.Vec) {
 	it.age, it.lag, it.behind = 0, 0, false
 }
 
-// edited reports whether the nodes, which hold x, were changed by someone else.
-func (it *iterates) edited(x, work kernels.Vec) bool {
+// edits returns the test of whether the nodes, which hold x, were changed by someone else. work must be
+// left alone until it is called.
+func (it *iterates) edits(x, work kernels.Vec) (edited func() bool) {
 	d := it.p.Device
 	d.Axpby(work, 1, x, -1, it.mean)
-	change := d.Norm(work)
-	return change != 0 && !(change <= it.p.StorageError()*d.Norm(it.mean))
+	it.p.ExpectNorms(work)
+	return func() bool {
+		change := d.Norm(work)
+		return change != 0 && !(change <= it.p.StorageError()*d.Norm(it.mean))
+	}
 }
 
 // compare takes in the costs of both points on one batch. The average is usually the

@@ -95,9 +95,12 @@ func (p *pace) watchForSetback() {
 	if p.latest-p.best > setback*math.Sqrt(p.variance) {
 		p.caution = min(1, p.caution+alarm)
 	} else {
-		p.caution = max(0, p.caution-calming)
+		p.caution = p.calmed()
 	}
 }
+
+// calmed returns the caution after a quiet step.
+func (p *pace) calmed() float64 { return max(0, p.caution-calming) }
 
 // observeCurvature takes in the slope and the curvature along a step's direction. One batch
 // can put either out by orders of magnitude, so their ratio's mean is geometric.

@@ -169,6 +169,7 @@ func (m *model) finish(x kernels.Vec, stats *method.Stats) error {
 // try returns the cost of the whole batch at x + s, and sets the ratio ρ of its decrease to the
 // model's.
 func (m *model) try(x kernels.Vec, s subspace.Solution, stats *method.Stats) (float64, error) {
+	m.p.ExpectNorms(m.s)
 	f, err := m.p.Try(m.trial, x, 1, m.s)
 	stats.StepNorm, stats.Ratio = m.p.Device.Norm(m.s), (stats.Loss-f)/s.Decrease
 	return f, err

@@ -58,6 +58,15 @@ func (s published) Share() float64 { return float64(s.N) / float64(s.p.N) }
 
 func (s published) Linearize(projected, g, x kernels.Vec) (cost float64, err error) {
 	s.Draw()
+	if s.p.RunsAhead() {
+		var failure error
+		s.p.Ahead(func() {
+			failure = s.Project(projected, g)
+			s.p.ExpectNorms(projected)
+		})
+		cost, err = s.p.Linearize(g, x, s.p.Batch)
+		return cost, cmp.Or(err, failure)
+	}
 	err = s.p.InParts(func() error {
 		cost, err = s.p.Linearize(g, x, s.p.Batch)
 		return err

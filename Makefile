@@ -1,10 +1,11 @@
 # The GPU and MPI builds, and the benchmarks. The default build needs only the go command.
 SHELL := bash
 .SHELLFLAGS := -euo pipefail -c
-.PHONY: train-gpu test-gpu train-mpi test-mpi ptx check-ptx bench
+.PHONY: train-gpu test-gpu gpu-counts train-mpi test-mpi ptx check-ptx bench
 
 comma := ,
 gpu_env = settings=$$(kernels/cuda/toolchain/env.sh); eval "$$settings"
+simulate = simulator=$$(kernels/cuda/internal/cudasim/build.sh); export LD_LIBRARY_PATH=$$simulator$${LD_LIBRARY_PATH:+:$$LD_LIBRARY_PATH}
 
 # ./train, with --device cuda.
 train-gpu:
@@ -15,10 +16,14 @@ train-gpu:
 test-gpu:
 	@$(gpu_env); \
 	if [ -z "$(SIMULATE)" ] && nvidia-smi -L >/dev/null 2>&1; then echo "testing on the GPU"; \
-	else echo "testing on the simulated driver"; simulator=$$(kernels/cuda/internal/cudasim/build.sh); \
-		export LD_LIBRARY_PATH=$$simulator$${LD_LIBRARY_PATH:+:$$LD_LIBRARY_PATH}; fi; \
+	else echo "testing on the simulated driver"; $(simulate); fi; \
 	go test -tags gpu -count 1 $(TESTFLAGS) ./kernels/cuda/... ./hvp ./subspace ./optim ./optim/internal/gputest ./cmd/train; \
 	if pkg-config --exists ompi; then go test -tags gpu,mpi -count 1 -run OwnGPU ./cmd/train; fi
+	@kernels/cuda/toolchain/ptx.sh --current
+
+# The table of calls and waits in docs/gpu.md, from the simulated driver.
+gpu-counts:
+	@$(gpu_env); $(simulate); cd optim/internal/gputest; go test -tags gpu -timeout 0 -run Table -table $(TESTFLAGS)
 
 # ./train, with --distributed. GPU=1 adds --device cuda.
 train-mpi:

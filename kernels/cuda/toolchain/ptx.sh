@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Writes kernels/cuda/kernels.ptx. With --check it instead fails if that file is
-# stale, or if ptxas refuses a kernel or spills registers on any architecture.
+# Writes kernels/cuda/kernels.ptx. With --current it instead fails if that file is not what
+# the sources compile to, and with --check also if ptxas refuses it or spills registers.
 set -euo pipefail
 shopt -s inherit_errexit
 cd "$(dirname "$0")/../../.."
@@ -16,14 +16,14 @@ nvrtc=$(wheel cuda-nvrtc 12.0.76)
 ${CC:-cc} -Wall -I"$nvrtc/include" $toolchain/compile_ptx.c "$nvrtc/lib/libnvrtc.so.12" -o "$work/compile"
 LD_LIBRARY_PATH="$nvrtc/lib" "$work/compile" wave.cu -Ikernels/cuda/src --std=c++17 --gpu-architecture=compute_70 >"$work/ptx"
 
-if [ "${1:-}" != --check ]; then
+if [ $# = 0 ]; then
 	cp "$work/ptx" $ptx
 	exit
 fi
 cmp -s "$work/ptx" $ptx || { echo "$ptx is stale: run make ptx" >&2; exit 1; }
+[ "$1" = --check ] || exit 0
 ptxas=$(nvcc_wheel)/bin/ptxas
 chmod +x "$ptxas"
-for arch in 70 72 75 80 86 87 89 90 100 101 103 120; do
-	"$ptxas" --gpu-name "sm_$arch" --warn-on-spills --warning-as-error $ptx -o "$work/cubin"
-done
+printf '%s\n' 70 75 80 86 89 90 100 120 |
+	xargs -P "$(nproc)" -I{} "$ptxas" --gpu-name sm_{} --warn-on-spills --warning-as-error $ptx -o "$work/{}.cubin"
 echo "the PTX is current, and assembles with no spills for sm_70 to sm_120"

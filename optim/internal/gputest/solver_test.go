@@ -13,6 +13,7 @@ import (
 
 	"github.com/curvopt/curvopt/internal/graphtest"
 	"github.com/curvopt/curvopt/internal/testdevice"
+	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/kernels/cuda"
 	"github.com/curvopt/curvopt/optim"
 )
@@ -44,10 +45,12 @@ func openGPU(t *testing.T) cuda.Device {
 }
 
 // network has 2,050 parameters.
-func network() *graphtest.Graph {
+func network() *graphtest.Graph { return networkOf(40, 50) }
+
+func networkOf(inputs, hidden int) *graphtest.Graph {
 	rng := rand.New(rand.NewPCG(1, 2))
 	return graphtest.Parse("a = matmul x w1; h = tanh a; out = matmul h w2; r = sub out y; s = square r; cost = mean s",
-		graphtest.Normal(rng, "x", 60, 40), graphtest.Normal(rng, "y", 60), graphtest.Normal(rng, "w1", 40, 50), graphtest.Normal(rng, "w2", 50),
+		graphtest.Normal(rng, "x", 60, inputs), graphtest.Normal(rng, "y", 60), graphtest.Normal(rng, "w1", inputs, hidden), graphtest.Normal(rng, "w2", hidden),
 	).Build(tensor.Float64)
 }
 
@@ -56,20 +59,27 @@ func methods() []optim.Method {
 	return slices.DeleteFunc(optim.Methods(), func(m optim.Method) bool { return m.MaxParameters() > 0 })
 }
 
-func solver(t *testing.T, name string, d cuda.Device, g *graphtest.Graph) (s *optim.Solver, step func() error) {
+func solver(t *testing.T, name string, d kernels.Device, g *graphtest.Graph) (s *optim.Solver, step func() error) {
 	opts := []optim.Option{optim.WithDevice(d), optim.WithBatch(g.Nodes["x"], g.Nodes["y"])}
 	if name == "rsrn" {
 		opts = append(opts, optim.WithDimension(8)) // the simulator is slow
+	}
+	if name == "sgd" {
+		opts = append(opts, optim.WithMomentum(0.5))
 	}
 	s, err := optim.New(name, g.Cost, opts...)
 	check(t, err)
 	return s, func() error { return s.Step(G.NodesToValueGrads(g.Params)) }
 }
 
+func leaves(g *graphtest.Graph) G.Nodes {
+	return append(G.Nodes{g.Nodes["x"], g.Nodes["y"]}, g.Params...)
+}
+
 // makeResident returns the host tensors that it replaced.
-func makeResident(t *testing.T, d cuda.Device, g *graphtest.Graph) map[*G.Node]*tensor.Dense {
+func makeResident(t *testing.T, d cuda.Device, nodes G.Nodes) map[*G.Node]*tensor.Dense {
 	host := map[*G.Node]*tensor.Dense{}
-	for _, n := range append(G.Nodes{g.Nodes["x"], g.Nodes["y"]}, g.Params...) {
+	for _, n := range nodes {
 		host[n] = n.Value().(*tensor.Dense)
 		resident, err := d.Upload(host[n])
 		check(t, err)
@@ -80,7 +90,7 @@ func makeResident(t *testing.T, d cuda.Device, g *graphtest.Graph) map[*G.Node]*
 
 func TestResidentTensorsTrainLikeHostOnes(t *testing.T) {
 	d, plain, g := openGPU(t), network(), network()
-	host := makeResident(t, d, g)
+	host := makeResident(t, d, leaves(g))
 	for _, each := range []*graphtest.Graph{plain, g} {
 		_, step := solver(t, "tr", d, each)
 		for range 3 {
@@ -108,7 +118,7 @@ func TestSteadyStepsStayOnTheDevice(t *testing.T) {
 	testdevice.RequireSimulator(t)
 	for _, m := range methods() {
 		d, g := openGPU(t), network()
-		makeResident(t, d, g)
+		makeResident(t, d, leaves(g))
 		s, step := solver(t, m.Name, d, g)
 		s.SetRows(rand.New(rand.NewPCG(1, 1)).Perm(60)[:50])
 		check(t, step())
@@ -161,12 +171,12 @@ func TestAFailureIsReportedAndChangesNothing(t *testing.T) {
 		{"kernel", illegalAddress, "IllegalAddress"},
 		{"cublasGemm", illegalAddress, "cuBLAS"},
 		{"cuMemcpyDtoH_v2", illegalAddress, "copy to the host"},
-		{"cuMemcpyHtoD_v2", illegalAddress, "copy to the device"},
+		{"cuMemcpyHtoDAsync", illegalAddress, "copy to the device"},
 	} {
 		for _, name := range []string{"rshtr", "tr"} {
 			failures := 0
 			for after := 0; ; after += 1 + after/8 {
-				d, g := openGPU(t), network()
+				d, g := openGPU(t), networkOf(520, 3) // whose first product is deep enough for cuBLAS
 				before := graphtest.Weights(g.Params...)
 				_, step := solver(t, name, d, g)
 				testdevice.Inject(c.function, after, c.status)

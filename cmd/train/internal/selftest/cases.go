@@ -67,6 +67,7 @@ var cases = []struct {
 	{"sum pooling", 16, plain(func(d kernels.Device, b bench) { d.Pool(pooled(b.out), b.x, kernels.Vec{}, window) })},
 	{"take", 0, plain(func(d kernels.Device, b bench) { d.Take(pooled(b.out), b.x, index) })},
 	{"put", 0, plain(func(d kernels.Device, b bench) { d.Put(b.out, pooled(b.x), index) })},
+	{"put by a list", 100, putList},
 	{"threshold", 16, plain(func(d kernels.Device, b bench) { d.Threshold(b.out.Slice(0, side), b.x) })},
 	{"elementwise ops", 16, plain(everyOp)},
 	{"gaussian", 0, plain(func(d kernels.Device, b bench) { d.Gaussian(b.out, side, stream, 5, 11) })},
@@ -74,6 +75,7 @@ var cases = []struct {
 	{"lift", 16, plain(func(d kernels.Device, b bench) { d.Lift(b.out, 0.1, stream, b.x.Slice(0, 10)) })},
 	{"lanczos, homogenized", 1000, lanczos(subspace.Homogenized{Delta: 1e-3, Nu: 0.1})},
 	{"lanczos, cubic", 1000, lanczos(subspace.Cubic{Sigma: 1})},
+	{"steihaug", 1000, steihaug},
 }
 
 // cholesky solves a system with the matrix XXᵀ, for an X that is four times as wide as high.
@@ -120,7 +122,31 @@ func everyOp(d kernels.Device, b bench) {
 	}
 }
 
-// lanczos solves a subproblem with the indefinite matrix (X + Xᵀ)/20.
+// putList adds many rows to each of a few, which makes the device sort the list.
+func putList(b bench) error {
+	positions := make([]float64, side*side/8)
+	for i := range positions {
+		positions[i] = float64(i * i % 101)
+	}
+	list, err := b.Device.Alloc(kernels.Float64, len(positions))
+	if err == nil {
+		defer b.Device.Free(list)
+		b.Device.Copy(list, kernels.Host(positions))
+		b.Device.Put(b.out.Slice(0, 101*8), b.x, kernels.Index{Outer: 1, Mid: 101, Inner: 8, Count: len(positions), List: list})
+	}
+	return err
+}
+
+// hessian is the matrix (X + Xᵀ)/20 + shift·I, which is indefinite for a shift under about 3.
+func hessian(b bench, shift float64) subspace.Operator {
+	return subspace.OperatorFunc(func(dst, v kernels.Vec) error {
+		b.Device.Axpby(dst, shift, v, 0, v)
+		b.Device.Gemm(dst, 0.05, square(b.x), v.Matrix(side, 1), 1)
+		b.Device.Gemm(dst, 0.05, square(b.x).T(), v.Matrix(side, 1), 1)
+		return nil
+	})
+}
+
 func lanczos(m subspace.Model) func(bench) error {
 	return func(b bench) error {
 		l, err := subspace.NewLanczos(b.WithLen(side), 20)
@@ -128,12 +154,18 @@ func lanczos(m subspace.Model) func(bench) error {
 			return err
 		}
 		defer l.Close()
-		h := subspace.OperatorFunc(func(dst, v kernels.Vec) error {
-			b.Device.Gemm(dst, 0.05, square(b.x), v.Matrix(side, 1), 0)
-			b.Device.Gemm(dst, 0.05, square(b.x).T(), v.Matrix(side, 1), 1)
-			return nil
-		})
-		_, err = l.Solve(b.out.Slice(0, side), h, b.y.Slice(0, side), m, subspace.Settings{})
+		_, err = l.Solve(b.out.Slice(0, side), hessian(b, 0), b.y.Slice(0, side), m, subspace.Settings{})
 		return err
 	}
+}
+
+// steihaug has a shift that makes the matrix definite, so that it takes all its iterations.
+func steihaug(b bench) error {
+	c, err := subspace.NewSteihaug(b.WithLen(side), 6)
+	if err != nil {
+		return err
+	}
+	defer c.Close()
+	_, err = c.Solve(b.out.Slice(0, side), hessian(b, 4), b.y.Slice(0, side), subspace.TrustRegion{Radius: 100}, 0)
+	return err
 }

@@ -20,6 +20,10 @@ func (k *typed[T]) conv(dst, x, filter kernels.Vec, w kernels.Window, e kernels.
 	width := filter.Len() / w.Patch()
 	exactly[T](dst, w.Pixels()*width)
 	job := convJob[T]{k: k, w: w, x: exactly[T](x, w.Inputs()), other: checked[T](filter.Matrix(w.Patch(), width)), r: finishing[T](dst, width, e)}
+	if fast, ok := job.winograd(); ok {
+		fast.convolve()
+		return
+	}
 	if job.isDirect() {
 		split(k.team, w.Images, 1, w.Y.Out*w.X.Out*ceilDiv(filter.Len(), flopsPerElement), directJob[T](job))
 		return
@@ -30,6 +34,10 @@ func (k *typed[T]) conv(dst, x, filter kernels.Vec, w kernels.Window, e kernels.
 func (k *typed[T]) convFilter(dst, x, g kernels.Vec, w kernels.Window) {
 	width := g.Len() / w.Pixels()
 	job := convJob[T]{k: k, w: w, x: exactly[T](x, w.Inputs()), other: checked[T](g.Matrix(w.Pixels(), width))}
+	if fast, ok := job.winograd(); ok {
+		fast.filterGradient(exactly[T](dst, w.Patch()*width))
+		return
+	}
 	if job.isDirect() {
 		sumParts(k, exactly[T](dst, w.Patch()*width), 1, 0, cut{w.Images, 1, min(w.Images, maxParts/4)}, directJob[T](job))
 		return

@@ -28,7 +28,7 @@ func New(threads int) kernels.Device {
 func newDevice(isa *simd.ISA, threads int) *device {
 	team := parallel.TeamOf(threads)
 	double := &typed[float64]{Loops: &isa.F64, team: team, normals: isa.Normals}
-	single := &typed[float32]{Loops: &isa.F32, team: team, normals: isa.Normals}
+	single := &typed[float32]{Loops: &isa.F32, team: team, normals: isa.Normals, filterTransform: filterTransform[float32]()}
 	single.double, double.double = double, double
 	return &device{
 		name: fmt.Sprintf("cpu (%s, threads: %d)", isa.Name, threads),
@@ -79,6 +79,8 @@ type typed[T kernels.Float] struct {
 	team    *parallel.Team
 	scratch scratch[T]
 	double  *typed[float64] // for sums
+
+	filterTransform matrix[T]
 }
 
 func (d *device) Name() string      { return d.name }

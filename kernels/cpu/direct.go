@@ -40,20 +40,12 @@ func (j *directJob[T]) eachImage(from, to int, use func(image int, padded []T, l
 	}
 }
 
-// panels multiplies runs of a by b, a panel at a time.
-func (j *directJob[T]) panels(r result[T], a, b matrix[T], runs, jump int) {
-	for col, width := 0, j.k.panelWidth(); col < b.cols; col += width {
-		panel := b.colRange(col, min(col+width, b.cols))
-		r.at(0, col).tileRuns(j.k.Tiles[panel.cols/j.k.Lanes-1], a, panel, runs, jump)
-	}
-}
-
 func (j directJob[T]) run(from, to int) {
 	w := &j.w
 	j.eachImage(from, to, func(image int, padded []T, line int) {
 		for y := range w.Y.Out {
 			taps := matrix[T]{data: padded[y*w.Y.Stride*line:], rows: w.X.Out, cols: w.X.Taps * w.Channels, rs: w.X.Stride * w.Channels, cs: 1}
-			j.panels(j.r.at((image*w.Y.Out+y)*w.X.Out, 0), taps, j.other, w.Y.Taps, w.Y.Dilation*line)
+			j.k.multiplyInPlace(j.r.at((image*w.Y.Out+y)*w.X.Out, 0), taps, j.other, w.Y.Taps, w.Y.Dilation*line)
 		}
 	})
 }
@@ -67,7 +59,7 @@ func (j directJob[T]) sum(sums []T, from, to int) {
 			g := j.other.rowRange((image*w.Y.Out+y)*w.X.Out, j.other.rows)
 			for tap := range w.Y.Taps {
 				taps := matrix[T]{data: padded[(y*w.Y.Stride+tap*w.Y.Dilation)*line:], rows: width, cols: w.X.Out, rs: 1, cs: w.X.Stride * w.Channels}
-				j.panels(r.at(tap*width, 0), taps, g, min(lines, w.Y.Out-y), w.Y.Stride*line)
+				j.k.multiplyInPlace(r.at(tap*width, 0), taps, g, min(lines, w.Y.Out-y), w.Y.Stride*line)
 			}
 			r.add = sums
 		}

@@ -57,6 +57,14 @@ func (k *typed[T]) multiply(r result[T], a, b matrix[T]) {
 	}
 }
 
+// multiplyInPlace multiplies runs of a by b, whose width is whole registers, and packs neither.
+func (k *typed[T]) multiplyInPlace(r result[T], a, b matrix[T], runs, jump int) {
+	for col, width := 0, k.panelWidth(); col < b.cols; col += width {
+		panel := b.colRange(col, min(col+width, b.cols))
+		r.at(0, col).tileRuns(k.Tiles[panel.cols/k.Lanes-1], a, panel, runs, jump)
+	}
+}
+
 func (k *typed[T]) padded(cols int) int { return ceilDiv(cols, k.Lanes) * k.Lanes }
 
 // packPanels stores b as consecutive panels, each a whole number of lanes wide.

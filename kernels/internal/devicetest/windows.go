@@ -40,11 +40,19 @@ func windows(f *fixture) {
 		{Images: 9, Channels: 33, Y: axis(20, 3, 1, 1, 1), X: axis(21, 3, 1, 1, 1)},
 	} {
 		xs := f.random(w.Inputs())
-		convolution(f, w, xs, 19)
-		convolution(f, w, xs, 16*(1+w.Images%5))
+		convolution(f, w, xs, 19, 1)
+		convolution(f, w, xs, 16*(1+w.Images%5), 1)
 		if w.X.Spread == 1 {
 			pooling(f, w, xs)
 		}
+	}
+	// Winograd's algorithm takes these, which have each padding, ragged tiles and several panels.
+	for _, w := range []kernels.Window{
+		{Images: 3, Channels: 16, Y: axis(8, 3, 1, 1, 1), X: axis(16, 3, 1, 1, 1)},
+		{Images: 5, Channels: 32, Y: axis(9, 3, 1, 1, 0), X: axis(9, 3, 1, 1, 2)},
+		{Images: 53, Channels: 16, Y: axis(1, 3, 1, 1, 2), X: axis(5, 3, 1, 1, 0)},
+	} {
+		convolution(f, w, f.random(w.Inputs()), 80, 8)
 	}
 	// A GPU shares a large window among threads.
 	for _, w := range []kernels.Window{
@@ -55,7 +63,8 @@ func windows(f *fixture) {
 	}
 }
 
-func convolution(f *fixture, w kernels.Window, xs []float64, width int) {
+// convolution allows so many rounding errors for each term of a sum.
+func convolution(f *fixture, w kernels.Window, xs []float64, width int, ulps float64) {
 	patches := mat.NewDense(w.Pixels(), w.Patch(), nil)
 	taps(w, func(pixel, tap, c, source int) { patches.Set(pixel, tap*w.Channels+c, xs[source]) })
 	filter, g := f.random(w.Patch()*width), f.random(w.Pixels()*width)
@@ -66,8 +75,14 @@ func convolution(f *fixture, w kernels.Window, xs []float64, width int) {
 	x, dst, dstFilter := f.upload(xs), f.upload(nans(len(g))), f.upload(nans(len(filter)))
 	f.d.Conv(dst, x, f.upload(filter), w, kernels.Epilogue{Add: f.upload(g)})
 	f.d.ConvFilter(dstFilter, x, f.upload(g), w)
-	f.expect(fmt.Sprint("Conv ", w), dst, floats.AddTo(nans(len(g)), forward.RawMatrix().Data, g), 8+float64(w.Patch()))
-	f.expect(fmt.Sprint("ConvFilter ", w), dstFilter, backward.RawMatrix().Data, 8+float64(w.Pixels()))
+	f.expect(fmt.Sprint("Conv ", w), dst, floats.AddTo(nans(len(g)), forward.RawMatrix().Data, g), ulps*float64(8+w.Patch()))
+	bias, want := f.random(width), forward.RawMatrix().Data
+	for i := range want {
+		want[i] = max(0, want[i]+bias[i%width]) * max(0, math.Copysign(1, g[i]))
+	}
+	f.d.Conv(dst, x, f.upload(filter), w, kernels.Epilogue{Bias: f.upload(bias), Rectify: true, Mask: f.upload(g)})
+	f.expect(fmt.Sprint("Conv's epilogue ", w), dst, want, ulps*float64(8+w.Patch()))
+	f.expect(fmt.Sprint("ConvFilter ", w), dstFilter, backward.RawMatrix().Data, ulps*float64(8+w.Pixels()))
 }
 
 func pooling(f *fixture, w kernels.Window, xs []float64) {

@@ -32,6 +32,7 @@ func install32AVX2(l *Loops[float32]) {
 	l.SparseTiles[0] = sparse4x32AVX2
 	l.SparseTiles[1] = sparse8x32AVX2
 	l.Transpose, l.TransposeWidth = transpose32AVX2, 8
+	l.Winograd.Input, l.Winograd.Output, l.Winograd.Gradient = input32AVX2, output32AVX2, gradient32AVX2
 }
 
 func install64AVX2(l *Loops[float64]) {
@@ -90,6 +91,7 @@ func install32AVX512(l *Loops[float32]) {
 	l.SparseTiles[0] = sparse4x32AVX512
 	l.SparseTiles[1] = sparse8x32AVX512
 	l.Transpose, l.TransposeWidth = transpose32AVX2, 8
+	l.Winograd.Input, l.Winograd.Output, l.Winograd.Gradient = input32AVX512, output32AVX512, gradient32AVX512
 }
 
 func install64AVX512(l *Loops[float64]) {

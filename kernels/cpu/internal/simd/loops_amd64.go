@@ -264,6 +264,27 @@ func sparse8x32AVX2(m int, k int, runs int, a []float32, rs int, cs int, jump in
 //go:noescape
 func transpose32AVX2(dst []float32, ldd int, src []float32, lds int, blocks int)
 
+// input32AVX2 is
+//
+//	Winograd's transform of that name
+//
+//go:noescape
+func input32AVX2(dst []float32, src []float32, dstRow int, srcRow int, n int, count int, dstStep int, srcStep int)
+
+// output32AVX2 is
+//
+//	Winograd's transform of that name
+//
+//go:noescape
+func output32AVX2(dst []float32, src []float32, dstRow int, srcRow int, n int, count int, dstStep int, srcStep int)
+
+// gradient32AVX2 is
+//
+//	Winograd's transform of that name
+//
+//go:noescape
+func gradient32AVX2(dst []float32, src []float32, dstRow int, srcRow int, n int, count int, dstStep int, srcStep int)
+
 // add64AVX2 is
 //
 //	for i := range dst {
@@ -809,6 +830,27 @@ func sparse4x32AVX512(m int, k int, runs int, a []float32, rs int, cs int, jump 
 //
 //go:noescape
 func sparse8x32AVX512(m int, k int, runs int, a []float32, rs int, cs int, jump int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, add []float32, bias []float32, mask []float32, rectify bool)
+
+// input32AVX512 is
+//
+//	Winograd's transform of that name
+//
+//go:noescape
+func input32AVX512(dst []float32, src []float32, dstRow int, srcRow int, n int, count int, dstStep int, srcStep int)
+
+// output32AVX512 is
+//
+//	Winograd's transform of that name
+//
+//go:noescape
+func output32AVX512(dst []float32, src []float32, dstRow int, srcRow int, n int, count int, dstStep int, srcStep int)
+
+// gradient32AVX512 is
+//
+//	Winograd's transform of that name
+//
+//go:noescape
+func gradient32AVX512(dst []float32, src []float32, dstRow int, srcRow int, n int, count int, dstStep int, srcStep int)
 
 // add64AVX512 is
 //

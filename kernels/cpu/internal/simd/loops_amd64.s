@@ -2529,6 +2529,243 @@ block:
 	VZEROUPPER
 	RET
 
+// func input32AVX2(dst []float32, src []float32, dstRow int, srcRow int, n int, count int, dstStep int, srcStep int)
+// Requires: AVX, FMA3
+TEXT ·input32AVX2(SB), NOSPLIT, $0-96
+	VBROADCASTSS bits32_3f610000<>+0(SB), Y0
+	VBROADCASTSS bits32_c0290000<>+0(SB), Y1
+	VBROADCASTSS bits32_3f200000<>+0(SB), Y2
+	VBROADCASTSS bits32_bec80000<>+0(SB), Y3
+	VBROADCASTSS bits32_3fc00000<>+0(SB), Y4
+	VBROADCASTSS bits32_c0100000<>+0(SB), Y5
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         src_base+24(FP), CX
+	MOVQ         dstRow+48(FP), DX
+	SHLQ         $0x02, DX
+	MOVQ         srcRow+56(FP), BX
+	SHLQ         $0x02, BX
+	MOVQ         dstStep+80(FP), SI
+	SHLQ         $0x02, SI
+	MOVQ         srcStep+88(FP), DI
+	SHLQ         $0x02, DI
+	MOVQ         count+72(FP), R8
+
+operand:
+	MOVQ AX, R9
+	LEAQ (AX)(DX*2), R10
+	ADDQ DX, R10
+	MOVQ CX, R11
+	LEAQ (CX)(BX*2), R12
+	ADDQ BX, R12
+	MOVQ n+64(FP), R13
+
+columns:
+	VMOVUPS     (R11)(BX*1), Y6
+	VMOVUPS     (R11)(BX*2), Y7
+	VMOVUPS     (R12), Y8
+	VMOVUPS     (R12)(BX*1), Y9
+	VMOVUPS     (R11), Y10
+	VMOVAPS     Y9, Y11
+	VFMADD231PS Y7, Y1, Y11
+	VFMADD231PS Y10, Y0, Y11
+	VMOVUPS     Y11, (R9)
+	VMOVAPS     Y9, Y10
+	VFMADD231PS Y7, Y5, Y10
+	VMOVAPS     Y8, Y11
+	VFMADD231PS Y6, Y5, Y11
+	VMULPS      Y11, Y2, Y11
+	VADDPS      Y11, Y10, Y12
+	VMOVUPS     Y12, (R9)(DX*1)
+	VSUBPS      Y11, Y10, Y10
+	VMOVUPS     Y10, (R9)(DX*2)
+	VMOVAPS     Y9, Y9
+	VFMADD231PS Y7, Y3, Y9
+	VMOVAPS     Y8, Y7
+	VFMADD231PS Y6, Y3, Y7
+	VMULPS      Y7, Y4, Y7
+	VADDPS      Y7, Y9, Y10
+	VMOVUPS     Y10, (R10)
+	VSUBPS      Y7, Y9, Y7
+	VMOVUPS     Y7, (R10)(DX*1)
+	VMOVUPS     (R12)(BX*2), Y7
+	VFMADD231PS Y8, Y1, Y7
+	VFMADD231PS Y6, Y0, Y7
+	VMOVUPS     Y7, (R10)(DX*2)
+	ADDQ        $0x20, R9
+	ADDQ        $0x20, R10
+	ADDQ        $0x20, R11
+	ADDQ        $0x20, R12
+	SUBQ        $0x08, R13
+	JG          columns
+	ADDQ        SI, AX
+	ADDQ        DI, CX
+	DECQ        R8
+	JNZ         operand
+	VZEROUPPER
+	RET
+
+DATA bits32_3f610000<>+0(SB)/4, $0x3f610000
+GLOBL bits32_3f610000<>(SB), RODATA|NOPTR, $4
+
+DATA bits32_c0290000<>+0(SB)/4, $0xc0290000
+GLOBL bits32_c0290000<>(SB), RODATA|NOPTR, $4
+
+DATA bits32_3f200000<>+0(SB)/4, $0x3f200000
+GLOBL bits32_3f200000<>(SB), RODATA|NOPTR, $4
+
+DATA bits32_bec80000<>+0(SB)/4, $0xbec80000
+GLOBL bits32_bec80000<>(SB), RODATA|NOPTR, $4
+
+DATA bits32_3fc00000<>+0(SB)/4, $0x3fc00000
+GLOBL bits32_3fc00000<>(SB), RODATA|NOPTR, $4
+
+DATA bits32_c0100000<>+0(SB)/4, $0xc0100000
+GLOBL bits32_c0100000<>(SB), RODATA|NOPTR, $4
+
+// func output32AVX2(dst []float32, src []float32, dstRow int, srcRow int, n int, count int, dstStep int, srcStep int)
+// Requires: AVX, FMA3
+TEXT ·output32AVX2(SB), NOSPLIT, $0-96
+	VBROADCASTSS bits32_3f200000<>+0(SB), Y0
+	VBROADCASTSS bits32_3ec80000<>+0(SB), Y1
+	VBROADCASTSS bits32_3e7a0000<>+0(SB), Y2
+	VBROADCASTSS bits32_3fc00000<>+0(SB), Y3
+	VBROADCASTSS bits32_40100000<>+0(SB), Y4
+	VBROADCASTSS bits32_40580000<>+0(SB), Y5
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         src_base+24(FP), CX
+	MOVQ         dstRow+48(FP), DX
+	SHLQ         $0x02, DX
+	MOVQ         srcRow+56(FP), BX
+	SHLQ         $0x02, BX
+	MOVQ         dstStep+80(FP), SI
+	SHLQ         $0x02, SI
+	MOVQ         srcStep+88(FP), DI
+	SHLQ         $0x02, DI
+	MOVQ         count+72(FP), R8
+
+operand:
+	MOVQ AX, R9
+	LEAQ (AX)(DX*2), R10
+	ADDQ DX, R10
+	MOVQ CX, R11
+	LEAQ (CX)(BX*2), R12
+	ADDQ BX, R12
+	MOVQ n+64(FP), R13
+
+columns:
+	VMOVUPS     (R11)(BX*1), Y6
+	VMOVUPS     (R11)(BX*2), Y7
+	VMOVUPS     (R12), Y8
+	VMOVUPS     (R12)(BX*1), Y9
+	VADDPS      Y7, Y6, Y10
+	VSUBPS      Y7, Y6, Y6
+	VADDPS      Y9, Y8, Y7
+	VSUBPS      Y9, Y8, Y8
+	VADDPS      Y7, Y10, Y9
+	VMOVUPS     (R11), Y11
+	VADDPS      Y11, Y9, Y9
+	VMOVUPS     Y9, (R9)
+	VMULPS      Y8, Y3, Y9
+	VFMADD231PS Y6, Y0, Y9
+	VMOVUPS     Y9, (R9)(DX*1)
+	VMULPS      Y7, Y4, Y7
+	VFMADD231PS Y10, Y1, Y7
+	VMOVUPS     Y7, (R9)(DX*2)
+	VMOVUPS     (R12)(BX*2), Y7
+	VFMADD231PS Y8, Y5, Y7
+	VFMADD231PS Y6, Y2, Y7
+	VMOVUPS     Y7, (R10)
+	ADDQ        $0x20, R9
+	ADDQ        $0x20, R10
+	ADDQ        $0x20, R11
+	ADDQ        $0x20, R12
+	SUBQ        $0x08, R13
+	JG          columns
+	ADDQ        SI, AX
+	ADDQ        DI, CX
+	DECQ        R8
+	JNZ         operand
+	VZEROUPPER
+	RET
+
+DATA bits32_3ec80000<>+0(SB)/4, $0x3ec80000
+GLOBL bits32_3ec80000<>(SB), RODATA|NOPTR, $4
+
+DATA bits32_3e7a0000<>+0(SB)/4, $0x3e7a0000
+GLOBL bits32_3e7a0000<>(SB), RODATA|NOPTR, $4
+
+DATA bits32_40100000<>+0(SB)/4, $0x40100000
+GLOBL bits32_40100000<>(SB), RODATA|NOPTR, $4
+
+DATA bits32_40580000<>+0(SB)/4, $0x40580000
+GLOBL bits32_40580000<>(SB), RODATA|NOPTR, $4
+
+// func gradient32AVX2(dst []float32, src []float32, dstRow int, srcRow int, n int, count int, dstStep int, srcStep int)
+// Requires: AVX, FMA3
+TEXT ·gradient32AVX2(SB), NOSPLIT, $0-96
+	VBROADCASTSS bits32_3f200000<>+0(SB), Y0
+	VBROADCASTSS bits32_3ec80000<>+0(SB), Y1
+	VBROADCASTSS bits32_3e7a0000<>+0(SB), Y2
+	VBROADCASTSS bits32_3fc00000<>+0(SB), Y3
+	VBROADCASTSS bits32_40100000<>+0(SB), Y4
+	VBROADCASTSS bits32_40580000<>+0(SB), Y5
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         src_base+24(FP), CX
+	MOVQ         dstRow+48(FP), DX
+	SHLQ         $0x02, DX
+	MOVQ         srcRow+56(FP), BX
+	SHLQ         $0x02, BX
+	MOVQ         dstStep+80(FP), SI
+	SHLQ         $0x02, SI
+	MOVQ         srcStep+88(FP), DI
+	SHLQ         $0x02, DI
+	MOVQ         count+72(FP), R8
+
+operand:
+	MOVQ AX, R9
+	LEAQ (AX)(DX*2), R10
+	ADDQ DX, R10
+	MOVQ CX, R11
+	LEAQ (CX)(BX*2), R12
+	ADDQ BX, R12
+	MOVQ n+64(FP), R13
+
+columns:
+	VMOVUPS     (R11), Y6
+	VMOVUPS     (R11)(BX*1), Y7
+	VMOVUPS     (R11)(BX*2), Y8
+	VMOVUPS     (R12), Y9
+	VMOVUPS     Y6, (R9)
+	VMOVAPS     Y6, Y10
+	VFMADD231PS Y8, Y1, Y10
+	VMULPS      Y7, Y0, Y11
+	VFMADD231PS Y9, Y2, Y11
+	VADDPS      Y11, Y10, Y12
+	VMOVUPS     Y12, (R9)(DX*1)
+	VSUBPS      Y11, Y10, Y10
+	VMOVUPS     Y10, (R9)(DX*2)
+	VMOVAPS     Y6, Y6
+	VFMADD231PS Y8, Y4, Y6
+	VMULPS      Y7, Y3, Y7
+	VFMADD231PS Y9, Y5, Y7
+	VADDPS      Y7, Y6, Y8
+	VMOVUPS     Y8, (R10)
+	VSUBPS      Y7, Y6, Y6
+	VMOVUPS     Y6, (R10)(DX*1)
+	VMOVUPS     Y9, (R10)(DX*2)
+	ADDQ        $0x20, R9
+	ADDQ        $0x20, R10
+	ADDQ        $0x20, R11
+	ADDQ        $0x20, R12
+	SUBQ        $0x08, R13
+	JG          columns
+	ADDQ        SI, AX
+	ADDQ        DI, CX
+	DECQ        R8
+	JNZ         operand
+	VZEROUPPER
+	RET
+
 // func add64AVX2(dst []float64, x []float64, y []float64)
 // Requires: AVX
 TEXT ·add64AVX2(SB), NOSPLIT, $0-72
@@ -9488,6 +9725,213 @@ store_no_mask:
 	ADDQ    SI, AX
 	DECQ    CX
 	JNZ     row
+	VZEROUPPER
+	RET
+
+// func input32AVX512(dst []float32, src []float32, dstRow int, srcRow int, n int, count int, dstStep int, srcStep int)
+// Requires: AVX, AVX512F
+TEXT ·input32AVX512(SB), NOSPLIT, $0-96
+	VBROADCASTSS bits32_3f610000<>+0(SB), Z0
+	VBROADCASTSS bits32_c0290000<>+0(SB), Z1
+	VBROADCASTSS bits32_3f200000<>+0(SB), Z2
+	VBROADCASTSS bits32_bec80000<>+0(SB), Z3
+	VBROADCASTSS bits32_3fc00000<>+0(SB), Z4
+	VBROADCASTSS bits32_c0100000<>+0(SB), Z5
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         src_base+24(FP), CX
+	MOVQ         dstRow+48(FP), DX
+	SHLQ         $0x02, DX
+	MOVQ         srcRow+56(FP), BX
+	SHLQ         $0x02, BX
+	MOVQ         dstStep+80(FP), SI
+	SHLQ         $0x02, SI
+	MOVQ         srcStep+88(FP), DI
+	SHLQ         $0x02, DI
+	MOVQ         count+72(FP), R8
+
+operand:
+	MOVQ AX, R9
+	LEAQ (AX)(DX*2), R10
+	ADDQ DX, R10
+	MOVQ CX, R11
+	LEAQ (CX)(BX*2), R12
+	ADDQ BX, R12
+	MOVQ n+64(FP), R13
+
+columns:
+	VMOVUPS     (R11)(BX*1), Z6
+	VMOVUPS     (R11)(BX*2), Z7
+	VMOVUPS     (R12), Z8
+	VMOVUPS     (R12)(BX*1), Z9
+	VMOVUPS     (R11), Z10
+	VMOVAPS     Z9, Z11
+	VFMADD231PS Z7, Z1, Z11
+	VFMADD231PS Z10, Z0, Z11
+	VMOVUPS     Z11, (R9)
+	VMOVAPS     Z9, Z10
+	VFMADD231PS Z7, Z5, Z10
+	VMOVAPS     Z8, Z11
+	VFMADD231PS Z6, Z5, Z11
+	VMULPS      Z11, Z2, Z11
+	VADDPS      Z11, Z10, Z12
+	VMOVUPS     Z12, (R9)(DX*1)
+	VSUBPS      Z11, Z10, Z10
+	VMOVUPS     Z10, (R9)(DX*2)
+	VMOVAPS     Z9, Z9
+	VFMADD231PS Z7, Z3, Z9
+	VMOVAPS     Z8, Z7
+	VFMADD231PS Z6, Z3, Z7
+	VMULPS      Z7, Z4, Z7
+	VADDPS      Z7, Z9, Z10
+	VMOVUPS     Z10, (R10)
+	VSUBPS      Z7, Z9, Z7
+	VMOVUPS     Z7, (R10)(DX*1)
+	VMOVUPS     (R12)(BX*2), Z7
+	VFMADD231PS Z8, Z1, Z7
+	VFMADD231PS Z6, Z0, Z7
+	VMOVUPS     Z7, (R10)(DX*2)
+	ADDQ        $0x40, R9
+	ADDQ        $0x40, R10
+	ADDQ        $0x40, R11
+	ADDQ        $0x40, R12
+	SUBQ        $0x10, R13
+	JG          columns
+	ADDQ        SI, AX
+	ADDQ        DI, CX
+	DECQ        R8
+	JNZ         operand
+	VZEROUPPER
+	RET
+
+// func output32AVX512(dst []float32, src []float32, dstRow int, srcRow int, n int, count int, dstStep int, srcStep int)
+// Requires: AVX, AVX512F
+TEXT ·output32AVX512(SB), NOSPLIT, $0-96
+	VBROADCASTSS bits32_3f200000<>+0(SB), Z0
+	VBROADCASTSS bits32_3ec80000<>+0(SB), Z1
+	VBROADCASTSS bits32_3e7a0000<>+0(SB), Z2
+	VBROADCASTSS bits32_3fc00000<>+0(SB), Z3
+	VBROADCASTSS bits32_40100000<>+0(SB), Z4
+	VBROADCASTSS bits32_40580000<>+0(SB), Z5
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         src_base+24(FP), CX
+	MOVQ         dstRow+48(FP), DX
+	SHLQ         $0x02, DX
+	MOVQ         srcRow+56(FP), BX
+	SHLQ         $0x02, BX
+	MOVQ         dstStep+80(FP), SI
+	SHLQ         $0x02, SI
+	MOVQ         srcStep+88(FP), DI
+	SHLQ         $0x02, DI
+	MOVQ         count+72(FP), R8
+
+operand:
+	MOVQ AX, R9
+	LEAQ (AX)(DX*2), R10
+	ADDQ DX, R10
+	MOVQ CX, R11
+	LEAQ (CX)(BX*2), R12
+	ADDQ BX, R12
+	MOVQ n+64(FP), R13
+
+columns:
+	VMOVUPS     (R11)(BX*1), Z6
+	VMOVUPS     (R11)(BX*2), Z7
+	VMOVUPS     (R12), Z8
+	VMOVUPS     (R12)(BX*1), Z9
+	VADDPS      Z7, Z6, Z10
+	VSUBPS      Z7, Z6, Z6
+	VADDPS      Z9, Z8, Z7
+	VSUBPS      Z9, Z8, Z8
+	VADDPS      Z7, Z10, Z9
+	VMOVUPS     (R11), Z11
+	VADDPS      Z11, Z9, Z9
+	VMOVUPS     Z9, (R9)
+	VMULPS      Z8, Z3, Z9
+	VFMADD231PS Z6, Z0, Z9
+	VMOVUPS     Z9, (R9)(DX*1)
+	VMULPS      Z7, Z4, Z7
+	VFMADD231PS Z10, Z1, Z7
+	VMOVUPS     Z7, (R9)(DX*2)
+	VMOVUPS     (R12)(BX*2), Z7
+	VFMADD231PS Z8, Z5, Z7
+	VFMADD231PS Z6, Z2, Z7
+	VMOVUPS     Z7, (R10)
+	ADDQ        $0x40, R9
+	ADDQ        $0x40, R10
+	ADDQ        $0x40, R11
+	ADDQ        $0x40, R12
+	SUBQ        $0x10, R13
+	JG          columns
+	ADDQ        SI, AX
+	ADDQ        DI, CX
+	DECQ        R8
+	JNZ         operand
+	VZEROUPPER
+	RET
+
+// func gradient32AVX512(dst []float32, src []float32, dstRow int, srcRow int, n int, count int, dstStep int, srcStep int)
+// Requires: AVX, AVX512F
+TEXT ·gradient32AVX512(SB), NOSPLIT, $0-96
+	VBROADCASTSS bits32_3f200000<>+0(SB), Z0
+	VBROADCASTSS bits32_3ec80000<>+0(SB), Z1
+	VBROADCASTSS bits32_3e7a0000<>+0(SB), Z2
+	VBROADCASTSS bits32_3fc00000<>+0(SB), Z3
+	VBROADCASTSS bits32_40100000<>+0(SB), Z4
+	VBROADCASTSS bits32_40580000<>+0(SB), Z5
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         src_base+24(FP), CX
+	MOVQ         dstRow+48(FP), DX
+	SHLQ         $0x02, DX
+	MOVQ         srcRow+56(FP), BX
+	SHLQ         $0x02, BX
+	MOVQ         dstStep+80(FP), SI
+	SHLQ         $0x02, SI
+	MOVQ         srcStep+88(FP), DI
+	SHLQ         $0x02, DI
+	MOVQ         count+72(FP), R8
+
+operand:
+	MOVQ AX, R9
+	LEAQ (AX)(DX*2), R10
+	ADDQ DX, R10
+	MOVQ CX, R11
+	LEAQ (CX)(BX*2), R12
+	ADDQ BX, R12
+	MOVQ n+64(FP), R13
+
+columns:
+	VMOVUPS     (R11), Z6
+	VMOVUPS     (R11)(BX*1), Z7
+	VMOVUPS     (R11)(BX*2), Z8
+	VMOVUPS     (R12), Z9
+	VMOVUPS     Z6, (R9)
+	VMOVAPS     Z6, Z10
+	VFMADD231PS Z8, Z1, Z10
+	VMULPS      Z7, Z0, Z11
+	VFMADD231PS Z9, Z2, Z11
+	VADDPS      Z11, Z10, Z12
+	VMOVUPS     Z12, (R9)(DX*1)
+	VSUBPS      Z11, Z10, Z10
+	VMOVUPS     Z10, (R9)(DX*2)
+	VMOVAPS     Z6, Z6
+	VFMADD231PS Z8, Z4, Z6
+	VMULPS      Z7, Z3, Z7
+	VFMADD231PS Z9, Z5, Z7
+	VADDPS      Z7, Z6, Z8
+	VMOVUPS     Z8, (R10)
+	VSUBPS      Z7, Z6, Z6
+	VMOVUPS     Z6, (R10)(DX*1)
+	VMOVUPS     Z9, (R10)(DX*2)
+	ADDQ        $0x40, R9
+	ADDQ        $0x40, R10
+	ADDQ        $0x40, R11
+	ADDQ        $0x40, R12
+	SUBQ        $0x10, R13
+	JG          columns
+	ADDQ        SI, AX
+	ADDQ        DI, CX
+	DECQ        R8
+	JNZ         operand
 	VZEROUPPER
 	RET
 

@@ -56,6 +56,9 @@ type Loops[T kernels.Float] struct {
 	// below blocks times that.
 	Transpose      func(dst []T, ldd int, src []T, lds, blocks int)
 	TransposeWidth int
+
+	// Winograd is empty in float64, which is used for its precision, and where there is no assembly.
+	Winograd Winograd[T]
 }
 
 // ISA is the inner loops for one instruction set.

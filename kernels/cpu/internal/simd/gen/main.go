@@ -23,6 +23,7 @@ func main() {
 			t.reductions()
 			t.tiles()
 			t.transpose()
+			t.winograd()
 			install.end()
 		}
 		isa.size = 4

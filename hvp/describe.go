@@ -12,9 +12,6 @@ import (
 // describe differentiates the cost as far as a task needs.
 func (p *Program) describe(l *front.Lowered, t task) (program plan.Program, err error) {
 	defer ir.Catch(&err)
-	if t.statistics {
-		return describeStatistics(l), nil
-	}
 	if t.jacobian != 0 {
 		return p.describeJacobian(l, t.jacobian)
 	}
@@ -30,7 +27,7 @@ func (p *Program) describe(l *front.Lowered, t task) (program plan.Program, err 
 		return stores
 	}
 
-	program.Once = []plan.Output{store(l, l.Root, kernels.Float64, slotValue, 0)}
+	program.Once = append(describeMoments(l), store(l, l.Root, kernels.Float64, slotValue, 0))
 	if t.gradient {
 		program.Once = append(program.Once, vector(l.Gradient(l.Root, params))...)
 	}

@@ -20,7 +20,8 @@ const (
 	slotDirection
 	slotValue
 	slotResult
-	slotWeight // of a chunk, among the rows of a Jacobian
+	slotWeight  // of a chunk, among the rows of a Jacobian
+	slotMoments // of the BatchNorms
 	slotLeaves
 )
 
@@ -45,9 +46,9 @@ type engine struct {
 	// These follow from the ops' modes.
 	modes  front.Modes
 	rowUse ir.RowUse
-	norms  int    // BatchNorms in training mode
-	read   []bool // for each leaf, whether the root depends on it
-	opaque bool   // the root depends on random numbers, or on a user's Go function
+	norms  []front.Statistics // of the BatchNorms in training mode
+	read   []bool             // for each leaf, whether the root depends on it
+	opaque bool               // the root depends on random numbers, or on a user's Go function
 }
 
 type input struct {
@@ -62,10 +63,9 @@ type input struct {
 // task is what a plan computes.
 type task struct {
 	front.Batch
-	statistics bool // and nothing else
-	gradient   bool
-	curvature  Curvature    // 0 for none
-	jacobian   jacobianTask // 0 for none
+	gradient  bool
+	curvature Curvature    // 0 for none
+	jacobian  jacobianTask // 0 for none
 }
 
 // compiled is a plan and the memory that it is bound to.
@@ -76,13 +76,12 @@ type compiled struct {
 	slots    []kernels.Vec
 	gathered []kernels.Vec // for each leaf, rows that were not consecutive
 	// Those are the rows in list, as of so many readings. A step often takes several values on them.
-	list       []int
-	readings   int
-	packings   []packing // for each leaf that is sparse
-	noise      []front.Noise
-	statistics []front.Statistics
-	pinned     bool // it holds a linearisation
-	holds      activations
+	list     []int
+	readings int
+	packings []packing // for each leaf that is sparse
+	noise    []front.Noise
+	pinned   bool // it holds a linearisation
+	holds    activations
 }
 
 // newEngine reads and checks the graph, and returns a translation of it.
@@ -118,7 +117,7 @@ func (e *engine) analyse() (*front.Lowered, error) {
 	if err != nil {
 		return nil, err
 	}
-	e.rowUse, e.norms = ir.AnalyseRows(l.Root), len(l.Statistics)
+	e.rowUse, e.norms = ir.AnalyseRows(l.Root, l.Normalizers), l.Statistics
 	e.findDependencies(l)
 	return l, nil
 }
@@ -130,8 +129,8 @@ func (e *engine) checkRows() error {
 		return fmt.Errorf("%w: leave out WithBatch", e.rowUse.Subset)
 	case e.rowUse.Chunks != nil && e.chunk > 0:
 		return fmt.Errorf("%w: leave out WithChunk", e.rowUse.Chunks)
-	case e.rowUse.Chunks != nil && e.share.total > 0:
-		return fmt.Errorf("%w, or shared between processes", e.rowUse.Chunks)
+	case e.rowUse.Shares != nil && e.share.total > 0:
+		return fmt.Errorf("%w, or shared between processes", e.rowUse.Shares)
 	}
 	return nil
 }
@@ -224,7 +223,7 @@ func (e *engine) planFor(t task, describe func(*front.Lowered, task) (plan.Progr
 	}
 	leaves := len(e.graph.Leaves)
 	c := &compiled{task: t, slots: make([]kernels.Vec, slotLeaves+leaves), gathered: make([]kernels.Vec, leaves)}
-	c.noise, c.statistics, c.packings = l.Noise, l.Statistics, make([]packing, leaves)
+	c.noise, c.packings = l.Noise, make([]packing, leaves)
 	if c.program, err = describe(l, t); err != nil {
 		return nil, err
 	}

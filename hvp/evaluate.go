@@ -3,6 +3,7 @@ package hvp
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/curvopt/curvopt/hvp/internal/front"
 	"github.com/curvopt/curvopt/hvp/internal/plan"
@@ -101,7 +102,7 @@ func (p *Program) choose(rows []int) (selection, error) {
 }
 
 func (p *Program) batchOf(chunk selection) front.Batch {
-	return front.Batch{Rows: chunk.count, Total: max(1, p.Rows(), p.engine.share.total), Modes: p.engine.modes}
+	return front.Batch{Rows: chunk.count, Total: max(1, p.Rows(), p.engine.share.total), Modes: p.engine.modes, Shared: p.engine.share.total > 0}
 }
 
 // start returns a plan that is ready to run at x on one chunk.
@@ -109,12 +110,12 @@ func (p *Program) start(t task, x kernels.Vec, chunk selection) (*compiled, erro
 	t.Batch = p.batchOf(chunk)
 	c, err := p.engine.planFor(t, p.describe)
 	if err == nil {
-		err = p.engine.reserve(&p.value, kernels.Float64, 1)
+		err = p.engine.reserve(&p.value, kernels.Float64, 1+p.engine.moments())
 	}
 	if err != nil {
 		return nil, err
 	}
-	c.slots[slotPoint], c.slots[slotValue] = x, p.value
+	c.slots[slotPoint], c.slots[slotValue], c.slots[slotMoments] = x, p.value, p.value.Slice(1, p.value.Len())
 	return c, p.engine.bind(c, chunk)
 }
 
@@ -156,11 +157,11 @@ func (p *Program) accumulate(dst kernels.Vec, keep, weight float64, c *compiled,
 	return nil
 }
 
-// cost returns the value that the last plan computed.
+// cost fetches the value that the last plan computed, together with the moments.
 func (p *Program) cost() float64 {
-	cost := []float64{0}
-	p.space.Device.Copy(kernels.Host(cost), p.value)
-	return cost[0]
+	p.fetched = slices.Grow(p.fetched[:0], p.value.Len())[:p.value.Len()]
+	p.space.Device.Copy(kernels.Host(p.fetched), p.value)
+	return p.fetched[0]
 }
 
 func (p *Program) checkFinite(cost float64, g, x kernels.Vec, rows selection) error {

@@ -135,7 +135,7 @@ func TestParametersOfBothPrecisions(t *testing.T) {
 }
 
 func TestCoupledRowsAreRefused(t *testing.T) {
-	for _, line := range []string{"batchnorm x w w", "slice x 0 0 2", "concat x x 0", "sparsemax x 0"} {
+	for _, line := range []string{"slice x 0 0 2", "concat x x 0", "sparsemax x 0"} {
 		g := graphtest.Parse("a = "+line+"; c = sum a", normal("x", 4, 3), normal("w", 1, 3)).Build(f64)
 		expectError(t, hvp.Check(g.Cost, hvp.WithBatch(g.Nodes["x"])), "depend on each other", "leave out WithBatch")
 	}

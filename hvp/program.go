@@ -32,10 +32,10 @@ type Program struct {
 	loaded bool
 	closed bool
 
-	value   kernels.Vec // where a plan leaves the cost
+	value   kernels.Vec // where a plan leaves the cost, and after it the moments
+	fetched []float64   // that, on the host
 	partial kernels.Vec // where it leaves one chunk's vector
 	staging kernels.Vec // a host copy of a point, for Store
-	moments kernels.Vec // the statistics of BatchNorms
 	images  kernels.Vec // of Restrict's directions
 	at      linearisation
 
@@ -142,7 +142,8 @@ func (p *Program) Rows() int { return p.engine.graph.Rows }
 
 // Share makes the program's rows those from first on of a larger batch, which has total
 // rows. Results then estimate that batch's cost, as they do for a sample, and dropout
-// masks are those of the rows' places in it. Rows are still counted from 0.
+// masks are those of the rows' places in it. A BatchNorm sees only the program's own rows.
+// Rows are still counted from 0.
 func (p *Program) Share(first, total int) (err error) {
 	defer wrap(&err)
 	if p.Rows() == 0 || first < 0 || first+p.Rows() > total {
@@ -222,7 +223,7 @@ func (p *Program) Close() {
 	if p.jacobian != nil {
 		p.jacobian.close()
 	}
-	p.space.Free(&p.value, &p.partial, &p.moments, &p.images, &p.at.x)
+	p.space.Free(&p.value, &p.partial, &p.images, &p.at.x)
 	p.closed = true
 }
 

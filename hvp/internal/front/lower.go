@@ -19,6 +19,8 @@ type Batch struct {
 	// and a sum over a constant each estimate their value on all the rows.
 	Total int
 	Modes Modes
+	// Shared is set if other processes hold the rest of the rows.
+	Shared bool
 }
 
 // Place is where a leaf's values will be, and their element type there.
@@ -32,8 +34,9 @@ type Lowered struct {
 	*ir.Builder
 	Root *ir.Node
 
-	Noise      []Noise
-	Statistics []Statistics
+	Noise       []Noise
+	Statistics  []Statistics
+	Normalizers ir.Set // the means and variances by which BatchNorms normalise
 
 	graph   *Graph
 	batch   Batch
@@ -48,7 +51,7 @@ type rule func(l *Lowered, args []*ir.Node) *ir.Node
 // Lower translates g. place says where each leaf's values will be.
 func (g *Graph) Lower(batch Batch, place func(*gorgon.Leaf) Place) (l *Lowered, err error) {
 	defer ir.Catch(&err)
-	l = &Lowered{Builder: ir.NewBuilder(), graph: g, batch: batch, values: map[*node]*ir.Node{}, leaves: map[*gorgon.Leaf]*ir.Node{}}
+	l = &Lowered{Builder: ir.NewBuilder(), Normalizers: ir.Set{}, graph: g, batch: batch, values: map[*node]*ir.Node{}, leaves: map[*gorgon.Leaf]*ir.Node{}}
 	for _, n := range g.nodes {
 		l.current, l.Origin = n, ir.Origin{Name: n.name, Part: "value", Precision: n.dtype}
 		if n.leaf != nil && n.leaf.Sparse {

@@ -44,11 +44,13 @@ func batchNorm(op gorgon.BatchNorm, mode int, epsilon float64) rule {
 			return restore(l.standardize(l.Sub(x, l.Broadcast(l.Reshape(args[1], shape), x.Shape)), l.Reshape(args[2], shape), epsilon))
 		}
 		count := float64(x.Shape.Size() / x.Shape[channel].N)
-		if count < 2 {
+		// A process cannot choose how many of a step's rows it holds. A lone value is normalised to 0.
+		if count < 2 && !l.batch.Shared {
 			l.Fail("is a BatchNorm in training mode with only one value for each channel")
 		}
 		mean, centred, variance := l.Moments(x, slices.Delete(inOrderUpTo(len(x.Shape)), channel, channel+1)...)
-		l.Statistics = append(l.Statistics, Statistics{Op: op, Mean: mean, Variance: l.With(kernels.Mul, variance, count/(count-1))})
+		l.Statistics = append(l.Statistics, Statistics{Op: op, Mean: mean, Variance: l.With(kernels.Mul, variance, count/max(1, count-1))})
+		l.Normalizers[mean], l.Normalizers[variance] = true, true
 		return restore(l.standardize(centred, variance, epsilon))
 	}
 }

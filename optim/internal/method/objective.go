@@ -17,6 +17,7 @@ type Objective interface {
 	Product(dst, v kernels.Vec) error
 	Restrict(dst []float64, v kernels.Vec) error
 	Explain(x kernels.Vec, rows []int) error
+	Moments() []float64
 
 	// Shapes returns those of the arrays that make up a point.
 	Shapes() [][]int

@@ -22,6 +22,8 @@ type Problem struct {
 	Context   context.Context // for the methods whose steps are long
 
 	Past Past
+	// Evaluated, unless it is nil, is told of each cost on the whole batch.
+	Evaluated func(cost float64)
 
 	referee          *Referee
 	remember         bool
@@ -58,6 +60,10 @@ func (p *Problem) Tally(stats *Stats) {
 // Rows returns how many the whole batch has, or 0 if no input is marked as a batch.
 func (p *Problem) Rows() int { return p.objective.Rows() }
 
+// Normalizes reports whether the cost has a BatchNorm in training mode. A sample of a step's rows then
+// has a cost of its own, and does not estimate theirs.
+func (p *Problem) Normalizes() bool { return len(p.objective.Moments()) > 0 }
+
 // Shapes returns those of the arrays that make up a point.
 func (p *Problem) Shapes() [][]int { return p.objective.Shapes() }
 
@@ -79,7 +85,15 @@ func (p *Problem) Work(rows []int) int {
 func (p *Problem) Value(x kernels.Vec) (float64, error) {
 	p.propagations += int64(p.Work(p.Batch))
 	p.values++
-	return p.objective.Value(x, p.Batch)
+	f, err := p.objective.Value(x, p.Batch)
+	return p.report(p.Batch, f, err)
+}
+
+func (p *Problem) report(rows []int, cost float64, err error) (float64, error) {
+	if p.Evaluated != nil && err == nil && len(rows) == len(p.Batch) {
+		p.Evaluated(cost)
+	}
+	return cost, err
 }
 
 // Current is Value at the point that the step starts from, where it must be finite. It costs
@@ -120,7 +134,8 @@ func (p *Problem) TryAt(trial kernels.Vec) (float64, error) {
 // Gradient sets g on the given rows, and returns the cost there. Both must be finite.
 func (p *Problem) Gradient(g, x kernels.Vec, rows []int) (float64, error) {
 	p.propagations += int64(p.Work(rows))
-	return p.objective.Gradient(g, x, rows)
+	f, err := p.objective.Gradient(g, x, rows)
+	return p.report(rows, f, err)
 }
 
 // TryGradient is Gradient at a point that may lie outside the cost's domain.
@@ -144,7 +159,8 @@ func (p *Problem) Changed(loss, before float64) bool {
 func (p *Problem) Linearize(g, x kernels.Vec, rows []int) (float64, error) {
 	p.propagations += int64(p.Work(rows))
 	p.productRows = rows
-	return p.objective.Linearize(p.Curvature, g, x, rows)
+	f, err := p.objective.Linearize(p.Curvature, g, x, rows)
+	return p.report(rows, f, err)
 }
 
 // Product makes p a subspace.Operator.

@@ -38,8 +38,13 @@ func NewSampler(p *Problem, c *Settings) Sampler { return Sampler{p: p, settings
 func (s *Sampler) Sizes(rows int) (gradient, hessian int) {
 	size := func(given, fraction, floor float64) int {
 		start := given * float64(rows)
-		if given == 0 {
+		switch {
+		case given == 0 && s.p.Normalizes():
+			return rows
+		case given == 0:
 			start = max(fraction*float64(rows), floor)
+		case s.p.Normalizes():
+			start = max(start, 2)
 		}
 		return int(min(float64(rows), math.Ceil(start*s.growth)))
 	}

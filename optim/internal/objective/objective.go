@@ -16,7 +16,7 @@ type Objective interface {
 	Load(x kernels.Vec) error
 	Store(x kernels.Vec) error
 	Draw(kernels.Stream)
-	Statistics(x kernels.Vec) (update func(), err error)
+	Track(moments []float64) error
 	Digest(rows []int) (sum uint64, ok bool)
 	Params() G.Nodes // nil for plain functions
 	Close()

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/curvopt/curvopt/hvp"
 	"github.com/curvopt/curvopt/kernels"
 )
@@ -22,8 +24,10 @@ type Shared struct {
 
 	own     []int   // the last rows, as this rank numbers them
 	weight  float64 // of this rank in the linearisation
-	partial bool    // vectors are left as this rank's terms, for the method to sum
-	pending error   // from a partial product
+	last    float64 // its weight in the last evaluation
+	moments []float64
+	partial bool  // vectors are left as this rank's terms, for the method to sum
+	pending error // from a partial product
 }
 
 // NewShared takes this rank's graph, or else its failure to compile. It checks that all ranks
@@ -135,6 +139,7 @@ func (s *Shared) evaluate(g kernels.Vec, rows []int, compute func(own []int) (fl
 	if weight > 0 {
 		cost, err = compute(own)
 	}
+	s.last = weight
 	costs := []float64{weight * cost}
 	if err := s.sum(costs, err); err != nil || g.Len() == 0 {
 		return costs[0], weight, err
@@ -172,6 +177,25 @@ func (s *Shared) Gradient(g, x kernels.Vec, rows []int) (float64, error) {
 func (s *Shared) Linearize(matrix hvp.Curvature, g, x kernels.Vec, rows []int) (cost float64, err error) {
 	cost, s.weight, err = s.evaluate(g, rows, func(own []int) (float64, error) { return s.Graph.Linearize(matrix, g, x, own) })
 	return cost, err
+}
+
+// Moments returns this rank's terms of their average over the ranks.
+func (s *Shared) Moments() []float64 {
+	s.moments = append(s.moments[:0], s.Graph.Moments()...)
+	if s.last == 0 {
+		clear(s.moments)
+	}
+	floats.Scale(s.last, s.moments)
+	return s.moments
+}
+
+// Track sums those terms first.
+func (s *Shared) Track(moments []float64) error {
+	s.moments = append(s.moments[:0], moments...)
+	if err := s.sum(s.moments, nil); err != nil {
+		return err
+	}
+	return s.Graph.Track(s.moments)
 }
 
 // Product multiplies by the matrix of the last linearisation.

@@ -28,13 +28,14 @@ type Plan struct {
 type Run struct {
 	Objective objective.Objective
 
-	p       *method.Problem
-	method  method.Method
-	leash   *leash // nil for a method that has a rate
-	guard   *guard
-	referee *method.Referee // nil if the plan has no powers
-	watched bool            // by the referee, between the method's own calls
-	memory  memory
+	p          *method.Problem
+	method     method.Method
+	leash      *leash // nil for a method that has a rate
+	guard      *guard
+	referee    *method.Referee // nil if the plan has no powers
+	watched    bool            // by the referee, between the method's own calls
+	memory     memory
+	statistics statistics
 	// x is the method's point, and start is where the step began, if that was wanted.
 	x, start kernels.Vec
 }
@@ -66,6 +67,7 @@ func (r *Run) begin(plan Plan) (err error) {
 		r.watched = plan.Settings.WeightDecay == 0 // which leaves no minimum
 	}
 	r.memory = memory{p: r.p, objective: r.Objective, volatile: plan.Volatile}
+	r.statistics.objective, r.p.Evaluated = r.Objective, r.statistics.see
 	r.method, err = plan.Start(r.p, plan.Settings)
 	return err
 }
@@ -102,15 +104,26 @@ func (r *Run) Step(last method.Stats, rows []int) (method.Stats, error) {
 	if err := r.load(noise); err != nil {
 		return last, err
 	}
-	updateStatistics, err := r.Objective.Statistics(r.x)
-	if err != nil {
-		return last, err
+	normalizes := r.statistics.begin(r.p)
+	if normalizes || r.leash != nil || r.guard.due() {
+		r.p.Device.Copy(r.start, r.x)
 	}
-	if r.p.Past.Unchanged && r.memory.converged {
+	resting := r.p.Past.Unchanged && r.memory.converged
+	if resting {
 		stats.Outcome, stats.GradNorm = method.Converged, last.GradNorm
 		stats.Loss, stats.NewLoss = r.p.Past.Cost, r.p.Past.Cost
 	} else if err := r.move(&stats); err != nil {
 		return last, err
+	}
+	if normalizes {
+		if err := r.statistics.choose(stats.Loss, r.start, rows); err != nil {
+			return last, err
+		}
+	}
+	if !resting {
+		if err := r.guard.judge(r.x, r.start, &stats); err != nil {
+			return last, err
+		}
 	}
 	if stats.Moved() {
 		if err := r.Objective.Store(r.x); err != nil {
@@ -122,7 +135,9 @@ func (r *Run) Step(last method.Stats, rows []int) (method.Stats, error) {
 		return last, err
 	}
 	r.memory.keep(&stats)
-	updateStatistics()
+	if normalizes {
+		return stats, r.Objective.Track(r.statistics.chosen.moments)
+	}
 	return stats, nil
 }
 
@@ -137,20 +152,15 @@ func (r *Run) load(noise kernels.Stream) error {
 	return r.memory.recall(r.x, r.start)
 }
 
-// move takes the method's step from r.x, under the leash and the guard.
+// move takes the method's step from r.x, under the leash.
 func (r *Run) move(stats *method.Stats) error {
-	if r.leash != nil || r.guard.due() {
-		r.p.Device.Copy(r.start, r.x)
-	}
 	if err := r.advance(stats); err != nil {
 		return r.guard.explain(r.p.Blame(r.x, err), r.start)
 	}
-	if r.leash != nil {
-		if err := r.leash.hold(r.x, r.start, r.method, stats); err != nil {
-			return err
-		}
+	if r.leash == nil {
+		return nil
 	}
-	return r.guard.judge(r.x, r.start, stats)
+	return r.leash.hold(r.x, r.start, r.method, stats)
 }
 
 // advance takes the step, under the referee's eye.

@@ -24,6 +24,9 @@ func install32NEON(l *Loops[float32]) {
 	l.Ops[kernels.Gate] = gate32NEON
 	l.Ops[kernels.Rectify] = rectify32NEON
 	l.Axpby = axpby32NEON
+	l.Ops[kernels.Exp] = exp32NEON
+	l.Ops[kernels.Tanh] = tanh32NEON
+	l.Ops[kernels.Sigmoid] = sigmoid32NEON
 	l.Sum = sum32NEON
 	l.Dot = dot32NEON
 	l.Lanes, l.Tiles, l.SparseTiles = 4, nil, [2]Tile[float32]{}
@@ -51,6 +54,9 @@ func install64NEON(l *Loops[float64]) {
 	l.Ops[kernels.Gate] = gate64NEON
 	l.Ops[kernels.Rectify] = rectify64NEON
 	l.Axpby = axpby64NEON
+	l.Ops[kernels.Exp] = exp64NEON
+	l.Ops[kernels.Tanh] = tanh64NEON
+	l.Ops[kernels.Sigmoid] = sigmoid64NEON
 	l.Sum = sum64NEON
 	l.Dot = dot64NEON
 	l.Lanes, l.Tiles, l.SparseTiles = 2, nil, [2]Tile[float64]{}
@@ -110,6 +116,15 @@ func rectify32NEON(dst, x, y []float32)
 
 //go:noescape
 func axpby32NEON(dst, x, y []float32, a, b float32)
+
+//go:noescape
+func exp32NEON(dst, x, y []float32)
+
+//go:noescape
+func tanh32NEON(dst, x, y []float32)
+
+//go:noescape
+func sigmoid32NEON(dst, x, y []float32)
 
 //go:noescape
 func sum32NEON(x []float32) float64
@@ -179,6 +194,15 @@ func rectify64NEON(dst, x, y []float64)
 
 //go:noescape
 func axpby64NEON(dst, x, y []float64, a, b float64)
+
+//go:noescape
+func exp64NEON(dst, x, y []float64)
+
+//go:noescape
+func tanh64NEON(dst, x, y []float64)
+
+//go:noescape
+func sigmoid64NEON(dst, x, y []float64)
 
 //go:noescape
 func sum64NEON(x []float64) float64

@@ -14,9 +14,9 @@ TEXT ·add32NEON(SB), NOSPLIT, $0-72
 	MOVD y_base+48(FP), R2
 	MOVD dst_base+0(FP), R3
 
-blocks:
+by16:
 	CMP $16, R0
-	BLT tail
+	BLT by16_end
 	VLD1.P 64(R1), [V0.S4, V1.S4, V2.S4, V3.S4]
 	VLD1.P 64(R2), [V4.S4, V5.S4, V6.S4, V7.S4]
 	WORD $0x4e24d400 // fadd v0, v0, v4
@@ -25,19 +25,21 @@ blocks:
 	WORD $0x4e27d463 // fadd v3, v3, v7
 	VST1.P [V0.S4, V1.S4, V2.S4, V3.S4], 64(R3)
 	SUB $16, R0
-	B blocks
+	B by16
 
-tail:
+by16_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVS.P 4(R1), F0
 	FMOVS.P 4(R2), F4
 	WORD $0x4e24d400 // fadd v0, v0, v4
 	FMOVS.P F0, 4(R3)
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	RET
 
 TEXT ·sub32NEON(SB), NOSPLIT, $0-72
@@ -50,9 +52,9 @@ TEXT ·sub32NEON(SB), NOSPLIT, $0-72
 	MOVD y_base+48(FP), R2
 	MOVD dst_base+0(FP), R3
 
-blocks:
+by16:
 	CMP $16, R0
-	BLT tail
+	BLT by16_end
 	VLD1.P 64(R1), [V0.S4, V1.S4, V2.S4, V3.S4]
 	VLD1.P 64(R2), [V4.S4, V5.S4, V6.S4, V7.S4]
 	WORD $0x4ea4d400 // fsub v0, v0, v4
@@ -61,19 +63,21 @@ blocks:
 	WORD $0x4ea7d463 // fsub v3, v3, v7
 	VST1.P [V0.S4, V1.S4, V2.S4, V3.S4], 64(R3)
 	SUB $16, R0
-	B blocks
+	B by16
 
-tail:
+by16_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVS.P 4(R1), F0
 	FMOVS.P 4(R2), F4
 	WORD $0x4ea4d400 // fsub v0, v0, v4
 	FMOVS.P F0, 4(R3)
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	RET
 
 TEXT ·mul32NEON(SB), NOSPLIT, $0-72
@@ -86,9 +90,9 @@ TEXT ·mul32NEON(SB), NOSPLIT, $0-72
 	MOVD y_base+48(FP), R2
 	MOVD dst_base+0(FP), R3
 
-blocks:
+by16:
 	CMP $16, R0
-	BLT tail
+	BLT by16_end
 	VLD1.P 64(R1), [V0.S4, V1.S4, V2.S4, V3.S4]
 	VLD1.P 64(R2), [V4.S4, V5.S4, V6.S4, V7.S4]
 	WORD $0x6e24dc00 // fmul v0, v0, v4
@@ -97,19 +101,21 @@ blocks:
 	WORD $0x6e27dc63 // fmul v3, v3, v7
 	VST1.P [V0.S4, V1.S4, V2.S4, V3.S4], 64(R3)
 	SUB $16, R0
-	B blocks
+	B by16
 
-tail:
+by16_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVS.P 4(R1), F0
 	FMOVS.P 4(R2), F4
 	WORD $0x6e24dc00 // fmul v0, v0, v4
 	FMOVS.P F0, 4(R3)
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	RET
 
 TEXT ·div32NEON(SB), NOSPLIT, $0-72
@@ -122,9 +128,9 @@ TEXT ·div32NEON(SB), NOSPLIT, $0-72
 	MOVD y_base+48(FP), R2
 	MOVD dst_base+0(FP), R3
 
-blocks:
+by16:
 	CMP $16, R0
-	BLT tail
+	BLT by16_end
 	VLD1.P 64(R1), [V0.S4, V1.S4, V2.S4, V3.S4]
 	VLD1.P 64(R2), [V4.S4, V5.S4, V6.S4, V7.S4]
 	WORD $0x6e24fc00 // fdiv v0, v0, v4
@@ -133,19 +139,21 @@ blocks:
 	WORD $0x6e27fc63 // fdiv v3, v3, v7
 	VST1.P [V0.S4, V1.S4, V2.S4, V3.S4], 64(R3)
 	SUB $16, R0
-	B blocks
+	B by16
 
-tail:
+by16_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVS.P 4(R1), F0
 	FMOVS.P 4(R2), F4
 	WORD $0x6e24fc00 // fdiv v0, v0, v4
 	FMOVS.P F0, 4(R3)
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	RET
 
 TEXT ·min32NEON(SB), NOSPLIT, $0-72
@@ -158,9 +166,9 @@ TEXT ·min32NEON(SB), NOSPLIT, $0-72
 	MOVD y_base+48(FP), R2
 	MOVD dst_base+0(FP), R3
 
-blocks:
+by16:
 	CMP $16, R0
-	BLT tail
+	BLT by16_end
 	VLD1.P 64(R1), [V0.S4, V1.S4, V2.S4, V3.S4]
 	VLD1.P 64(R2), [V4.S4, V5.S4, V6.S4, V7.S4]
 	WORD $0x4ea4f400 // fmin v0, v0, v4
@@ -169,19 +177,21 @@ blocks:
 	WORD $0x4ea7f463 // fmin v3, v3, v7
 	VST1.P [V0.S4, V1.S4, V2.S4, V3.S4], 64(R3)
 	SUB $16, R0
-	B blocks
+	B by16
 
-tail:
+by16_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVS.P 4(R1), F0
 	FMOVS.P 4(R2), F4
 	WORD $0x4ea4f400 // fmin v0, v0, v4
 	FMOVS.P F0, 4(R3)
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	RET
 
 TEXT ·max32NEON(SB), NOSPLIT, $0-72
@@ -194,9 +204,9 @@ TEXT ·max32NEON(SB), NOSPLIT, $0-72
 	MOVD y_base+48(FP), R2
 	MOVD dst_base+0(FP), R3
 
-blocks:
+by16:
 	CMP $16, R0
-	BLT tail
+	BLT by16_end
 	VLD1.P 64(R1), [V0.S4, V1.S4, V2.S4, V3.S4]
 	VLD1.P 64(R2), [V4.S4, V5.S4, V6.S4, V7.S4]
 	WORD $0x4e24f400 // fmax v0, v0, v4
@@ -205,19 +215,21 @@ blocks:
 	WORD $0x4e27f463 // fmax v3, v3, v7
 	VST1.P [V0.S4, V1.S4, V2.S4, V3.S4], 64(R3)
 	SUB $16, R0
-	B blocks
+	B by16
 
-tail:
+by16_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVS.P 4(R1), F0
 	FMOVS.P 4(R2), F4
 	WORD $0x4e24f400 // fmax v0, v0, v4
 	FMOVS.P F0, 4(R3)
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	RET
 
 TEXT ·mask32NEON(SB), NOSPLIT, $0-72
@@ -230,9 +242,9 @@ TEXT ·mask32NEON(SB), NOSPLIT, $0-72
 	MOVD y_base+48(FP), R2
 	MOVD dst_base+0(FP), R3
 
-blocks:
+by16:
 	CMP $16, R0
-	BLT tail
+	BLT by16_end
 	VLD1.P 64(R1), [V0.S4, V1.S4, V2.S4, V3.S4]
 	VLD1.P 64(R2), [V4.S4, V5.S4, V6.S4, V7.S4]
 	WORD $0x4ea0a884 // cmlt #0 v4, v4
@@ -245,20 +257,22 @@ blocks:
 	WORD $0x4e671c63 // bic v3, v3, v7
 	VST1.P [V0.S4, V1.S4, V2.S4, V3.S4], 64(R3)
 	SUB $16, R0
-	B blocks
+	B by16
 
-tail:
+by16_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVS.P 4(R1), F0
 	FMOVS.P 4(R2), F4
 	WORD $0x4ea0a884 // cmlt #0 v4, v4
 	WORD $0x4e641c00 // bic v0, v0, v4
 	FMOVS.P F0, 4(R3)
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	RET
 
 TEXT ·less32NEON(SB), NOSPLIT, $0-72
@@ -271,9 +285,9 @@ TEXT ·less32NEON(SB), NOSPLIT, $0-72
 	MOVD y_base+48(FP), R2
 	MOVD dst_base+0(FP), R3
 
-blocks:
+by16:
 	CMP $16, R0
-	BLT tail
+	BLT by16_end
 	VLD1.P 64(R1), [V0.S4, V1.S4, V2.S4, V3.S4]
 	VLD1.P 64(R2), [V4.S4, V5.S4, V6.S4, V7.S4]
 	WORD $0x6ea0e480 // fcmgt v0, v4, v0
@@ -286,20 +300,22 @@ blocks:
 	WORD $0x4e231fc3 // and v3, v30, v3
 	VST1.P [V0.S4, V1.S4, V2.S4, V3.S4], 64(R3)
 	SUB $16, R0
-	B blocks
+	B by16
 
-tail:
+by16_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVS.P 4(R1), F0
 	FMOVS.P 4(R2), F4
 	WORD $0x6ea0e480 // fcmgt v0, v4, v0
 	WORD $0x4e201fc0 // and v0, v30, v0
 	FMOVS.P F0, 4(R3)
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	RET
 
 TEXT ·lesseq32NEON(SB), NOSPLIT, $0-72
@@ -312,9 +328,9 @@ TEXT ·lesseq32NEON(SB), NOSPLIT, $0-72
 	MOVD y_base+48(FP), R2
 	MOVD dst_base+0(FP), R3
 
-blocks:
+by16:
 	CMP $16, R0
-	BLT tail
+	BLT by16_end
 	VLD1.P 64(R1), [V0.S4, V1.S4, V2.S4, V3.S4]
 	VLD1.P 64(R2), [V4.S4, V5.S4, V6.S4, V7.S4]
 	WORD $0x6e20e480 // fcmge v0, v4, v0
@@ -327,20 +343,22 @@ blocks:
 	WORD $0x4e231fc3 // and v3, v30, v3
 	VST1.P [V0.S4, V1.S4, V2.S4, V3.S4], 64(R3)
 	SUB $16, R0
-	B blocks
+	B by16
 
-tail:
+by16_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVS.P 4(R1), F0
 	FMOVS.P 4(R2), F4
 	WORD $0x6e20e480 // fcmge v0, v4, v0
 	WORD $0x4e201fc0 // and v0, v30, v0
 	FMOVS.P F0, 4(R3)
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	RET
 
 TEXT ·equal32NEON(SB), NOSPLIT, $0-72
@@ -353,9 +371,9 @@ TEXT ·equal32NEON(SB), NOSPLIT, $0-72
 	MOVD y_base+48(FP), R2
 	MOVD dst_base+0(FP), R3
 
-blocks:
+by16:
 	CMP $16, R0
-	BLT tail
+	BLT by16_end
 	VLD1.P 64(R1), [V0.S4, V1.S4, V2.S4, V3.S4]
 	VLD1.P 64(R2), [V4.S4, V5.S4, V6.S4, V7.S4]
 	WORD $0x4e20e480 // fcmeq v0, v4, v0
@@ -368,20 +386,22 @@ blocks:
 	WORD $0x4e231fc3 // and v3, v30, v3
 	VST1.P [V0.S4, V1.S4, V2.S4, V3.S4], 64(R3)
 	SUB $16, R0
-	B blocks
+	B by16
 
-tail:
+by16_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVS.P 4(R1), F0
 	FMOVS.P 4(R2), F4
 	WORD $0x4e20e480 // fcmeq v0, v4, v0
 	WORD $0x4e201fc0 // and v0, v30, v0
 	FMOVS.P F0, 4(R3)
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	RET
 
 TEXT ·notequal32NEON(SB), NOSPLIT, $0-72
@@ -394,9 +414,9 @@ TEXT ·notequal32NEON(SB), NOSPLIT, $0-72
 	MOVD y_base+48(FP), R2
 	MOVD dst_base+0(FP), R3
 
-blocks:
+by16:
 	CMP $16, R0
-	BLT tail
+	BLT by16_end
 	VLD1.P 64(R1), [V0.S4, V1.S4, V2.S4, V3.S4]
 	VLD1.P 64(R2), [V4.S4, V5.S4, V6.S4, V7.S4]
 	WORD $0x4e20e480 // fcmeq v0, v4, v0
@@ -409,20 +429,22 @@ blocks:
 	WORD $0x4e631fc3 // bic v3, v30, v3
 	VST1.P [V0.S4, V1.S4, V2.S4, V3.S4], 64(R3)
 	SUB $16, R0
-	B blocks
+	B by16
 
-tail:
+by16_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVS.P 4(R1), F0
 	FMOVS.P 4(R2), F4
 	WORD $0x4e20e480 // fcmeq v0, v4, v0
 	WORD $0x4e601fc0 // bic v0, v30, v0
 	FMOVS.P F0, 4(R3)
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	RET
 
 TEXT ·neg32NEON(SB), NOSPLIT, $0-72
@@ -435,9 +457,9 @@ TEXT ·neg32NEON(SB), NOSPLIT, $0-72
 	MOVD y_base+48(FP), R2
 	MOVD dst_base+0(FP), R3
 
-blocks:
+by16:
 	CMP $16, R0
-	BLT tail
+	BLT by16_end
 	VLD1.P 64(R1), [V0.S4, V1.S4, V2.S4, V3.S4]
 	WORD $0x6ea0f800 // fneg v0, v0
 	WORD $0x6ea0f821 // fneg v1, v1
@@ -445,18 +467,20 @@ blocks:
 	WORD $0x6ea0f863 // fneg v3, v3
 	VST1.P [V0.S4, V1.S4, V2.S4, V3.S4], 64(R3)
 	SUB $16, R0
-	B blocks
+	B by16
 
-tail:
+by16_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVS.P 4(R1), F0
 	WORD $0x6ea0f800 // fneg v0, v0
 	FMOVS.P F0, 4(R3)
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	RET
 
 TEXT ·abs32NEON(SB), NOSPLIT, $0-72
@@ -469,9 +493,9 @@ TEXT ·abs32NEON(SB), NOSPLIT, $0-72
 	MOVD y_base+48(FP), R2
 	MOVD dst_base+0(FP), R3
 
-blocks:
+by16:
 	CMP $16, R0
-	BLT tail
+	BLT by16_end
 	VLD1.P 64(R1), [V0.S4, V1.S4, V2.S4, V3.S4]
 	WORD $0x4ea0f800 // fabs v0, v0
 	WORD $0x4ea0f821 // fabs v1, v1
@@ -479,18 +503,20 @@ blocks:
 	WORD $0x4ea0f863 // fabs v3, v3
 	VST1.P [V0.S4, V1.S4, V2.S4, V3.S4], 64(R3)
 	SUB $16, R0
-	B blocks
+	B by16
 
-tail:
+by16_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVS.P 4(R1), F0
 	WORD $0x4ea0f800 // fabs v0, v0
 	FMOVS.P F0, 4(R3)
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	RET
 
 TEXT ·sqrt32NEON(SB), NOSPLIT, $0-72
@@ -503,9 +529,9 @@ TEXT ·sqrt32NEON(SB), NOSPLIT, $0-72
 	MOVD y_base+48(FP), R2
 	MOVD dst_base+0(FP), R3
 
-blocks:
+by16:
 	CMP $16, R0
-	BLT tail
+	BLT by16_end
 	VLD1.P 64(R1), [V0.S4, V1.S4, V2.S4, V3.S4]
 	WORD $0x6ea1f800 // fsqrt v0, v0
 	WORD $0x6ea1f821 // fsqrt v1, v1
@@ -513,18 +539,20 @@ blocks:
 	WORD $0x6ea1f863 // fsqrt v3, v3
 	VST1.P [V0.S4, V1.S4, V2.S4, V3.S4], 64(R3)
 	SUB $16, R0
-	B blocks
+	B by16
 
-tail:
+by16_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVS.P 4(R1), F0
 	WORD $0x6ea1f800 // fsqrt v0, v0
 	FMOVS.P F0, 4(R3)
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	RET
 
 TEXT ·gate32NEON(SB), NOSPLIT, $0-72
@@ -537,9 +565,9 @@ TEXT ·gate32NEON(SB), NOSPLIT, $0-72
 	MOVD y_base+48(FP), R2
 	MOVD dst_base+0(FP), R3
 
-blocks:
+by16:
 	CMP $16, R0
-	BLT tail
+	BLT by16_end
 	VLD1.P 64(R1), [V0.S4, V1.S4, V2.S4, V3.S4]
 	VLD1.P 64(R2), [V4.S4, V5.S4, V6.S4, V7.S4]
 	WORD $0x6e24dc04 // fmul v4, v0, v4
@@ -556,11 +584,13 @@ blocks:
 	WORD $0x4e631ce3 // bic v3, v7, v3
 	VST1.P [V0.S4, V1.S4, V2.S4, V3.S4], 64(R3)
 	SUB $16, R0
-	B blocks
+	B by16
 
-tail:
+by16_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVS.P 4(R1), F0
 	FMOVS.P 4(R2), F4
 	WORD $0x6e24dc04 // fmul v4, v0, v4
@@ -568,9 +598,9 @@ tail:
 	WORD $0x4e601c80 // bic v0, v4, v0
 	FMOVS.P F0, 4(R3)
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	RET
 
 TEXT ·rectify32NEON(SB), NOSPLIT, $0-72
@@ -583,9 +613,9 @@ TEXT ·rectify32NEON(SB), NOSPLIT, $0-72
 	MOVD y_base+48(FP), R2
 	MOVD dst_base+0(FP), R3
 
-blocks:
+by16:
 	CMP $16, R0
-	BLT tail
+	BLT by16_end
 	VLD1.P 64(R1), [V0.S4, V1.S4, V2.S4, V3.S4]
 	WORD $0x4e3dd400 // fadd v0, v0, v29
 	WORD $0x4e3ff400 // fmax v0, v0, v31
@@ -597,19 +627,21 @@ blocks:
 	WORD $0x4e3ff463 // fmax v3, v3, v31
 	VST1.P [V0.S4, V1.S4, V2.S4, V3.S4], 64(R3)
 	SUB $16, R0
-	B blocks
+	B by16
 
-tail:
+by16_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVS.P 4(R1), F0
 	WORD $0x4e3dd400 // fadd v0, v0, v29
 	WORD $0x4e3ff400 // fmax v0, v0, v31
 	FMOVS.P F0, 4(R3)
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	RET
 
 TEXT ·axpby32NEON(SB), NOSPLIT, $0-80
@@ -622,9 +654,9 @@ TEXT ·axpby32NEON(SB), NOSPLIT, $0-80
 	MOVD y_base+48(FP), R2
 	MOVD dst_base+0(FP), R3
 
-blocks:
+by16:
 	CMP $16, R0
-	BLT tail
+	BLT by16_end
 	VLD1.P 64(R1), [V0.S4, V1.S4, V2.S4, V3.S4]
 	VLD1.P 64(R2), [V4.S4, V5.S4, V6.S4, V7.S4]
 	WORD $0x6e3edc00 // fmul v0, v0, v30
@@ -637,20 +669,639 @@ blocks:
 	WORD $0x4e3fcce3 // fmla v3, v7, v31
 	VST1.P [V0.S4, V1.S4, V2.S4, V3.S4], 64(R3)
 	SUB $16, R0
-	B blocks
+	B by16
 
-tail:
+by16_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVS.P 4(R1), F0
 	FMOVS.P 4(R2), F4
 	WORD $0x6e3edc00 // fmul v0, v0, v30
 	WORD $0x4e3fcc80 // fmla v0, v4, v31
 	FMOVS.P F0, 4(R3)
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
+	RET
+
+TEXT ·exp32NEON(SB), NOSPLIT, $0-72
+	MOVD $0x42d20000, R9
+	VDUP R9, V31.S4
+	MOVD $0xc2d20000, R9
+	VDUP R9, V30.S4
+	MOVD $0x4b400000, R9
+	VDUP R9, V29.S4
+	MOVD $0x3fb8aa3b, R9
+	VDUP R9, V28.S4
+	MOVD $0x3f317000, R9
+	VDUP R9, V27.S4
+	MOVD $0x3805fdf4, R9
+	VDUP R9, V26.S4
+	MOVD $0x39500d01, R9
+	VDUP R9, V25.S4
+	MOVD $0x3ab60b61, R9
+	VDUP R9, V24.S4
+	MOVD $0x3c088889, R9
+	VDUP R9, V23.S4
+	MOVD $0x3d2aaaab, R9
+	VDUP R9, V22.S4
+	MOVD $0x3e2aaaab, R9
+	VDUP R9, V21.S4
+	MOVD $0x3f000000, R9
+	VDUP R9, V20.S4
+	MOVD $0x3f800000, R9
+	VDUP R9, V19.S4
+	MOVD $0x4b40007f, R9
+	VDUP R9, V18.S4
+	MOVD dst_len+8(FP), R0
+	MOVD x_base+24(FP), R1
+	MOVD y_base+48(FP), R2
+	MOVD dst_base+0(FP), R3
+
+by16:
+	CMP $16, R0
+	BLT by16_end
+	VLD1.P 64(R1), [V0.S4, V1.S4, V2.S4, V3.S4]
+	WORD $0x4ebff400 // fmin v0, v0, v31
+	WORD $0x4e3ef400 // fmax v0, v0, v30
+	VMOV V29.B16, V4.B16
+	WORD $0x4e3ccc04 // fmla v4, v0, v28
+	WORD $0x4ebdd484 // fsub v4, v4, v29
+	WORD $0x4ebbcc80 // fmls v0, v4, v27
+	WORD $0x4ebacc80 // fmls v0, v4, v26
+	VMOV V24.B16, V5.B16
+	WORD $0x4e20cf25 // fmla v5, v25, v0
+	VMOV V23.B16, V6.B16
+	WORD $0x4e20cca6 // fmla v6, v5, v0
+	VMOV V22.B16, V5.B16
+	WORD $0x4e20ccc5 // fmla v5, v6, v0
+	VMOV V21.B16, V6.B16
+	WORD $0x4e20cca6 // fmla v6, v5, v0
+	VMOV V20.B16, V5.B16
+	WORD $0x4e20ccc5 // fmla v5, v6, v0
+	WORD $0x6e20dc06 // fmul v6, v0, v0
+	WORD $0x4e25ccc0 // fmla v0, v6, v5
+	VMOV V29.B16, V5.B16
+	WORD $0x4e34cc85 // fmla v5, v4, v20
+	WORD $0x4ebdd4a5 // fsub v5, v5, v29
+	WORD $0x4ea5d484 // fsub v4, v4, v5
+	WORD $0x4e33d400 // fadd v0, v0, v19
+	WORD $0x4e32d4a5 // fadd v5, v5, v18
+	WORD $0x4f3754a5 // shl v5, v5, #23
+	WORD $0x6e25dc00 // fmul v0, v0, v5
+	WORD $0x4e32d484 // fadd v4, v4, v18
+	WORD $0x4f375484 // shl v4, v4, #23
+	WORD $0x6e24dc00 // fmul v0, v0, v4
+	WORD $0x4ebff421 // fmin v1, v1, v31
+	WORD $0x4e3ef421 // fmax v1, v1, v30
+	VMOV V29.B16, V4.B16
+	WORD $0x4e3ccc24 // fmla v4, v1, v28
+	WORD $0x4ebdd484 // fsub v4, v4, v29
+	WORD $0x4ebbcc81 // fmls v1, v4, v27
+	WORD $0x4ebacc81 // fmls v1, v4, v26
+	VMOV V24.B16, V5.B16
+	WORD $0x4e21cf25 // fmla v5, v25, v1
+	VMOV V23.B16, V6.B16
+	WORD $0x4e21cca6 // fmla v6, v5, v1
+	VMOV V22.B16, V5.B16
+	WORD $0x4e21ccc5 // fmla v5, v6, v1
+	VMOV V21.B16, V6.B16
+	WORD $0x4e21cca6 // fmla v6, v5, v1
+	VMOV V20.B16, V5.B16
+	WORD $0x4e21ccc5 // fmla v5, v6, v1
+	WORD $0x6e21dc26 // fmul v6, v1, v1
+	WORD $0x4e25ccc1 // fmla v1, v6, v5
+	VMOV V29.B16, V5.B16
+	WORD $0x4e34cc85 // fmla v5, v4, v20
+	WORD $0x4ebdd4a5 // fsub v5, v5, v29
+	WORD $0x4ea5d484 // fsub v4, v4, v5
+	WORD $0x4e33d421 // fadd v1, v1, v19
+	WORD $0x4e32d4a5 // fadd v5, v5, v18
+	WORD $0x4f3754a5 // shl v5, v5, #23
+	WORD $0x6e25dc21 // fmul v1, v1, v5
+	WORD $0x4e32d484 // fadd v4, v4, v18
+	WORD $0x4f375484 // shl v4, v4, #23
+	WORD $0x6e24dc21 // fmul v1, v1, v4
+	WORD $0x4ebff442 // fmin v2, v2, v31
+	WORD $0x4e3ef442 // fmax v2, v2, v30
+	VMOV V29.B16, V4.B16
+	WORD $0x4e3ccc44 // fmla v4, v2, v28
+	WORD $0x4ebdd484 // fsub v4, v4, v29
+	WORD $0x4ebbcc82 // fmls v2, v4, v27
+	WORD $0x4ebacc82 // fmls v2, v4, v26
+	VMOV V24.B16, V5.B16
+	WORD $0x4e22cf25 // fmla v5, v25, v2
+	VMOV V23.B16, V6.B16
+	WORD $0x4e22cca6 // fmla v6, v5, v2
+	VMOV V22.B16, V5.B16
+	WORD $0x4e22ccc5 // fmla v5, v6, v2
+	VMOV V21.B16, V6.B16
+	WORD $0x4e22cca6 // fmla v6, v5, v2
+	VMOV V20.B16, V5.B16
+	WORD $0x4e22ccc5 // fmla v5, v6, v2
+	WORD $0x6e22dc46 // fmul v6, v2, v2
+	WORD $0x4e25ccc2 // fmla v2, v6, v5
+	VMOV V29.B16, V5.B16
+	WORD $0x4e34cc85 // fmla v5, v4, v20
+	WORD $0x4ebdd4a5 // fsub v5, v5, v29
+	WORD $0x4ea5d484 // fsub v4, v4, v5
+	WORD $0x4e33d442 // fadd v2, v2, v19
+	WORD $0x4e32d4a5 // fadd v5, v5, v18
+	WORD $0x4f3754a5 // shl v5, v5, #23
+	WORD $0x6e25dc42 // fmul v2, v2, v5
+	WORD $0x4e32d484 // fadd v4, v4, v18
+	WORD $0x4f375484 // shl v4, v4, #23
+	WORD $0x6e24dc42 // fmul v2, v2, v4
+	WORD $0x4ebff463 // fmin v3, v3, v31
+	WORD $0x4e3ef463 // fmax v3, v3, v30
+	VMOV V29.B16, V4.B16
+	WORD $0x4e3ccc64 // fmla v4, v3, v28
+	WORD $0x4ebdd484 // fsub v4, v4, v29
+	WORD $0x4ebbcc83 // fmls v3, v4, v27
+	WORD $0x4ebacc83 // fmls v3, v4, v26
+	VMOV V24.B16, V5.B16
+	WORD $0x4e23cf25 // fmla v5, v25, v3
+	VMOV V23.B16, V6.B16
+	WORD $0x4e23cca6 // fmla v6, v5, v3
+	VMOV V22.B16, V5.B16
+	WORD $0x4e23ccc5 // fmla v5, v6, v3
+	VMOV V21.B16, V6.B16
+	WORD $0x4e23cca6 // fmla v6, v5, v3
+	VMOV V20.B16, V5.B16
+	WORD $0x4e23ccc5 // fmla v5, v6, v3
+	WORD $0x6e23dc66 // fmul v6, v3, v3
+	WORD $0x4e25ccc3 // fmla v3, v6, v5
+	VMOV V29.B16, V5.B16
+	WORD $0x4e34cc85 // fmla v5, v4, v20
+	WORD $0x4ebdd4a5 // fsub v5, v5, v29
+	WORD $0x4ea5d484 // fsub v4, v4, v5
+	WORD $0x4e33d463 // fadd v3, v3, v19
+	WORD $0x4e32d4a5 // fadd v5, v5, v18
+	WORD $0x4f3754a5 // shl v5, v5, #23
+	WORD $0x6e25dc63 // fmul v3, v3, v5
+	WORD $0x4e32d484 // fadd v4, v4, v18
+	WORD $0x4f375484 // shl v4, v4, #23
+	WORD $0x6e24dc63 // fmul v3, v3, v4
+	VST1.P [V0.S4, V1.S4, V2.S4, V3.S4], 64(R3)
+	SUB $16, R0
+	B by16
+
+by16_end:
+
+by1:
+	CMP $1, R0
+	BLT by1_end
+	FMOVS.P 4(R1), F0
+	WORD $0x4ebff400 // fmin v0, v0, v31
+	WORD $0x4e3ef400 // fmax v0, v0, v30
+	VMOV V29.B16, V4.B16
+	WORD $0x4e3ccc04 // fmla v4, v0, v28
+	WORD $0x4ebdd484 // fsub v4, v4, v29
+	WORD $0x4ebbcc80 // fmls v0, v4, v27
+	WORD $0x4ebacc80 // fmls v0, v4, v26
+	VMOV V24.B16, V5.B16
+	WORD $0x4e20cf25 // fmla v5, v25, v0
+	VMOV V23.B16, V6.B16
+	WORD $0x4e20cca6 // fmla v6, v5, v0
+	VMOV V22.B16, V5.B16
+	WORD $0x4e20ccc5 // fmla v5, v6, v0
+	VMOV V21.B16, V6.B16
+	WORD $0x4e20cca6 // fmla v6, v5, v0
+	VMOV V20.B16, V5.B16
+	WORD $0x4e20ccc5 // fmla v5, v6, v0
+	WORD $0x6e20dc06 // fmul v6, v0, v0
+	WORD $0x4e25ccc0 // fmla v0, v6, v5
+	VMOV V29.B16, V5.B16
+	WORD $0x4e34cc85 // fmla v5, v4, v20
+	WORD $0x4ebdd4a5 // fsub v5, v5, v29
+	WORD $0x4ea5d484 // fsub v4, v4, v5
+	WORD $0x4e33d400 // fadd v0, v0, v19
+	WORD $0x4e32d4a5 // fadd v5, v5, v18
+	WORD $0x4f3754a5 // shl v5, v5, #23
+	WORD $0x6e25dc00 // fmul v0, v0, v5
+	WORD $0x4e32d484 // fadd v4, v4, v18
+	WORD $0x4f375484 // shl v4, v4, #23
+	WORD $0x6e24dc00 // fmul v0, v0, v4
+	FMOVS.P F0, 4(R3)
+	SUB $1, R0
+	B by1
+
+by1_end:
+	RET
+
+TEXT ·tanh32NEON(SB), NOSPLIT, $0-72
+	MOVD $0x42200000, R9
+	VDUP R9, V31.S4
+	MOVD $0x4b400000, R9
+	VDUP R9, V30.S4
+	MOVD $0x3fb8aa3b, R9
+	VDUP R9, V29.S4
+	MOVD $0x3f317000, R9
+	VDUP R9, V28.S4
+	MOVD $0x3805fdf4, R9
+	VDUP R9, V27.S4
+	MOVD $0x39500d01, R9
+	VDUP R9, V26.S4
+	MOVD $0x3ab60b61, R9
+	VDUP R9, V25.S4
+	MOVD $0x3c088889, R9
+	VDUP R9, V24.S4
+	MOVD $0x3d2aaaab, R9
+	VDUP R9, V23.S4
+	MOVD $0x3e2aaaab, R9
+	VDUP R9, V22.S4
+	MOVD $0x3f000000, R9
+	VDUP R9, V21.S4
+	MOVD $0x4b40007f, R9
+	VDUP R9, V20.S4
+	MOVD $0x3f800000, R9
+	VDUP R9, V19.S4
+	MOVD $0x40000000, R9
+	VDUP R9, V18.S4
+	MOVD $0x80000000, R9
+	VDUP R9, V17.S4
+	MOVD dst_len+8(FP), R0
+	MOVD x_base+24(FP), R1
+	MOVD y_base+48(FP), R2
+	MOVD dst_base+0(FP), R3
+
+by16:
+	CMP $16, R0
+	BLT by16_end
+	VLD1.P 64(R1), [V0.S4, V1.S4, V2.S4, V3.S4]
+	WORD $0x4ea0f804 // fabs v4, v0
+	WORD $0x4e24d484 // fadd v4, v4, v4
+	WORD $0x4ebff484 // fmin v4, v4, v31
+	VMOV V30.B16, V5.B16
+	WORD $0x4e3dcc85 // fmla v5, v4, v29
+	WORD $0x4ebed4a5 // fsub v5, v5, v30
+	WORD $0x4ebccca4 // fmls v4, v5, v28
+	WORD $0x4ebbcca4 // fmls v4, v5, v27
+	VMOV V25.B16, V6.B16
+	WORD $0x4e24cf46 // fmla v6, v26, v4
+	VMOV V24.B16, V7.B16
+	WORD $0x4e24ccc7 // fmla v7, v6, v4
+	VMOV V23.B16, V6.B16
+	WORD $0x4e24cce6 // fmla v6, v7, v4
+	VMOV V22.B16, V7.B16
+	WORD $0x4e24ccc7 // fmla v7, v6, v4
+	VMOV V21.B16, V6.B16
+	WORD $0x4e24cce6 // fmla v6, v7, v4
+	WORD $0x6e24dc87 // fmul v7, v4, v4
+	WORD $0x4e26cce4 // fmla v4, v7, v6
+	WORD $0x4e34d4a5 // fadd v5, v5, v20
+	WORD $0x4f3754a5 // shl v5, v5, #23
+	WORD $0x4eb3d4a6 // fsub v6, v5, v19
+	WORD $0x4e24cca6 // fmla v6, v5, v4
+	WORD $0x4e32d4c4 // fadd v4, v6, v18
+	WORD $0x6e24fcc6 // fdiv v6, v6, v4
+	WORD $0x6ef11cc0 // bif v0, v6, v17
+	WORD $0x4ea0f824 // fabs v4, v1
+	WORD $0x4e24d484 // fadd v4, v4, v4
+	WORD $0x4ebff484 // fmin v4, v4, v31
+	VMOV V30.B16, V5.B16
+	WORD $0x4e3dcc85 // fmla v5, v4, v29
+	WORD $0x4ebed4a5 // fsub v5, v5, v30
+	WORD $0x4ebccca4 // fmls v4, v5, v28
+	WORD $0x4ebbcca4 // fmls v4, v5, v27
+	VMOV V25.B16, V6.B16
+	WORD $0x4e24cf46 // fmla v6, v26, v4
+	VMOV V24.B16, V7.B16
+	WORD $0x4e24ccc7 // fmla v7, v6, v4
+	VMOV V23.B16, V6.B16
+	WORD $0x4e24cce6 // fmla v6, v7, v4
+	VMOV V22.B16, V7.B16
+	WORD $0x4e24ccc7 // fmla v7, v6, v4
+	VMOV V21.B16, V6.B16
+	WORD $0x4e24cce6 // fmla v6, v7, v4
+	WORD $0x6e24dc87 // fmul v7, v4, v4
+	WORD $0x4e26cce4 // fmla v4, v7, v6
+	WORD $0x4e34d4a5 // fadd v5, v5, v20
+	WORD $0x4f3754a5 // shl v5, v5, #23
+	WORD $0x4eb3d4a6 // fsub v6, v5, v19
+	WORD $0x4e24cca6 // fmla v6, v5, v4
+	WORD $0x4e32d4c4 // fadd v4, v6, v18
+	WORD $0x6e24fcc6 // fdiv v6, v6, v4
+	WORD $0x6ef11cc1 // bif v1, v6, v17
+	WORD $0x4ea0f844 // fabs v4, v2
+	WORD $0x4e24d484 // fadd v4, v4, v4
+	WORD $0x4ebff484 // fmin v4, v4, v31
+	VMOV V30.B16, V5.B16
+	WORD $0x4e3dcc85 // fmla v5, v4, v29
+	WORD $0x4ebed4a5 // fsub v5, v5, v30
+	WORD $0x4ebccca4 // fmls v4, v5, v28
+	WORD $0x4ebbcca4 // fmls v4, v5, v27
+	VMOV V25.B16, V6.B16
+	WORD $0x4e24cf46 // fmla v6, v26, v4
+	VMOV V24.B16, V7.B16
+	WORD $0x4e24ccc7 // fmla v7, v6, v4
+	VMOV V23.B16, V6.B16
+	WORD $0x4e24cce6 // fmla v6, v7, v4
+	VMOV V22.B16, V7.B16
+	WORD $0x4e24ccc7 // fmla v7, v6, v4
+	VMOV V21.B16, V6.B16
+	WORD $0x4e24cce6 // fmla v6, v7, v4
+	WORD $0x6e24dc87 // fmul v7, v4, v4
+	WORD $0x4e26cce4 // fmla v4, v7, v6
+	WORD $0x4e34d4a5 // fadd v5, v5, v20
+	WORD $0x4f3754a5 // shl v5, v5, #23
+	WORD $0x4eb3d4a6 // fsub v6, v5, v19
+	WORD $0x4e24cca6 // fmla v6, v5, v4
+	WORD $0x4e32d4c4 // fadd v4, v6, v18
+	WORD $0x6e24fcc6 // fdiv v6, v6, v4
+	WORD $0x6ef11cc2 // bif v2, v6, v17
+	WORD $0x4ea0f864 // fabs v4, v3
+	WORD $0x4e24d484 // fadd v4, v4, v4
+	WORD $0x4ebff484 // fmin v4, v4, v31
+	VMOV V30.B16, V5.B16
+	WORD $0x4e3dcc85 // fmla v5, v4, v29
+	WORD $0x4ebed4a5 // fsub v5, v5, v30
+	WORD $0x4ebccca4 // fmls v4, v5, v28
+	WORD $0x4ebbcca4 // fmls v4, v5, v27
+	VMOV V25.B16, V6.B16
+	WORD $0x4e24cf46 // fmla v6, v26, v4
+	VMOV V24.B16, V7.B16
+	WORD $0x4e24ccc7 // fmla v7, v6, v4
+	VMOV V23.B16, V6.B16
+	WORD $0x4e24cce6 // fmla v6, v7, v4
+	VMOV V22.B16, V7.B16
+	WORD $0x4e24ccc7 // fmla v7, v6, v4
+	VMOV V21.B16, V6.B16
+	WORD $0x4e24cce6 // fmla v6, v7, v4
+	WORD $0x6e24dc87 // fmul v7, v4, v4
+	WORD $0x4e26cce4 // fmla v4, v7, v6
+	WORD $0x4e34d4a5 // fadd v5, v5, v20
+	WORD $0x4f3754a5 // shl v5, v5, #23
+	WORD $0x4eb3d4a6 // fsub v6, v5, v19
+	WORD $0x4e24cca6 // fmla v6, v5, v4
+	WORD $0x4e32d4c4 // fadd v4, v6, v18
+	WORD $0x6e24fcc6 // fdiv v6, v6, v4
+	WORD $0x6ef11cc3 // bif v3, v6, v17
+	VST1.P [V0.S4, V1.S4, V2.S4, V3.S4], 64(R3)
+	SUB $16, R0
+	B by16
+
+by16_end:
+
+by1:
+	CMP $1, R0
+	BLT by1_end
+	FMOVS.P 4(R1), F0
+	WORD $0x4ea0f804 // fabs v4, v0
+	WORD $0x4e24d484 // fadd v4, v4, v4
+	WORD $0x4ebff484 // fmin v4, v4, v31
+	VMOV V30.B16, V5.B16
+	WORD $0x4e3dcc85 // fmla v5, v4, v29
+	WORD $0x4ebed4a5 // fsub v5, v5, v30
+	WORD $0x4ebccca4 // fmls v4, v5, v28
+	WORD $0x4ebbcca4 // fmls v4, v5, v27
+	VMOV V25.B16, V6.B16
+	WORD $0x4e24cf46 // fmla v6, v26, v4
+	VMOV V24.B16, V7.B16
+	WORD $0x4e24ccc7 // fmla v7, v6, v4
+	VMOV V23.B16, V6.B16
+	WORD $0x4e24cce6 // fmla v6, v7, v4
+	VMOV V22.B16, V7.B16
+	WORD $0x4e24ccc7 // fmla v7, v6, v4
+	VMOV V21.B16, V6.B16
+	WORD $0x4e24cce6 // fmla v6, v7, v4
+	WORD $0x6e24dc87 // fmul v7, v4, v4
+	WORD $0x4e26cce4 // fmla v4, v7, v6
+	WORD $0x4e34d4a5 // fadd v5, v5, v20
+	WORD $0x4f3754a5 // shl v5, v5, #23
+	WORD $0x4eb3d4a6 // fsub v6, v5, v19
+	WORD $0x4e24cca6 // fmla v6, v5, v4
+	WORD $0x4e32d4c4 // fadd v4, v6, v18
+	WORD $0x6e24fcc6 // fdiv v6, v6, v4
+	WORD $0x6ef11cc0 // bif v0, v6, v17
+	FMOVS.P F0, 4(R3)
+	SUB $1, R0
+	B by1
+
+by1_end:
+	RET
+
+TEXT ·sigmoid32NEON(SB), NOSPLIT, $0-72
+	MOVD $0x42d20000, R9
+	VDUP R9, V31.S4
+	MOVD $0xc2d20000, R9
+	VDUP R9, V30.S4
+	MOVD $0x4b400000, R9
+	VDUP R9, V29.S4
+	MOVD $0x3fb8aa3b, R9
+	VDUP R9, V28.S4
+	MOVD $0x3f317000, R9
+	VDUP R9, V27.S4
+	MOVD $0x3805fdf4, R9
+	VDUP R9, V26.S4
+	MOVD $0x39500d01, R9
+	VDUP R9, V25.S4
+	MOVD $0x3ab60b61, R9
+	VDUP R9, V24.S4
+	MOVD $0x3c088889, R9
+	VDUP R9, V23.S4
+	MOVD $0x3d2aaaab, R9
+	VDUP R9, V22.S4
+	MOVD $0x3e2aaaab, R9
+	VDUP R9, V21.S4
+	MOVD $0x3f000000, R9
+	VDUP R9, V20.S4
+	MOVD $0x3f800000, R9
+	VDUP R9, V19.S4
+	MOVD $0x4b40007f, R9
+	VDUP R9, V18.S4
+	MOVD dst_len+8(FP), R0
+	MOVD x_base+24(FP), R1
+	MOVD y_base+48(FP), R2
+	MOVD dst_base+0(FP), R3
+
+by16:
+	CMP $16, R0
+	BLT by16_end
+	VLD1.P 64(R1), [V0.S4, V1.S4, V2.S4, V3.S4]
+	WORD $0x6ea0f800 // fneg v0, v0
+	WORD $0x4ebff400 // fmin v0, v0, v31
+	WORD $0x4e3ef400 // fmax v0, v0, v30
+	VMOV V29.B16, V4.B16
+	WORD $0x4e3ccc04 // fmla v4, v0, v28
+	WORD $0x4ebdd484 // fsub v4, v4, v29
+	WORD $0x4ebbcc80 // fmls v0, v4, v27
+	WORD $0x4ebacc80 // fmls v0, v4, v26
+	VMOV V24.B16, V5.B16
+	WORD $0x4e20cf25 // fmla v5, v25, v0
+	VMOV V23.B16, V6.B16
+	WORD $0x4e20cca6 // fmla v6, v5, v0
+	VMOV V22.B16, V5.B16
+	WORD $0x4e20ccc5 // fmla v5, v6, v0
+	VMOV V21.B16, V6.B16
+	WORD $0x4e20cca6 // fmla v6, v5, v0
+	VMOV V20.B16, V5.B16
+	WORD $0x4e20ccc5 // fmla v5, v6, v0
+	WORD $0x6e20dc06 // fmul v6, v0, v0
+	WORD $0x4e25ccc0 // fmla v0, v6, v5
+	VMOV V29.B16, V5.B16
+	WORD $0x4e34cc85 // fmla v5, v4, v20
+	WORD $0x4ebdd4a5 // fsub v5, v5, v29
+	WORD $0x4ea5d484 // fsub v4, v4, v5
+	WORD $0x4e33d400 // fadd v0, v0, v19
+	WORD $0x4e32d4a5 // fadd v5, v5, v18
+	WORD $0x4f3754a5 // shl v5, v5, #23
+	WORD $0x6e25dc00 // fmul v0, v0, v5
+	WORD $0x4e32d484 // fadd v4, v4, v18
+	WORD $0x4f375484 // shl v4, v4, #23
+	WORD $0x6e24dc00 // fmul v0, v0, v4
+	WORD $0x4e33d400 // fadd v0, v0, v19
+	WORD $0x6e20fe60 // fdiv v0, v19, v0
+	WORD $0x6ea0f821 // fneg v1, v1
+	WORD $0x4ebff421 // fmin v1, v1, v31
+	WORD $0x4e3ef421 // fmax v1, v1, v30
+	VMOV V29.B16, V4.B16
+	WORD $0x4e3ccc24 // fmla v4, v1, v28
+	WORD $0x4ebdd484 // fsub v4, v4, v29
+	WORD $0x4ebbcc81 // fmls v1, v4, v27
+	WORD $0x4ebacc81 // fmls v1, v4, v26
+	VMOV V24.B16, V5.B16
+	WORD $0x4e21cf25 // fmla v5, v25, v1
+	VMOV V23.B16, V6.B16
+	WORD $0x4e21cca6 // fmla v6, v5, v1
+	VMOV V22.B16, V5.B16
+	WORD $0x4e21ccc5 // fmla v5, v6, v1
+	VMOV V21.B16, V6.B16
+	WORD $0x4e21cca6 // fmla v6, v5, v1
+	VMOV V20.B16, V5.B16
+	WORD $0x4e21ccc5 // fmla v5, v6, v1
+	WORD $0x6e21dc26 // fmul v6, v1, v1
+	WORD $0x4e25ccc1 // fmla v1, v6, v5
+	VMOV V29.B16, V5.B16
+	WORD $0x4e34cc85 // fmla v5, v4, v20
+	WORD $0x4ebdd4a5 // fsub v5, v5, v29
+	WORD $0x4ea5d484 // fsub v4, v4, v5
+	WORD $0x4e33d421 // fadd v1, v1, v19
+	WORD $0x4e32d4a5 // fadd v5, v5, v18
+	WORD $0x4f3754a5 // shl v5, v5, #23
+	WORD $0x6e25dc21 // fmul v1, v1, v5
+	WORD $0x4e32d484 // fadd v4, v4, v18
+	WORD $0x4f375484 // shl v4, v4, #23
+	WORD $0x6e24dc21 // fmul v1, v1, v4
+	WORD $0x4e33d421 // fadd v1, v1, v19
+	WORD $0x6e21fe61 // fdiv v1, v19, v1
+	WORD $0x6ea0f842 // fneg v2, v2
+	WORD $0x4ebff442 // fmin v2, v2, v31
+	WORD $0x4e3ef442 // fmax v2, v2, v30
+	VMOV V29.B16, V4.B16
+	WORD $0x4e3ccc44 // fmla v4, v2, v28
+	WORD $0x4ebdd484 // fsub v4, v4, v29
+	WORD $0x4ebbcc82 // fmls v2, v4, v27
+	WORD $0x4ebacc82 // fmls v2, v4, v26
+	VMOV V24.B16, V5.B16
+	WORD $0x4e22cf25 // fmla v5, v25, v2
+	VMOV V23.B16, V6.B16
+	WORD $0x4e22cca6 // fmla v6, v5, v2
+	VMOV V22.B16, V5.B16
+	WORD $0x4e22ccc5 // fmla v5, v6, v2
+	VMOV V21.B16, V6.B16
+	WORD $0x4e22cca6 // fmla v6, v5, v2
+	VMOV V20.B16, V5.B16
+	WORD $0x4e22ccc5 // fmla v5, v6, v2
+	WORD $0x6e22dc46 // fmul v6, v2, v2
+	WORD $0x4e25ccc2 // fmla v2, v6, v5
+	VMOV V29.B16, V5.B16
+	WORD $0x4e34cc85 // fmla v5, v4, v20
+	WORD $0x4ebdd4a5 // fsub v5, v5, v29
+	WORD $0x4ea5d484 // fsub v4, v4, v5
+	WORD $0x4e33d442 // fadd v2, v2, v19
+	WORD $0x4e32d4a5 // fadd v5, v5, v18
+	WORD $0x4f3754a5 // shl v5, v5, #23
+	WORD $0x6e25dc42 // fmul v2, v2, v5
+	WORD $0x4e32d484 // fadd v4, v4, v18
+	WORD $0x4f375484 // shl v4, v4, #23
+	WORD $0x6e24dc42 // fmul v2, v2, v4
+	WORD $0x4e33d442 // fadd v2, v2, v19
+	WORD $0x6e22fe62 // fdiv v2, v19, v2
+	WORD $0x6ea0f863 // fneg v3, v3
+	WORD $0x4ebff463 // fmin v3, v3, v31
+	WORD $0x4e3ef463 // fmax v3, v3, v30
+	VMOV V29.B16, V4.B16
+	WORD $0x4e3ccc64 // fmla v4, v3, v28
+	WORD $0x4ebdd484 // fsub v4, v4, v29
+	WORD $0x4ebbcc83 // fmls v3, v4, v27
+	WORD $0x4ebacc83 // fmls v3, v4, v26
+	VMOV V24.B16, V5.B16
+	WORD $0x4e23cf25 // fmla v5, v25, v3
+	VMOV V23.B16, V6.B16
+	WORD $0x4e23cca6 // fmla v6, v5, v3
+	VMOV V22.B16, V5.B16
+	WORD $0x4e23ccc5 // fmla v5, v6, v3
+	VMOV V21.B16, V6.B16
+	WORD $0x4e23cca6 // fmla v6, v5, v3
+	VMOV V20.B16, V5.B16
+	WORD $0x4e23ccc5 // fmla v5, v6, v3
+	WORD $0x6e23dc66 // fmul v6, v3, v3
+	WORD $0x4e25ccc3 // fmla v3, v6, v5
+	VMOV V29.B16, V5.B16
+	WORD $0x4e34cc85 // fmla v5, v4, v20
+	WORD $0x4ebdd4a5 // fsub v5, v5, v29
+	WORD $0x4ea5d484 // fsub v4, v4, v5
+	WORD $0x4e33d463 // fadd v3, v3, v19
+	WORD $0x4e32d4a5 // fadd v5, v5, v18
+	WORD $0x4f3754a5 // shl v5, v5, #23
+	WORD $0x6e25dc63 // fmul v3, v3, v5
+	WORD $0x4e32d484 // fadd v4, v4, v18
+	WORD $0x4f375484 // shl v4, v4, #23
+	WORD $0x6e24dc63 // fmul v3, v3, v4
+	WORD $0x4e33d463 // fadd v3, v3, v19
+	WORD $0x6e23fe63 // fdiv v3, v19, v3
+	VST1.P [V0.S4, V1.S4, V2.S4, V3.S4], 64(R3)
+	SUB $16, R0
+	B by16
+
+by16_end:
+
+by1:
+	CMP $1, R0
+	BLT by1_end
+	FMOVS.P 4(R1), F0
+	WORD $0x6ea0f800 // fneg v0, v0
+	WORD $0x4ebff400 // fmin v0, v0, v31
+	WORD $0x4e3ef400 // fmax v0, v0, v30
+	VMOV V29.B16, V4.B16
+	WORD $0x4e3ccc04 // fmla v4, v0, v28
+	WORD $0x4ebdd484 // fsub v4, v4, v29
+	WORD $0x4ebbcc80 // fmls v0, v4, v27
+	WORD $0x4ebacc80 // fmls v0, v4, v26
+	VMOV V24.B16, V5.B16
+	WORD $0x4e20cf25 // fmla v5, v25, v0
+	VMOV V23.B16, V6.B16
+	WORD $0x4e20cca6 // fmla v6, v5, v0
+	VMOV V22.B16, V5.B16
+	WORD $0x4e20ccc5 // fmla v5, v6, v0
+	VMOV V21.B16, V6.B16
+	WORD $0x4e20cca6 // fmla v6, v5, v0
+	VMOV V20.B16, V5.B16
+	WORD $0x4e20ccc5 // fmla v5, v6, v0
+	WORD $0x6e20dc06 // fmul v6, v0, v0
+	WORD $0x4e25ccc0 // fmla v0, v6, v5
+	VMOV V29.B16, V5.B16
+	WORD $0x4e34cc85 // fmla v5, v4, v20
+	WORD $0x4ebdd4a5 // fsub v5, v5, v29
+	WORD $0x4ea5d484 // fsub v4, v4, v5
+	WORD $0x4e33d400 // fadd v0, v0, v19
+	WORD $0x4e32d4a5 // fadd v5, v5, v18
+	WORD $0x4f3754a5 // shl v5, v5, #23
+	WORD $0x6e25dc00 // fmul v0, v0, v5
+	WORD $0x4e32d484 // fadd v4, v4, v18
+	WORD $0x4f375484 // shl v4, v4, #23
+	WORD $0x6e24dc00 // fmul v0, v0, v4
+	WORD $0x4e33d400 // fadd v0, v0, v19
+	WORD $0x6e20fe60 // fdiv v0, v19, v0
+	FMOVS.P F0, 4(R3)
+	SUB $1, R0
+	B by1
+
+by1_end:
 	RET
 
 TEXT ·sum32NEON(SB), NOSPLIT, $0-32
@@ -665,9 +1316,9 @@ TEXT ·sum32NEON(SB), NOSPLIT, $0-32
 	VEOR V22.B16, V22.B16, V22.B16
 	VEOR V23.B16, V23.B16, V23.B16
 
-blocks:
+by16:
 	CMP $16, R0
-	BLT tail
+	BLT by16_end
 	VLD1.P 64(R1), [V0.S4, V1.S4, V2.S4, V3.S4]
 	WORD $0x0e617808 // fcvtl v8, v0
 	WORD $0x4e70d510 // fadd v16, v8, v16
@@ -686,20 +1337,22 @@ blocks:
 	WORD $0x4e617868 // fcvtl2 v8, v3
 	WORD $0x4e77d517 // fadd v23, v8, v23
 	SUB $16, R0
-	B blocks
+	B by16
 
-tail:
+by16_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVS.P 4(R1), F0
 	WORD $0x0e617808 // fcvtl v8, v0
 	WORD $0x4e70d510 // fadd v16, v8, v16
 	WORD $0x4e617808 // fcvtl2 v8, v0
 	WORD $0x4e74d514 // fadd v20, v8, v20
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	WORD $0x4e71d610 // fadd v16, v16, v17
 	WORD $0x4e72d610 // fadd v16, v16, v18
 	WORD $0x4e73d610 // fadd v16, v16, v19
@@ -724,9 +1377,9 @@ TEXT ·dot32NEON(SB), NOSPLIT, $0-56
 	VEOR V22.B16, V22.B16, V22.B16
 	VEOR V23.B16, V23.B16, V23.B16
 
-blocks:
+by16:
 	CMP $16, R0
-	BLT tail
+	BLT by16_end
 	VLD1.P 64(R1), [V0.S4, V1.S4, V2.S4, V3.S4]
 	VLD1.P 64(R2), [V4.S4, V5.S4, V6.S4, V7.S4]
 	WORD $0x0e617808 // fcvtl v8, v0
@@ -754,11 +1407,13 @@ blocks:
 	WORD $0x4e6178e9 // fcvtl2 v9, v7
 	WORD $0x4e69cd17 // fmla v23, v8, v9
 	SUB $16, R0
-	B blocks
+	B by16
 
-tail:
+by16_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVS.P 4(R1), F0
 	FMOVS.P 4(R2), F4
 	WORD $0x0e617808 // fcvtl v8, v0
@@ -768,9 +1423,9 @@ tail:
 	WORD $0x4e617889 // fcvtl2 v9, v4
 	WORD $0x4e69cd14 // fmla v20, v8, v9
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	WORD $0x4e71d610 // fadd v16, v16, v17
 	WORD $0x4e72d610 // fadd v16, v16, v18
 	WORD $0x4e73d610 // fadd v16, v16, v19
@@ -2484,9 +3139,9 @@ TEXT ·add64NEON(SB), NOSPLIT, $0-72
 	MOVD y_base+48(FP), R2
 	MOVD dst_base+0(FP), R3
 
-blocks:
+by8:
 	CMP $8, R0
-	BLT tail
+	BLT by8_end
 	VLD1.P 64(R1), [V0.D2, V1.D2, V2.D2, V3.D2]
 	VLD1.P 64(R2), [V4.D2, V5.D2, V6.D2, V7.D2]
 	WORD $0x4e64d400 // fadd v0, v0, v4
@@ -2495,19 +3150,21 @@ blocks:
 	WORD $0x4e67d463 // fadd v3, v3, v7
 	VST1.P [V0.D2, V1.D2, V2.D2, V3.D2], 64(R3)
 	SUB $8, R0
-	B blocks
+	B by8
 
-tail:
+by8_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVD.P 8(R1), F0
 	FMOVD.P 8(R2), F4
 	WORD $0x4e64d400 // fadd v0, v0, v4
 	FMOVD.P F0, 8(R3)
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	RET
 
 TEXT ·sub64NEON(SB), NOSPLIT, $0-72
@@ -2520,9 +3177,9 @@ TEXT ·sub64NEON(SB), NOSPLIT, $0-72
 	MOVD y_base+48(FP), R2
 	MOVD dst_base+0(FP), R3
 
-blocks:
+by8:
 	CMP $8, R0
-	BLT tail
+	BLT by8_end
 	VLD1.P 64(R1), [V0.D2, V1.D2, V2.D2, V3.D2]
 	VLD1.P 64(R2), [V4.D2, V5.D2, V6.D2, V7.D2]
 	WORD $0x4ee4d400 // fsub v0, v0, v4
@@ -2531,19 +3188,21 @@ blocks:
 	WORD $0x4ee7d463 // fsub v3, v3, v7
 	VST1.P [V0.D2, V1.D2, V2.D2, V3.D2], 64(R3)
 	SUB $8, R0
-	B blocks
+	B by8
 
-tail:
+by8_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVD.P 8(R1), F0
 	FMOVD.P 8(R2), F4
 	WORD $0x4ee4d400 // fsub v0, v0, v4
 	FMOVD.P F0, 8(R3)
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	RET
 
 TEXT ·mul64NEON(SB), NOSPLIT, $0-72
@@ -2556,9 +3215,9 @@ TEXT ·mul64NEON(SB), NOSPLIT, $0-72
 	MOVD y_base+48(FP), R2
 	MOVD dst_base+0(FP), R3
 
-blocks:
+by8:
 	CMP $8, R0
-	BLT tail
+	BLT by8_end
 	VLD1.P 64(R1), [V0.D2, V1.D2, V2.D2, V3.D2]
 	VLD1.P 64(R2), [V4.D2, V5.D2, V6.D2, V7.D2]
 	WORD $0x6e64dc00 // fmul v0, v0, v4
@@ -2567,19 +3226,21 @@ blocks:
 	WORD $0x6e67dc63 // fmul v3, v3, v7
 	VST1.P [V0.D2, V1.D2, V2.D2, V3.D2], 64(R3)
 	SUB $8, R0
-	B blocks
+	B by8
 
-tail:
+by8_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVD.P 8(R1), F0
 	FMOVD.P 8(R2), F4
 	WORD $0x6e64dc00 // fmul v0, v0, v4
 	FMOVD.P F0, 8(R3)
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	RET
 
 TEXT ·div64NEON(SB), NOSPLIT, $0-72
@@ -2592,9 +3253,9 @@ TEXT ·div64NEON(SB), NOSPLIT, $0-72
 	MOVD y_base+48(FP), R2
 	MOVD dst_base+0(FP), R3
 
-blocks:
+by8:
 	CMP $8, R0
-	BLT tail
+	BLT by8_end
 	VLD1.P 64(R1), [V0.D2, V1.D2, V2.D2, V3.D2]
 	VLD1.P 64(R2), [V4.D2, V5.D2, V6.D2, V7.D2]
 	WORD $0x6e64fc00 // fdiv v0, v0, v4
@@ -2603,19 +3264,21 @@ blocks:
 	WORD $0x6e67fc63 // fdiv v3, v3, v7
 	VST1.P [V0.D2, V1.D2, V2.D2, V3.D2], 64(R3)
 	SUB $8, R0
-	B blocks
+	B by8
 
-tail:
+by8_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVD.P 8(R1), F0
 	FMOVD.P 8(R2), F4
 	WORD $0x6e64fc00 // fdiv v0, v0, v4
 	FMOVD.P F0, 8(R3)
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	RET
 
 TEXT ·min64NEON(SB), NOSPLIT, $0-72
@@ -2628,9 +3291,9 @@ TEXT ·min64NEON(SB), NOSPLIT, $0-72
 	MOVD y_base+48(FP), R2
 	MOVD dst_base+0(FP), R3
 
-blocks:
+by8:
 	CMP $8, R0
-	BLT tail
+	BLT by8_end
 	VLD1.P 64(R1), [V0.D2, V1.D2, V2.D2, V3.D2]
 	VLD1.P 64(R2), [V4.D2, V5.D2, V6.D2, V7.D2]
 	WORD $0x4ee4f400 // fmin v0, v0, v4
@@ -2639,19 +3302,21 @@ blocks:
 	WORD $0x4ee7f463 // fmin v3, v3, v7
 	VST1.P [V0.D2, V1.D2, V2.D2, V3.D2], 64(R3)
 	SUB $8, R0
-	B blocks
+	B by8
 
-tail:
+by8_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVD.P 8(R1), F0
 	FMOVD.P 8(R2), F4
 	WORD $0x4ee4f400 // fmin v0, v0, v4
 	FMOVD.P F0, 8(R3)
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	RET
 
 TEXT ·max64NEON(SB), NOSPLIT, $0-72
@@ -2664,9 +3329,9 @@ TEXT ·max64NEON(SB), NOSPLIT, $0-72
 	MOVD y_base+48(FP), R2
 	MOVD dst_base+0(FP), R3
 
-blocks:
+by8:
 	CMP $8, R0
-	BLT tail
+	BLT by8_end
 	VLD1.P 64(R1), [V0.D2, V1.D2, V2.D2, V3.D2]
 	VLD1.P 64(R2), [V4.D2, V5.D2, V6.D2, V7.D2]
 	WORD $0x4e64f400 // fmax v0, v0, v4
@@ -2675,19 +3340,21 @@ blocks:
 	WORD $0x4e67f463 // fmax v3, v3, v7
 	VST1.P [V0.D2, V1.D2, V2.D2, V3.D2], 64(R3)
 	SUB $8, R0
-	B blocks
+	B by8
 
-tail:
+by8_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVD.P 8(R1), F0
 	FMOVD.P 8(R2), F4
 	WORD $0x4e64f400 // fmax v0, v0, v4
 	FMOVD.P F0, 8(R3)
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	RET
 
 TEXT ·mask64NEON(SB), NOSPLIT, $0-72
@@ -2700,9 +3367,9 @@ TEXT ·mask64NEON(SB), NOSPLIT, $0-72
 	MOVD y_base+48(FP), R2
 	MOVD dst_base+0(FP), R3
 
-blocks:
+by8:
 	CMP $8, R0
-	BLT tail
+	BLT by8_end
 	VLD1.P 64(R1), [V0.D2, V1.D2, V2.D2, V3.D2]
 	VLD1.P 64(R2), [V4.D2, V5.D2, V6.D2, V7.D2]
 	WORD $0x4ee0a884 // cmlt #0 v4, v4
@@ -2715,20 +3382,22 @@ blocks:
 	WORD $0x4e671c63 // bic v3, v3, v7
 	VST1.P [V0.D2, V1.D2, V2.D2, V3.D2], 64(R3)
 	SUB $8, R0
-	B blocks
+	B by8
 
-tail:
+by8_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVD.P 8(R1), F0
 	FMOVD.P 8(R2), F4
 	WORD $0x4ee0a884 // cmlt #0 v4, v4
 	WORD $0x4e641c00 // bic v0, v0, v4
 	FMOVD.P F0, 8(R3)
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	RET
 
 TEXT ·less64NEON(SB), NOSPLIT, $0-72
@@ -2741,9 +3410,9 @@ TEXT ·less64NEON(SB), NOSPLIT, $0-72
 	MOVD y_base+48(FP), R2
 	MOVD dst_base+0(FP), R3
 
-blocks:
+by8:
 	CMP $8, R0
-	BLT tail
+	BLT by8_end
 	VLD1.P 64(R1), [V0.D2, V1.D2, V2.D2, V3.D2]
 	VLD1.P 64(R2), [V4.D2, V5.D2, V6.D2, V7.D2]
 	WORD $0x6ee0e480 // fcmgt v0, v4, v0
@@ -2756,20 +3425,22 @@ blocks:
 	WORD $0x4e231fc3 // and v3, v30, v3
 	VST1.P [V0.D2, V1.D2, V2.D2, V3.D2], 64(R3)
 	SUB $8, R0
-	B blocks
+	B by8
 
-tail:
+by8_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVD.P 8(R1), F0
 	FMOVD.P 8(R2), F4
 	WORD $0x6ee0e480 // fcmgt v0, v4, v0
 	WORD $0x4e201fc0 // and v0, v30, v0
 	FMOVD.P F0, 8(R3)
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	RET
 
 TEXT ·lesseq64NEON(SB), NOSPLIT, $0-72
@@ -2782,9 +3453,9 @@ TEXT ·lesseq64NEON(SB), NOSPLIT, $0-72
 	MOVD y_base+48(FP), R2
 	MOVD dst_base+0(FP), R3
 
-blocks:
+by8:
 	CMP $8, R0
-	BLT tail
+	BLT by8_end
 	VLD1.P 64(R1), [V0.D2, V1.D2, V2.D2, V3.D2]
 	VLD1.P 64(R2), [V4.D2, V5.D2, V6.D2, V7.D2]
 	WORD $0x6e60e480 // fcmge v0, v4, v0
@@ -2797,20 +3468,22 @@ blocks:
 	WORD $0x4e231fc3 // and v3, v30, v3
 	VST1.P [V0.D2, V1.D2, V2.D2, V3.D2], 64(R3)
 	SUB $8, R0
-	B blocks
+	B by8
 
-tail:
+by8_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVD.P 8(R1), F0
 	FMOVD.P 8(R2), F4
 	WORD $0x6e60e480 // fcmge v0, v4, v0
 	WORD $0x4e201fc0 // and v0, v30, v0
 	FMOVD.P F0, 8(R3)
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	RET
 
 TEXT ·equal64NEON(SB), NOSPLIT, $0-72
@@ -2823,9 +3496,9 @@ TEXT ·equal64NEON(SB), NOSPLIT, $0-72
 	MOVD y_base+48(FP), R2
 	MOVD dst_base+0(FP), R3
 
-blocks:
+by8:
 	CMP $8, R0
-	BLT tail
+	BLT by8_end
 	VLD1.P 64(R1), [V0.D2, V1.D2, V2.D2, V3.D2]
 	VLD1.P 64(R2), [V4.D2, V5.D2, V6.D2, V7.D2]
 	WORD $0x4e60e480 // fcmeq v0, v4, v0
@@ -2838,20 +3511,22 @@ blocks:
 	WORD $0x4e231fc3 // and v3, v30, v3
 	VST1.P [V0.D2, V1.D2, V2.D2, V3.D2], 64(R3)
 	SUB $8, R0
-	B blocks
+	B by8
 
-tail:
+by8_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVD.P 8(R1), F0
 	FMOVD.P 8(R2), F4
 	WORD $0x4e60e480 // fcmeq v0, v4, v0
 	WORD $0x4e201fc0 // and v0, v30, v0
 	FMOVD.P F0, 8(R3)
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	RET
 
 TEXT ·notequal64NEON(SB), NOSPLIT, $0-72
@@ -2864,9 +3539,9 @@ TEXT ·notequal64NEON(SB), NOSPLIT, $0-72
 	MOVD y_base+48(FP), R2
 	MOVD dst_base+0(FP), R3
 
-blocks:
+by8:
 	CMP $8, R0
-	BLT tail
+	BLT by8_end
 	VLD1.P 64(R1), [V0.D2, V1.D2, V2.D2, V3.D2]
 	VLD1.P 64(R2), [V4.D2, V5.D2, V6.D2, V7.D2]
 	WORD $0x4e60e480 // fcmeq v0, v4, v0
@@ -2879,20 +3554,22 @@ blocks:
 	WORD $0x4e631fc3 // bic v3, v30, v3
 	VST1.P [V0.D2, V1.D2, V2.D2, V3.D2], 64(R3)
 	SUB $8, R0
-	B blocks
+	B by8
 
-tail:
+by8_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVD.P 8(R1), F0
 	FMOVD.P 8(R2), F4
 	WORD $0x4e60e480 // fcmeq v0, v4, v0
 	WORD $0x4e601fc0 // bic v0, v30, v0
 	FMOVD.P F0, 8(R3)
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	RET
 
 TEXT ·neg64NEON(SB), NOSPLIT, $0-72
@@ -2905,9 +3582,9 @@ TEXT ·neg64NEON(SB), NOSPLIT, $0-72
 	MOVD y_base+48(FP), R2
 	MOVD dst_base+0(FP), R3
 
-blocks:
+by8:
 	CMP $8, R0
-	BLT tail
+	BLT by8_end
 	VLD1.P 64(R1), [V0.D2, V1.D2, V2.D2, V3.D2]
 	WORD $0x6ee0f800 // fneg v0, v0
 	WORD $0x6ee0f821 // fneg v1, v1
@@ -2915,18 +3592,20 @@ blocks:
 	WORD $0x6ee0f863 // fneg v3, v3
 	VST1.P [V0.D2, V1.D2, V2.D2, V3.D2], 64(R3)
 	SUB $8, R0
-	B blocks
+	B by8
 
-tail:
+by8_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVD.P 8(R1), F0
 	WORD $0x6ee0f800 // fneg v0, v0
 	FMOVD.P F0, 8(R3)
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	RET
 
 TEXT ·abs64NEON(SB), NOSPLIT, $0-72
@@ -2939,9 +3618,9 @@ TEXT ·abs64NEON(SB), NOSPLIT, $0-72
 	MOVD y_base+48(FP), R2
 	MOVD dst_base+0(FP), R3
 
-blocks:
+by8:
 	CMP $8, R0
-	BLT tail
+	BLT by8_end
 	VLD1.P 64(R1), [V0.D2, V1.D2, V2.D2, V3.D2]
 	WORD $0x4ee0f800 // fabs v0, v0
 	WORD $0x4ee0f821 // fabs v1, v1
@@ -2949,18 +3628,20 @@ blocks:
 	WORD $0x4ee0f863 // fabs v3, v3
 	VST1.P [V0.D2, V1.D2, V2.D2, V3.D2], 64(R3)
 	SUB $8, R0
-	B blocks
+	B by8
 
-tail:
+by8_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVD.P 8(R1), F0
 	WORD $0x4ee0f800 // fabs v0, v0
 	FMOVD.P F0, 8(R3)
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	RET
 
 TEXT ·sqrt64NEON(SB), NOSPLIT, $0-72
@@ -2973,9 +3654,9 @@ TEXT ·sqrt64NEON(SB), NOSPLIT, $0-72
 	MOVD y_base+48(FP), R2
 	MOVD dst_base+0(FP), R3
 
-blocks:
+by8:
 	CMP $8, R0
-	BLT tail
+	BLT by8_end
 	VLD1.P 64(R1), [V0.D2, V1.D2, V2.D2, V3.D2]
 	WORD $0x6ee1f800 // fsqrt v0, v0
 	WORD $0x6ee1f821 // fsqrt v1, v1
@@ -2983,18 +3664,20 @@ blocks:
 	WORD $0x6ee1f863 // fsqrt v3, v3
 	VST1.P [V0.D2, V1.D2, V2.D2, V3.D2], 64(R3)
 	SUB $8, R0
-	B blocks
+	B by8
 
-tail:
+by8_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVD.P 8(R1), F0
 	WORD $0x6ee1f800 // fsqrt v0, v0
 	FMOVD.P F0, 8(R3)
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	RET
 
 TEXT ·gate64NEON(SB), NOSPLIT, $0-72
@@ -3007,9 +3690,9 @@ TEXT ·gate64NEON(SB), NOSPLIT, $0-72
 	MOVD y_base+48(FP), R2
 	MOVD dst_base+0(FP), R3
 
-blocks:
+by8:
 	CMP $8, R0
-	BLT tail
+	BLT by8_end
 	VLD1.P 64(R1), [V0.D2, V1.D2, V2.D2, V3.D2]
 	VLD1.P 64(R2), [V4.D2, V5.D2, V6.D2, V7.D2]
 	WORD $0x6e64dc04 // fmul v4, v0, v4
@@ -3026,11 +3709,13 @@ blocks:
 	WORD $0x4e631ce3 // bic v3, v7, v3
 	VST1.P [V0.D2, V1.D2, V2.D2, V3.D2], 64(R3)
 	SUB $8, R0
-	B blocks
+	B by8
 
-tail:
+by8_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVD.P 8(R1), F0
 	FMOVD.P 8(R2), F4
 	WORD $0x6e64dc04 // fmul v4, v0, v4
@@ -3038,9 +3723,9 @@ tail:
 	WORD $0x4e601c80 // bic v0, v4, v0
 	FMOVD.P F0, 8(R3)
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	RET
 
 TEXT ·rectify64NEON(SB), NOSPLIT, $0-72
@@ -3053,9 +3738,9 @@ TEXT ·rectify64NEON(SB), NOSPLIT, $0-72
 	MOVD y_base+48(FP), R2
 	MOVD dst_base+0(FP), R3
 
-blocks:
+by8:
 	CMP $8, R0
-	BLT tail
+	BLT by8_end
 	VLD1.P 64(R1), [V0.D2, V1.D2, V2.D2, V3.D2]
 	WORD $0x4e7dd400 // fadd v0, v0, v29
 	WORD $0x4e7ff400 // fmax v0, v0, v31
@@ -3067,19 +3752,21 @@ blocks:
 	WORD $0x4e7ff463 // fmax v3, v3, v31
 	VST1.P [V0.D2, V1.D2, V2.D2, V3.D2], 64(R3)
 	SUB $8, R0
-	B blocks
+	B by8
 
-tail:
+by8_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVD.P 8(R1), F0
 	WORD $0x4e7dd400 // fadd v0, v0, v29
 	WORD $0x4e7ff400 // fmax v0, v0, v31
 	FMOVD.P F0, 8(R3)
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	RET
 
 TEXT ·axpby64NEON(SB), NOSPLIT, $0-88
@@ -3092,9 +3779,9 @@ TEXT ·axpby64NEON(SB), NOSPLIT, $0-88
 	MOVD y_base+48(FP), R2
 	MOVD dst_base+0(FP), R3
 
-blocks:
+by8:
 	CMP $8, R0
-	BLT tail
+	BLT by8_end
 	VLD1.P 64(R1), [V0.D2, V1.D2, V2.D2, V3.D2]
 	VLD1.P 64(R2), [V4.D2, V5.D2, V6.D2, V7.D2]
 	WORD $0x6e7edc00 // fmul v0, v0, v30
@@ -3107,20 +3794,855 @@ blocks:
 	WORD $0x4e7fcce3 // fmla v3, v7, v31
 	VST1.P [V0.D2, V1.D2, V2.D2, V3.D2], 64(R3)
 	SUB $8, R0
-	B blocks
+	B by8
 
-tail:
+by8_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVD.P 8(R1), F0
 	FMOVD.P 8(R2), F4
 	WORD $0x6e7edc00 // fmul v0, v0, v30
 	WORD $0x4e7fcc80 // fmla v0, v4, v31
 	FMOVD.P F0, 8(R3)
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
+	RET
+
+TEXT ·exp64NEON(SB), NOSPLIT, $0-72
+	MOVD $0x4087700000000000, R9
+	VDUP R9, V31.D2
+	MOVD $0xc087700000000000, R9
+	VDUP R9, V30.D2
+	MOVD $0x4338000000000000, R9
+	VDUP R9, V29.D2
+	MOVD $0x3ff71547652b82fe, R9
+	VDUP R9, V28.D2
+	MOVD $0x3fe62e42fee00000, R9
+	VDUP R9, V27.D2
+	MOVD $0x3dea39ef35793c76, R9
+	VDUP R9, V26.D2
+	MOVD $0x3de6124613a86d09, R9
+	VDUP R9, V25.D2
+	MOVD $0x3e21eed8eff8d898, R9
+	VDUP R9, V24.D2
+	MOVD $0x3e5ae64567f544e4, R9
+	VDUP R9, V23.D2
+	MOVD $0x3e927e4fb7789f5c, R9
+	VDUP R9, V22.D2
+	MOVD $0x3ec71de3a556c734, R9
+	VDUP R9, V21.D2
+	MOVD $0x3efa01a01a01a01a, R9
+	VDUP R9, V20.D2
+	MOVD $0x3f2a01a01a01a01a, R9
+	VDUP R9, V19.D2
+	MOVD $0x3f56c16c16c16c17, R9
+	VDUP R9, V18.D2
+	MOVD $0x3f81111111111111, R9
+	VDUP R9, V17.D2
+	MOVD $0x3fa5555555555555, R9
+	VDUP R9, V16.D2
+	MOVD $0x3fc5555555555555, R9
+	VDUP R9, V15.D2
+	MOVD $0x3fe0000000000000, R9
+	VDUP R9, V14.D2
+	MOVD $0x3ff0000000000000, R9
+	VDUP R9, V13.D2
+	MOVD $0x43380000000003ff, R9
+	VDUP R9, V12.D2
+	MOVD dst_len+8(FP), R0
+	MOVD x_base+24(FP), R1
+	MOVD y_base+48(FP), R2
+	MOVD dst_base+0(FP), R3
+
+by8:
+	CMP $8, R0
+	BLT by8_end
+	VLD1.P 64(R1), [V0.D2, V1.D2, V2.D2, V3.D2]
+	WORD $0x4efff400 // fmin v0, v0, v31
+	WORD $0x4e7ef400 // fmax v0, v0, v30
+	VMOV V29.B16, V4.B16
+	WORD $0x4e7ccc04 // fmla v4, v0, v28
+	WORD $0x4efdd484 // fsub v4, v4, v29
+	WORD $0x4efbcc80 // fmls v0, v4, v27
+	WORD $0x4efacc80 // fmls v0, v4, v26
+	VMOV V24.B16, V5.B16
+	WORD $0x4e60cf25 // fmla v5, v25, v0
+	VMOV V23.B16, V6.B16
+	WORD $0x4e60cca6 // fmla v6, v5, v0
+	VMOV V22.B16, V5.B16
+	WORD $0x4e60ccc5 // fmla v5, v6, v0
+	VMOV V21.B16, V6.B16
+	WORD $0x4e60cca6 // fmla v6, v5, v0
+	VMOV V20.B16, V5.B16
+	WORD $0x4e60ccc5 // fmla v5, v6, v0
+	VMOV V19.B16, V6.B16
+	WORD $0x4e60cca6 // fmla v6, v5, v0
+	VMOV V18.B16, V5.B16
+	WORD $0x4e60ccc5 // fmla v5, v6, v0
+	VMOV V17.B16, V6.B16
+	WORD $0x4e60cca6 // fmla v6, v5, v0
+	VMOV V16.B16, V5.B16
+	WORD $0x4e60ccc5 // fmla v5, v6, v0
+	VMOV V15.B16, V6.B16
+	WORD $0x4e60cca6 // fmla v6, v5, v0
+	VMOV V14.B16, V5.B16
+	WORD $0x4e60ccc5 // fmla v5, v6, v0
+	WORD $0x6e60dc06 // fmul v6, v0, v0
+	WORD $0x4e65ccc0 // fmla v0, v6, v5
+	VMOV V29.B16, V5.B16
+	WORD $0x4e6ecc85 // fmla v5, v4, v14
+	WORD $0x4efdd4a5 // fsub v5, v5, v29
+	WORD $0x4ee5d484 // fsub v4, v4, v5
+	WORD $0x4e6dd400 // fadd v0, v0, v13
+	WORD $0x4e6cd4a5 // fadd v5, v5, v12
+	WORD $0x4f7454a5 // shl v5, v5, #52
+	WORD $0x6e65dc00 // fmul v0, v0, v5
+	WORD $0x4e6cd484 // fadd v4, v4, v12
+	WORD $0x4f745484 // shl v4, v4, #52
+	WORD $0x6e64dc00 // fmul v0, v0, v4
+	WORD $0x4efff421 // fmin v1, v1, v31
+	WORD $0x4e7ef421 // fmax v1, v1, v30
+	VMOV V29.B16, V4.B16
+	WORD $0x4e7ccc24 // fmla v4, v1, v28
+	WORD $0x4efdd484 // fsub v4, v4, v29
+	WORD $0x4efbcc81 // fmls v1, v4, v27
+	WORD $0x4efacc81 // fmls v1, v4, v26
+	VMOV V24.B16, V5.B16
+	WORD $0x4e61cf25 // fmla v5, v25, v1
+	VMOV V23.B16, V6.B16
+	WORD $0x4e61cca6 // fmla v6, v5, v1
+	VMOV V22.B16, V5.B16
+	WORD $0x4e61ccc5 // fmla v5, v6, v1
+	VMOV V21.B16, V6.B16
+	WORD $0x4e61cca6 // fmla v6, v5, v1
+	VMOV V20.B16, V5.B16
+	WORD $0x4e61ccc5 // fmla v5, v6, v1
+	VMOV V19.B16, V6.B16
+	WORD $0x4e61cca6 // fmla v6, v5, v1
+	VMOV V18.B16, V5.B16
+	WORD $0x4e61ccc5 // fmla v5, v6, v1
+	VMOV V17.B16, V6.B16
+	WORD $0x4e61cca6 // fmla v6, v5, v1
+	VMOV V16.B16, V5.B16
+	WORD $0x4e61ccc5 // fmla v5, v6, v1
+	VMOV V15.B16, V6.B16
+	WORD $0x4e61cca6 // fmla v6, v5, v1
+	VMOV V14.B16, V5.B16
+	WORD $0x4e61ccc5 // fmla v5, v6, v1
+	WORD $0x6e61dc26 // fmul v6, v1, v1
+	WORD $0x4e65ccc1 // fmla v1, v6, v5
+	VMOV V29.B16, V5.B16
+	WORD $0x4e6ecc85 // fmla v5, v4, v14
+	WORD $0x4efdd4a5 // fsub v5, v5, v29
+	WORD $0x4ee5d484 // fsub v4, v4, v5
+	WORD $0x4e6dd421 // fadd v1, v1, v13
+	WORD $0x4e6cd4a5 // fadd v5, v5, v12
+	WORD $0x4f7454a5 // shl v5, v5, #52
+	WORD $0x6e65dc21 // fmul v1, v1, v5
+	WORD $0x4e6cd484 // fadd v4, v4, v12
+	WORD $0x4f745484 // shl v4, v4, #52
+	WORD $0x6e64dc21 // fmul v1, v1, v4
+	WORD $0x4efff442 // fmin v2, v2, v31
+	WORD $0x4e7ef442 // fmax v2, v2, v30
+	VMOV V29.B16, V4.B16
+	WORD $0x4e7ccc44 // fmla v4, v2, v28
+	WORD $0x4efdd484 // fsub v4, v4, v29
+	WORD $0x4efbcc82 // fmls v2, v4, v27
+	WORD $0x4efacc82 // fmls v2, v4, v26
+	VMOV V24.B16, V5.B16
+	WORD $0x4e62cf25 // fmla v5, v25, v2
+	VMOV V23.B16, V6.B16
+	WORD $0x4e62cca6 // fmla v6, v5, v2
+	VMOV V22.B16, V5.B16
+	WORD $0x4e62ccc5 // fmla v5, v6, v2
+	VMOV V21.B16, V6.B16
+	WORD $0x4e62cca6 // fmla v6, v5, v2
+	VMOV V20.B16, V5.B16
+	WORD $0x4e62ccc5 // fmla v5, v6, v2
+	VMOV V19.B16, V6.B16
+	WORD $0x4e62cca6 // fmla v6, v5, v2
+	VMOV V18.B16, V5.B16
+	WORD $0x4e62ccc5 // fmla v5, v6, v2
+	VMOV V17.B16, V6.B16
+	WORD $0x4e62cca6 // fmla v6, v5, v2
+	VMOV V16.B16, V5.B16
+	WORD $0x4e62ccc5 // fmla v5, v6, v2
+	VMOV V15.B16, V6.B16
+	WORD $0x4e62cca6 // fmla v6, v5, v2
+	VMOV V14.B16, V5.B16
+	WORD $0x4e62ccc5 // fmla v5, v6, v2
+	WORD $0x6e62dc46 // fmul v6, v2, v2
+	WORD $0x4e65ccc2 // fmla v2, v6, v5
+	VMOV V29.B16, V5.B16
+	WORD $0x4e6ecc85 // fmla v5, v4, v14
+	WORD $0x4efdd4a5 // fsub v5, v5, v29
+	WORD $0x4ee5d484 // fsub v4, v4, v5
+	WORD $0x4e6dd442 // fadd v2, v2, v13
+	WORD $0x4e6cd4a5 // fadd v5, v5, v12
+	WORD $0x4f7454a5 // shl v5, v5, #52
+	WORD $0x6e65dc42 // fmul v2, v2, v5
+	WORD $0x4e6cd484 // fadd v4, v4, v12
+	WORD $0x4f745484 // shl v4, v4, #52
+	WORD $0x6e64dc42 // fmul v2, v2, v4
+	WORD $0x4efff463 // fmin v3, v3, v31
+	WORD $0x4e7ef463 // fmax v3, v3, v30
+	VMOV V29.B16, V4.B16
+	WORD $0x4e7ccc64 // fmla v4, v3, v28
+	WORD $0x4efdd484 // fsub v4, v4, v29
+	WORD $0x4efbcc83 // fmls v3, v4, v27
+	WORD $0x4efacc83 // fmls v3, v4, v26
+	VMOV V24.B16, V5.B16
+	WORD $0x4e63cf25 // fmla v5, v25, v3
+	VMOV V23.B16, V6.B16
+	WORD $0x4e63cca6 // fmla v6, v5, v3
+	VMOV V22.B16, V5.B16
+	WORD $0x4e63ccc5 // fmla v5, v6, v3
+	VMOV V21.B16, V6.B16
+	WORD $0x4e63cca6 // fmla v6, v5, v3
+	VMOV V20.B16, V5.B16
+	WORD $0x4e63ccc5 // fmla v5, v6, v3
+	VMOV V19.B16, V6.B16
+	WORD $0x4e63cca6 // fmla v6, v5, v3
+	VMOV V18.B16, V5.B16
+	WORD $0x4e63ccc5 // fmla v5, v6, v3
+	VMOV V17.B16, V6.B16
+	WORD $0x4e63cca6 // fmla v6, v5, v3
+	VMOV V16.B16, V5.B16
+	WORD $0x4e63ccc5 // fmla v5, v6, v3
+	VMOV V15.B16, V6.B16
+	WORD $0x4e63cca6 // fmla v6, v5, v3
+	VMOV V14.B16, V5.B16
+	WORD $0x4e63ccc5 // fmla v5, v6, v3
+	WORD $0x6e63dc66 // fmul v6, v3, v3
+	WORD $0x4e65ccc3 // fmla v3, v6, v5
+	VMOV V29.B16, V5.B16
+	WORD $0x4e6ecc85 // fmla v5, v4, v14
+	WORD $0x4efdd4a5 // fsub v5, v5, v29
+	WORD $0x4ee5d484 // fsub v4, v4, v5
+	WORD $0x4e6dd463 // fadd v3, v3, v13
+	WORD $0x4e6cd4a5 // fadd v5, v5, v12
+	WORD $0x4f7454a5 // shl v5, v5, #52
+	WORD $0x6e65dc63 // fmul v3, v3, v5
+	WORD $0x4e6cd484 // fadd v4, v4, v12
+	WORD $0x4f745484 // shl v4, v4, #52
+	WORD $0x6e64dc63 // fmul v3, v3, v4
+	VST1.P [V0.D2, V1.D2, V2.D2, V3.D2], 64(R3)
+	SUB $8, R0
+	B by8
+
+by8_end:
+
+by1:
+	CMP $1, R0
+	BLT by1_end
+	FMOVD.P 8(R1), F0
+	WORD $0x4efff400 // fmin v0, v0, v31
+	WORD $0x4e7ef400 // fmax v0, v0, v30
+	VMOV V29.B16, V4.B16
+	WORD $0x4e7ccc04 // fmla v4, v0, v28
+	WORD $0x4efdd484 // fsub v4, v4, v29
+	WORD $0x4efbcc80 // fmls v0, v4, v27
+	WORD $0x4efacc80 // fmls v0, v4, v26
+	VMOV V24.B16, V5.B16
+	WORD $0x4e60cf25 // fmla v5, v25, v0
+	VMOV V23.B16, V6.B16
+	WORD $0x4e60cca6 // fmla v6, v5, v0
+	VMOV V22.B16, V5.B16
+	WORD $0x4e60ccc5 // fmla v5, v6, v0
+	VMOV V21.B16, V6.B16
+	WORD $0x4e60cca6 // fmla v6, v5, v0
+	VMOV V20.B16, V5.B16
+	WORD $0x4e60ccc5 // fmla v5, v6, v0
+	VMOV V19.B16, V6.B16
+	WORD $0x4e60cca6 // fmla v6, v5, v0
+	VMOV V18.B16, V5.B16
+	WORD $0x4e60ccc5 // fmla v5, v6, v0
+	VMOV V17.B16, V6.B16
+	WORD $0x4e60cca6 // fmla v6, v5, v0
+	VMOV V16.B16, V5.B16
+	WORD $0x4e60ccc5 // fmla v5, v6, v0
+	VMOV V15.B16, V6.B16
+	WORD $0x4e60cca6 // fmla v6, v5, v0
+	VMOV V14.B16, V5.B16
+	WORD $0x4e60ccc5 // fmla v5, v6, v0
+	WORD $0x6e60dc06 // fmul v6, v0, v0
+	WORD $0x4e65ccc0 // fmla v0, v6, v5
+	VMOV V29.B16, V5.B16
+	WORD $0x4e6ecc85 // fmla v5, v4, v14
+	WORD $0x4efdd4a5 // fsub v5, v5, v29
+	WORD $0x4ee5d484 // fsub v4, v4, v5
+	WORD $0x4e6dd400 // fadd v0, v0, v13
+	WORD $0x4e6cd4a5 // fadd v5, v5, v12
+	WORD $0x4f7454a5 // shl v5, v5, #52
+	WORD $0x6e65dc00 // fmul v0, v0, v5
+	WORD $0x4e6cd484 // fadd v4, v4, v12
+	WORD $0x4f745484 // shl v4, v4, #52
+	WORD $0x6e64dc00 // fmul v0, v0, v4
+	FMOVD.P F0, 8(R3)
+	SUB $1, R0
+	B by1
+
+by1_end:
+	RET
+
+TEXT ·tanh64NEON(SB), NOSPLIT, $0-72
+	MOVD $0x4044000000000000, R9
+	VDUP R9, V31.D2
+	MOVD $0x4338000000000000, R9
+	VDUP R9, V30.D2
+	MOVD $0x3ff71547652b82fe, R9
+	VDUP R9, V29.D2
+	MOVD $0x3fe62e42fee00000, R9
+	VDUP R9, V28.D2
+	MOVD $0x3dea39ef35793c76, R9
+	VDUP R9, V27.D2
+	MOVD $0x3de6124613a86d09, R9
+	VDUP R9, V26.D2
+	MOVD $0x3e21eed8eff8d898, R9
+	VDUP R9, V25.D2
+	MOVD $0x3e5ae64567f544e4, R9
+	VDUP R9, V24.D2
+	MOVD $0x3e927e4fb7789f5c, R9
+	VDUP R9, V23.D2
+	MOVD $0x3ec71de3a556c734, R9
+	VDUP R9, V22.D2
+	MOVD $0x3efa01a01a01a01a, R9
+	VDUP R9, V21.D2
+	MOVD $0x3f2a01a01a01a01a, R9
+	VDUP R9, V20.D2
+	MOVD $0x3f56c16c16c16c17, R9
+	VDUP R9, V19.D2
+	MOVD $0x3f81111111111111, R9
+	VDUP R9, V18.D2
+	MOVD $0x3fa5555555555555, R9
+	VDUP R9, V17.D2
+	MOVD $0x3fc5555555555555, R9
+	VDUP R9, V16.D2
+	MOVD $0x3fe0000000000000, R9
+	VDUP R9, V15.D2
+	MOVD $0x43380000000003ff, R9
+	VDUP R9, V14.D2
+	MOVD $0x3ff0000000000000, R9
+	VDUP R9, V13.D2
+	MOVD $0x4000000000000000, R9
+	VDUP R9, V12.D2
+	MOVD $0x8000000000000000, R9
+	VDUP R9, V11.D2
+	MOVD dst_len+8(FP), R0
+	MOVD x_base+24(FP), R1
+	MOVD y_base+48(FP), R2
+	MOVD dst_base+0(FP), R3
+
+by8:
+	CMP $8, R0
+	BLT by8_end
+	VLD1.P 64(R1), [V0.D2, V1.D2, V2.D2, V3.D2]
+	WORD $0x4ee0f804 // fabs v4, v0
+	WORD $0x4e64d484 // fadd v4, v4, v4
+	WORD $0x4efff484 // fmin v4, v4, v31
+	VMOV V30.B16, V5.B16
+	WORD $0x4e7dcc85 // fmla v5, v4, v29
+	WORD $0x4efed4a5 // fsub v5, v5, v30
+	WORD $0x4efccca4 // fmls v4, v5, v28
+	WORD $0x4efbcca4 // fmls v4, v5, v27
+	VMOV V25.B16, V6.B16
+	WORD $0x4e64cf46 // fmla v6, v26, v4
+	VMOV V24.B16, V7.B16
+	WORD $0x4e64ccc7 // fmla v7, v6, v4
+	VMOV V23.B16, V6.B16
+	WORD $0x4e64cce6 // fmla v6, v7, v4
+	VMOV V22.B16, V7.B16
+	WORD $0x4e64ccc7 // fmla v7, v6, v4
+	VMOV V21.B16, V6.B16
+	WORD $0x4e64cce6 // fmla v6, v7, v4
+	VMOV V20.B16, V7.B16
+	WORD $0x4e64ccc7 // fmla v7, v6, v4
+	VMOV V19.B16, V6.B16
+	WORD $0x4e64cce6 // fmla v6, v7, v4
+	VMOV V18.B16, V7.B16
+	WORD $0x4e64ccc7 // fmla v7, v6, v4
+	VMOV V17.B16, V6.B16
+	WORD $0x4e64cce6 // fmla v6, v7, v4
+	VMOV V16.B16, V7.B16
+	WORD $0x4e64ccc7 // fmla v7, v6, v4
+	VMOV V15.B16, V6.B16
+	WORD $0x4e64cce6 // fmla v6, v7, v4
+	WORD $0x6e64dc87 // fmul v7, v4, v4
+	WORD $0x4e66cce4 // fmla v4, v7, v6
+	WORD $0x4e6ed4a5 // fadd v5, v5, v14
+	WORD $0x4f7454a5 // shl v5, v5, #52
+	WORD $0x4eedd4a6 // fsub v6, v5, v13
+	WORD $0x4e64cca6 // fmla v6, v5, v4
+	WORD $0x4e6cd4c4 // fadd v4, v6, v12
+	WORD $0x6e64fcc6 // fdiv v6, v6, v4
+	WORD $0x6eeb1cc0 // bif v0, v6, v11
+	WORD $0x4ee0f824 // fabs v4, v1
+	WORD $0x4e64d484 // fadd v4, v4, v4
+	WORD $0x4efff484 // fmin v4, v4, v31
+	VMOV V30.B16, V5.B16
+	WORD $0x4e7dcc85 // fmla v5, v4, v29
+	WORD $0x4efed4a5 // fsub v5, v5, v30
+	WORD $0x4efccca4 // fmls v4, v5, v28
+	WORD $0x4efbcca4 // fmls v4, v5, v27
+	VMOV V25.B16, V6.B16
+	WORD $0x4e64cf46 // fmla v6, v26, v4
+	VMOV V24.B16, V7.B16
+	WORD $0x4e64ccc7 // fmla v7, v6, v4
+	VMOV V23.B16, V6.B16
+	WORD $0x4e64cce6 // fmla v6, v7, v4
+	VMOV V22.B16, V7.B16
+	WORD $0x4e64ccc7 // fmla v7, v6, v4
+	VMOV V21.B16, V6.B16
+	WORD $0x4e64cce6 // fmla v6, v7, v4
+	VMOV V20.B16, V7.B16
+	WORD $0x4e64ccc7 // fmla v7, v6, v4
+	VMOV V19.B16, V6.B16
+	WORD $0x4e64cce6 // fmla v6, v7, v4
+	VMOV V18.B16, V7.B16
+	WORD $0x4e64ccc7 // fmla v7, v6, v4
+	VMOV V17.B16, V6.B16
+	WORD $0x4e64cce6 // fmla v6, v7, v4
+	VMOV V16.B16, V7.B16
+	WORD $0x4e64ccc7 // fmla v7, v6, v4
+	VMOV V15.B16, V6.B16
+	WORD $0x4e64cce6 // fmla v6, v7, v4
+	WORD $0x6e64dc87 // fmul v7, v4, v4
+	WORD $0x4e66cce4 // fmla v4, v7, v6
+	WORD $0x4e6ed4a5 // fadd v5, v5, v14
+	WORD $0x4f7454a5 // shl v5, v5, #52
+	WORD $0x4eedd4a6 // fsub v6, v5, v13
+	WORD $0x4e64cca6 // fmla v6, v5, v4
+	WORD $0x4e6cd4c4 // fadd v4, v6, v12
+	WORD $0x6e64fcc6 // fdiv v6, v6, v4
+	WORD $0x6eeb1cc1 // bif v1, v6, v11
+	WORD $0x4ee0f844 // fabs v4, v2
+	WORD $0x4e64d484 // fadd v4, v4, v4
+	WORD $0x4efff484 // fmin v4, v4, v31
+	VMOV V30.B16, V5.B16
+	WORD $0x4e7dcc85 // fmla v5, v4, v29
+	WORD $0x4efed4a5 // fsub v5, v5, v30
+	WORD $0x4efccca4 // fmls v4, v5, v28
+	WORD $0x4efbcca4 // fmls v4, v5, v27
+	VMOV V25.B16, V6.B16
+	WORD $0x4e64cf46 // fmla v6, v26, v4
+	VMOV V24.B16, V7.B16
+	WORD $0x4e64ccc7 // fmla v7, v6, v4
+	VMOV V23.B16, V6.B16
+	WORD $0x4e64cce6 // fmla v6, v7, v4
+	VMOV V22.B16, V7.B16
+	WORD $0x4e64ccc7 // fmla v7, v6, v4
+	VMOV V21.B16, V6.B16
+	WORD $0x4e64cce6 // fmla v6, v7, v4
+	VMOV V20.B16, V7.B16
+	WORD $0x4e64ccc7 // fmla v7, v6, v4
+	VMOV V19.B16, V6.B16
+	WORD $0x4e64cce6 // fmla v6, v7, v4
+	VMOV V18.B16, V7.B16
+	WORD $0x4e64ccc7 // fmla v7, v6, v4
+	VMOV V17.B16, V6.B16
+	WORD $0x4e64cce6 // fmla v6, v7, v4
+	VMOV V16.B16, V7.B16
+	WORD $0x4e64ccc7 // fmla v7, v6, v4
+	VMOV V15.B16, V6.B16
+	WORD $0x4e64cce6 // fmla v6, v7, v4
+	WORD $0x6e64dc87 // fmul v7, v4, v4
+	WORD $0x4e66cce4 // fmla v4, v7, v6
+	WORD $0x4e6ed4a5 // fadd v5, v5, v14
+	WORD $0x4f7454a5 // shl v5, v5, #52
+	WORD $0x4eedd4a6 // fsub v6, v5, v13
+	WORD $0x4e64cca6 // fmla v6, v5, v4
+	WORD $0x4e6cd4c4 // fadd v4, v6, v12
+	WORD $0x6e64fcc6 // fdiv v6, v6, v4
+	WORD $0x6eeb1cc2 // bif v2, v6, v11
+	WORD $0x4ee0f864 // fabs v4, v3
+	WORD $0x4e64d484 // fadd v4, v4, v4
+	WORD $0x4efff484 // fmin v4, v4, v31
+	VMOV V30.B16, V5.B16
+	WORD $0x4e7dcc85 // fmla v5, v4, v29
+	WORD $0x4efed4a5 // fsub v5, v5, v30
+	WORD $0x4efccca4 // fmls v4, v5, v28
+	WORD $0x4efbcca4 // fmls v4, v5, v27
+	VMOV V25.B16, V6.B16
+	WORD $0x4e64cf46 // fmla v6, v26, v4
+	VMOV V24.B16, V7.B16
+	WORD $0x4e64ccc7 // fmla v7, v6, v4
+	VMOV V23.B16, V6.B16
+	WORD $0x4e64cce6 // fmla v6, v7, v4
+	VMOV V22.B16, V7.B16
+	WORD $0x4e64ccc7 // fmla v7, v6, v4
+	VMOV V21.B16, V6.B16
+	WORD $0x4e64cce6 // fmla v6, v7, v4
+	VMOV V20.B16, V7.B16
+	WORD $0x4e64ccc7 // fmla v7, v6, v4
+	VMOV V19.B16, V6.B16
+	WORD $0x4e64cce6 // fmla v6, v7, v4
+	VMOV V18.B16, V7.B16
+	WORD $0x4e64ccc7 // fmla v7, v6, v4
+	VMOV V17.B16, V6.B16
+	WORD $0x4e64cce6 // fmla v6, v7, v4
+	VMOV V16.B16, V7.B16
+	WORD $0x4e64ccc7 // fmla v7, v6, v4
+	VMOV V15.B16, V6.B16
+	WORD $0x4e64cce6 // fmla v6, v7, v4
+	WORD $0x6e64dc87 // fmul v7, v4, v4
+	WORD $0x4e66cce4 // fmla v4, v7, v6
+	WORD $0x4e6ed4a5 // fadd v5, v5, v14
+	WORD $0x4f7454a5 // shl v5, v5, #52
+	WORD $0x4eedd4a6 // fsub v6, v5, v13
+	WORD $0x4e64cca6 // fmla v6, v5, v4
+	WORD $0x4e6cd4c4 // fadd v4, v6, v12
+	WORD $0x6e64fcc6 // fdiv v6, v6, v4
+	WORD $0x6eeb1cc3 // bif v3, v6, v11
+	VST1.P [V0.D2, V1.D2, V2.D2, V3.D2], 64(R3)
+	SUB $8, R0
+	B by8
+
+by8_end:
+
+by1:
+	CMP $1, R0
+	BLT by1_end
+	FMOVD.P 8(R1), F0
+	WORD $0x4ee0f804 // fabs v4, v0
+	WORD $0x4e64d484 // fadd v4, v4, v4
+	WORD $0x4efff484 // fmin v4, v4, v31
+	VMOV V30.B16, V5.B16
+	WORD $0x4e7dcc85 // fmla v5, v4, v29
+	WORD $0x4efed4a5 // fsub v5, v5, v30
+	WORD $0x4efccca4 // fmls v4, v5, v28
+	WORD $0x4efbcca4 // fmls v4, v5, v27
+	VMOV V25.B16, V6.B16
+	WORD $0x4e64cf46 // fmla v6, v26, v4
+	VMOV V24.B16, V7.B16
+	WORD $0x4e64ccc7 // fmla v7, v6, v4
+	VMOV V23.B16, V6.B16
+	WORD $0x4e64cce6 // fmla v6, v7, v4
+	VMOV V22.B16, V7.B16
+	WORD $0x4e64ccc7 // fmla v7, v6, v4
+	VMOV V21.B16, V6.B16
+	WORD $0x4e64cce6 // fmla v6, v7, v4
+	VMOV V20.B16, V7.B16
+	WORD $0x4e64ccc7 // fmla v7, v6, v4
+	VMOV V19.B16, V6.B16
+	WORD $0x4e64cce6 // fmla v6, v7, v4
+	VMOV V18.B16, V7.B16
+	WORD $0x4e64ccc7 // fmla v7, v6, v4
+	VMOV V17.B16, V6.B16
+	WORD $0x4e64cce6 // fmla v6, v7, v4
+	VMOV V16.B16, V7.B16
+	WORD $0x4e64ccc7 // fmla v7, v6, v4
+	VMOV V15.B16, V6.B16
+	WORD $0x4e64cce6 // fmla v6, v7, v4
+	WORD $0x6e64dc87 // fmul v7, v4, v4
+	WORD $0x4e66cce4 // fmla v4, v7, v6
+	WORD $0x4e6ed4a5 // fadd v5, v5, v14
+	WORD $0x4f7454a5 // shl v5, v5, #52
+	WORD $0x4eedd4a6 // fsub v6, v5, v13
+	WORD $0x4e64cca6 // fmla v6, v5, v4
+	WORD $0x4e6cd4c4 // fadd v4, v6, v12
+	WORD $0x6e64fcc6 // fdiv v6, v6, v4
+	WORD $0x6eeb1cc0 // bif v0, v6, v11
+	FMOVD.P F0, 8(R3)
+	SUB $1, R0
+	B by1
+
+by1_end:
+	RET
+
+TEXT ·sigmoid64NEON(SB), NOSPLIT, $0-72
+	MOVD $0x4087700000000000, R9
+	VDUP R9, V31.D2
+	MOVD $0xc087700000000000, R9
+	VDUP R9, V30.D2
+	MOVD $0x4338000000000000, R9
+	VDUP R9, V29.D2
+	MOVD $0x3ff71547652b82fe, R9
+	VDUP R9, V28.D2
+	MOVD $0x3fe62e42fee00000, R9
+	VDUP R9, V27.D2
+	MOVD $0x3dea39ef35793c76, R9
+	VDUP R9, V26.D2
+	MOVD $0x3de6124613a86d09, R9
+	VDUP R9, V25.D2
+	MOVD $0x3e21eed8eff8d898, R9
+	VDUP R9, V24.D2
+	MOVD $0x3e5ae64567f544e4, R9
+	VDUP R9, V23.D2
+	MOVD $0x3e927e4fb7789f5c, R9
+	VDUP R9, V22.D2
+	MOVD $0x3ec71de3a556c734, R9
+	VDUP R9, V21.D2
+	MOVD $0x3efa01a01a01a01a, R9
+	VDUP R9, V20.D2
+	MOVD $0x3f2a01a01a01a01a, R9
+	VDUP R9, V19.D2
+	MOVD $0x3f56c16c16c16c17, R9
+	VDUP R9, V18.D2
+	MOVD $0x3f81111111111111, R9
+	VDUP R9, V17.D2
+	MOVD $0x3fa5555555555555, R9
+	VDUP R9, V16.D2
+	MOVD $0x3fc5555555555555, R9
+	VDUP R9, V15.D2
+	MOVD $0x3fe0000000000000, R9
+	VDUP R9, V14.D2
+	MOVD $0x3ff0000000000000, R9
+	VDUP R9, V13.D2
+	MOVD $0x43380000000003ff, R9
+	VDUP R9, V12.D2
+	MOVD dst_len+8(FP), R0
+	MOVD x_base+24(FP), R1
+	MOVD y_base+48(FP), R2
+	MOVD dst_base+0(FP), R3
+
+by8:
+	CMP $8, R0
+	BLT by8_end
+	VLD1.P 64(R1), [V0.D2, V1.D2, V2.D2, V3.D2]
+	WORD $0x6ee0f800 // fneg v0, v0
+	WORD $0x4efff400 // fmin v0, v0, v31
+	WORD $0x4e7ef400 // fmax v0, v0, v30
+	VMOV V29.B16, V4.B16
+	WORD $0x4e7ccc04 // fmla v4, v0, v28
+	WORD $0x4efdd484 // fsub v4, v4, v29
+	WORD $0x4efbcc80 // fmls v0, v4, v27
+	WORD $0x4efacc80 // fmls v0, v4, v26
+	VMOV V24.B16, V5.B16
+	WORD $0x4e60cf25 // fmla v5, v25, v0
+	VMOV V23.B16, V6.B16
+	WORD $0x4e60cca6 // fmla v6, v5, v0
+	VMOV V22.B16, V5.B16
+	WORD $0x4e60ccc5 // fmla v5, v6, v0
+	VMOV V21.B16, V6.B16
+	WORD $0x4e60cca6 // fmla v6, v5, v0
+	VMOV V20.B16, V5.B16
+	WORD $0x4e60ccc5 // fmla v5, v6, v0
+	VMOV V19.B16, V6.B16
+	WORD $0x4e60cca6 // fmla v6, v5, v0
+	VMOV V18.B16, V5.B16
+	WORD $0x4e60ccc5 // fmla v5, v6, v0
+	VMOV V17.B16, V6.B16
+	WORD $0x4e60cca6 // fmla v6, v5, v0
+	VMOV V16.B16, V5.B16
+	WORD $0x4e60ccc5 // fmla v5, v6, v0
+	VMOV V15.B16, V6.B16
+	WORD $0x4e60cca6 // fmla v6, v5, v0
+	VMOV V14.B16, V5.B16
+	WORD $0x4e60ccc5 // fmla v5, v6, v0
+	WORD $0x6e60dc06 // fmul v6, v0, v0
+	WORD $0x4e65ccc0 // fmla v0, v6, v5
+	VMOV V29.B16, V5.B16
+	WORD $0x4e6ecc85 // fmla v5, v4, v14
+	WORD $0x4efdd4a5 // fsub v5, v5, v29
+	WORD $0x4ee5d484 // fsub v4, v4, v5
+	WORD $0x4e6dd400 // fadd v0, v0, v13
+	WORD $0x4e6cd4a5 // fadd v5, v5, v12
+	WORD $0x4f7454a5 // shl v5, v5, #52
+	WORD $0x6e65dc00 // fmul v0, v0, v5
+	WORD $0x4e6cd484 // fadd v4, v4, v12
+	WORD $0x4f745484 // shl v4, v4, #52
+	WORD $0x6e64dc00 // fmul v0, v0, v4
+	WORD $0x4e6dd400 // fadd v0, v0, v13
+	WORD $0x6e60fda0 // fdiv v0, v13, v0
+	WORD $0x6ee0f821 // fneg v1, v1
+	WORD $0x4efff421 // fmin v1, v1, v31
+	WORD $0x4e7ef421 // fmax v1, v1, v30
+	VMOV V29.B16, V4.B16
+	WORD $0x4e7ccc24 // fmla v4, v1, v28
+	WORD $0x4efdd484 // fsub v4, v4, v29
+	WORD $0x4efbcc81 // fmls v1, v4, v27
+	WORD $0x4efacc81 // fmls v1, v4, v26
+	VMOV V24.B16, V5.B16
+	WORD $0x4e61cf25 // fmla v5, v25, v1
+	VMOV V23.B16, V6.B16
+	WORD $0x4e61cca6 // fmla v6, v5, v1
+	VMOV V22.B16, V5.B16
+	WORD $0x4e61ccc5 // fmla v5, v6, v1
+	VMOV V21.B16, V6.B16
+	WORD $0x4e61cca6 // fmla v6, v5, v1
+	VMOV V20.B16, V5.B16
+	WORD $0x4e61ccc5 // fmla v5, v6, v1
+	VMOV V19.B16, V6.B16
+	WORD $0x4e61cca6 // fmla v6, v5, v1
+	VMOV V18.B16, V5.B16
+	WORD $0x4e61ccc5 // fmla v5, v6, v1
+	VMOV V17.B16, V6.B16
+	WORD $0x4e61cca6 // fmla v6, v5, v1
+	VMOV V16.B16, V5.B16
+	WORD $0x4e61ccc5 // fmla v5, v6, v1
+	VMOV V15.B16, V6.B16
+	WORD $0x4e61cca6 // fmla v6, v5, v1
+	VMOV V14.B16, V5.B16
+	WORD $0x4e61ccc5 // fmla v5, v6, v1
+	WORD $0x6e61dc26 // fmul v6, v1, v1
+	WORD $0x4e65ccc1 // fmla v1, v6, v5
+	VMOV V29.B16, V5.B16
+	WORD $0x4e6ecc85 // fmla v5, v4, v14
+	WORD $0x4efdd4a5 // fsub v5, v5, v29
+	WORD $0x4ee5d484 // fsub v4, v4, v5
+	WORD $0x4e6dd421 // fadd v1, v1, v13
+	WORD $0x4e6cd4a5 // fadd v5, v5, v12
+	WORD $0x4f7454a5 // shl v5, v5, #52
+	WORD $0x6e65dc21 // fmul v1, v1, v5
+	WORD $0x4e6cd484 // fadd v4, v4, v12
+	WORD $0x4f745484 // shl v4, v4, #52
+	WORD $0x6e64dc21 // fmul v1, v1, v4
+	WORD $0x4e6dd421 // fadd v1, v1, v13
+	WORD $0x6e61fda1 // fdiv v1, v13, v1
+	WORD $0x6ee0f842 // fneg v2, v2
+	WORD $0x4efff442 // fmin v2, v2, v31
+	WORD $0x4e7ef442 // fmax v2, v2, v30
+	VMOV V29.B16, V4.B16
+	WORD $0x4e7ccc44 // fmla v4, v2, v28
+	WORD $0x4efdd484 // fsub v4, v4, v29
+	WORD $0x4efbcc82 // fmls v2, v4, v27
+	WORD $0x4efacc82 // fmls v2, v4, v26
+	VMOV V24.B16, V5.B16
+	WORD $0x4e62cf25 // fmla v5, v25, v2
+	VMOV V23.B16, V6.B16
+	WORD $0x4e62cca6 // fmla v6, v5, v2
+	VMOV V22.B16, V5.B16
+	WORD $0x4e62ccc5 // fmla v5, v6, v2
+	VMOV V21.B16, V6.B16
+	WORD $0x4e62cca6 // fmla v6, v5, v2
+	VMOV V20.B16, V5.B16
+	WORD $0x4e62ccc5 // fmla v5, v6, v2
+	VMOV V19.B16, V6.B16
+	WORD $0x4e62cca6 // fmla v6, v5, v2
+	VMOV V18.B16, V5.B16
+	WORD $0x4e62ccc5 // fmla v5, v6, v2
+	VMOV V17.B16, V6.B16
+	WORD $0x4e62cca6 // fmla v6, v5, v2
+	VMOV V16.B16, V5.B16
+	WORD $0x4e62ccc5 // fmla v5, v6, v2
+	VMOV V15.B16, V6.B16
+	WORD $0x4e62cca6 // fmla v6, v5, v2
+	VMOV V14.B16, V5.B16
+	WORD $0x4e62ccc5 // fmla v5, v6, v2
+	WORD $0x6e62dc46 // fmul v6, v2, v2
+	WORD $0x4e65ccc2 // fmla v2, v6, v5
+	VMOV V29.B16, V5.B16
+	WORD $0x4e6ecc85 // fmla v5, v4, v14
+	WORD $0x4efdd4a5 // fsub v5, v5, v29
+	WORD $0x4ee5d484 // fsub v4, v4, v5
+	WORD $0x4e6dd442 // fadd v2, v2, v13
+	WORD $0x4e6cd4a5 // fadd v5, v5, v12
+	WORD $0x4f7454a5 // shl v5, v5, #52
+	WORD $0x6e65dc42 // fmul v2, v2, v5
+	WORD $0x4e6cd484 // fadd v4, v4, v12
+	WORD $0x4f745484 // shl v4, v4, #52
+	WORD $0x6e64dc42 // fmul v2, v2, v4
+	WORD $0x4e6dd442 // fadd v2, v2, v13
+	WORD $0x6e62fda2 // fdiv v2, v13, v2
+	WORD $0x6ee0f863 // fneg v3, v3
+	WORD $0x4efff463 // fmin v3, v3, v31
+	WORD $0x4e7ef463 // fmax v3, v3, v30
+	VMOV V29.B16, V4.B16
+	WORD $0x4e7ccc64 // fmla v4, v3, v28
+	WORD $0x4efdd484 // fsub v4, v4, v29
+	WORD $0x4efbcc83 // fmls v3, v4, v27
+	WORD $0x4efacc83 // fmls v3, v4, v26
+	VMOV V24.B16, V5.B16
+	WORD $0x4e63cf25 // fmla v5, v25, v3
+	VMOV V23.B16, V6.B16
+	WORD $0x4e63cca6 // fmla v6, v5, v3
+	VMOV V22.B16, V5.B16
+	WORD $0x4e63ccc5 // fmla v5, v6, v3
+	VMOV V21.B16, V6.B16
+	WORD $0x4e63cca6 // fmla v6, v5, v3
+	VMOV V20.B16, V5.B16
+	WORD $0x4e63ccc5 // fmla v5, v6, v3
+	VMOV V19.B16, V6.B16
+	WORD $0x4e63cca6 // fmla v6, v5, v3
+	VMOV V18.B16, V5.B16
+	WORD $0x4e63ccc5 // fmla v5, v6, v3
+	VMOV V17.B16, V6.B16
+	WORD $0x4e63cca6 // fmla v6, v5, v3
+	VMOV V16.B16, V5.B16
+	WORD $0x4e63ccc5 // fmla v5, v6, v3
+	VMOV V15.B16, V6.B16
+	WORD $0x4e63cca6 // fmla v6, v5, v3
+	VMOV V14.B16, V5.B16
+	WORD $0x4e63ccc5 // fmla v5, v6, v3
+	WORD $0x6e63dc66 // fmul v6, v3, v3
+	WORD $0x4e65ccc3 // fmla v3, v6, v5
+	VMOV V29.B16, V5.B16
+	WORD $0x4e6ecc85 // fmla v5, v4, v14
+	WORD $0x4efdd4a5 // fsub v5, v5, v29
+	WORD $0x4ee5d484 // fsub v4, v4, v5
+	WORD $0x4e6dd463 // fadd v3, v3, v13
+	WORD $0x4e6cd4a5 // fadd v5, v5, v12
+	WORD $0x4f7454a5 // shl v5, v5, #52
+	WORD $0x6e65dc63 // fmul v3, v3, v5
+	WORD $0x4e6cd484 // fadd v4, v4, v12
+	WORD $0x4f745484 // shl v4, v4, #52
+	WORD $0x6e64dc63 // fmul v3, v3, v4
+	WORD $0x4e6dd463 // fadd v3, v3, v13
+	WORD $0x6e63fda3 // fdiv v3, v13, v3
+	VST1.P [V0.D2, V1.D2, V2.D2, V3.D2], 64(R3)
+	SUB $8, R0
+	B by8
+
+by8_end:
+
+by1:
+	CMP $1, R0
+	BLT by1_end
+	FMOVD.P 8(R1), F0
+	WORD $0x6ee0f800 // fneg v0, v0
+	WORD $0x4efff400 // fmin v0, v0, v31
+	WORD $0x4e7ef400 // fmax v0, v0, v30
+	VMOV V29.B16, V4.B16
+	WORD $0x4e7ccc04 // fmla v4, v0, v28
+	WORD $0x4efdd484 // fsub v4, v4, v29
+	WORD $0x4efbcc80 // fmls v0, v4, v27
+	WORD $0x4efacc80 // fmls v0, v4, v26
+	VMOV V24.B16, V5.B16
+	WORD $0x4e60cf25 // fmla v5, v25, v0
+	VMOV V23.B16, V6.B16
+	WORD $0x4e60cca6 // fmla v6, v5, v0
+	VMOV V22.B16, V5.B16
+	WORD $0x4e60ccc5 // fmla v5, v6, v0
+	VMOV V21.B16, V6.B16
+	WORD $0x4e60cca6 // fmla v6, v5, v0
+	VMOV V20.B16, V5.B16
+	WORD $0x4e60ccc5 // fmla v5, v6, v0
+	VMOV V19.B16, V6.B16
+	WORD $0x4e60cca6 // fmla v6, v5, v0
+	VMOV V18.B16, V5.B16
+	WORD $0x4e60ccc5 // fmla v5, v6, v0
+	VMOV V17.B16, V6.B16
+	WORD $0x4e60cca6 // fmla v6, v5, v0
+	VMOV V16.B16, V5.B16
+	WORD $0x4e60ccc5 // fmla v5, v6, v0
+	VMOV V15.B16, V6.B16
+	WORD $0x4e60cca6 // fmla v6, v5, v0
+	VMOV V14.B16, V5.B16
+	WORD $0x4e60ccc5 // fmla v5, v6, v0
+	WORD $0x6e60dc06 // fmul v6, v0, v0
+	WORD $0x4e65ccc0 // fmla v0, v6, v5
+	VMOV V29.B16, V5.B16
+	WORD $0x4e6ecc85 // fmla v5, v4, v14
+	WORD $0x4efdd4a5 // fsub v5, v5, v29
+	WORD $0x4ee5d484 // fsub v4, v4, v5
+	WORD $0x4e6dd400 // fadd v0, v0, v13
+	WORD $0x4e6cd4a5 // fadd v5, v5, v12
+	WORD $0x4f7454a5 // shl v5, v5, #52
+	WORD $0x6e65dc00 // fmul v0, v0, v5
+	WORD $0x4e6cd484 // fadd v4, v4, v12
+	WORD $0x4f745484 // shl v4, v4, #52
+	WORD $0x6e64dc00 // fmul v0, v0, v4
+	WORD $0x4e6dd400 // fadd v0, v0, v13
+	WORD $0x6e60fda0 // fdiv v0, v13, v0
+	FMOVD.P F0, 8(R3)
+	SUB $1, R0
+	B by1
+
+by1_end:
 	RET
 
 TEXT ·sum64NEON(SB), NOSPLIT, $0-32
@@ -3135,26 +4657,28 @@ TEXT ·sum64NEON(SB), NOSPLIT, $0-32
 	VEOR V22.B16, V22.B16, V22.B16
 	VEOR V23.B16, V23.B16, V23.B16
 
-blocks:
+by8:
 	CMP $8, R0
-	BLT tail
+	BLT by8_end
 	VLD1.P 64(R1), [V0.D2, V1.D2, V2.D2, V3.D2]
 	WORD $0x4e70d410 // fadd v16, v0, v16
 	WORD $0x4e71d431 // fadd v17, v1, v17
 	WORD $0x4e72d452 // fadd v18, v2, v18
 	WORD $0x4e73d473 // fadd v19, v3, v19
 	SUB $8, R0
-	B blocks
+	B by8
 
-tail:
+by8_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVD.P 8(R1), F0
 	WORD $0x4e70d410 // fadd v16, v0, v16
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	WORD $0x4e71d610 // fadd v16, v16, v17
 	WORD $0x4e72d610 // fadd v16, v16, v18
 	WORD $0x4e73d610 // fadd v16, v16, v19
@@ -3179,9 +4703,9 @@ TEXT ·dot64NEON(SB), NOSPLIT, $0-56
 	VEOR V22.B16, V22.B16, V22.B16
 	VEOR V23.B16, V23.B16, V23.B16
 
-blocks:
+by8:
 	CMP $8, R0
-	BLT tail
+	BLT by8_end
 	VLD1.P 64(R1), [V0.D2, V1.D2, V2.D2, V3.D2]
 	VLD1.P 64(R2), [V4.D2, V5.D2, V6.D2, V7.D2]
 	WORD $0x4e64cc10 // fmla v16, v0, v4
@@ -3189,18 +4713,20 @@ blocks:
 	WORD $0x4e66cc52 // fmla v18, v2, v6
 	WORD $0x4e67cc73 // fmla v19, v3, v7
 	SUB $8, R0
-	B blocks
+	B by8
 
-tail:
+by8_end:
+
+by1:
 	CMP $1, R0
-	BLT done
+	BLT by1_end
 	FMOVD.P 8(R1), F0
 	FMOVD.P 8(R2), F4
 	WORD $0x4e64cc10 // fmla v16, v0, v4
 	SUB $1, R0
-	B tail
+	B by1
 
-done:
+by1_end:
 	WORD $0x4e71d610 // fadd v16, v16, v17
 	WORD $0x4e72d610 // fadd v16, v16, v18
 	WORD $0x4e73d610 // fadd v16, v16, v19

@@ -1,6 +1,9 @@
 package main
 
-import "strings"
+import (
+	"fmt"
+	"strings"
+)
 
 // unroll is how many registers of each operand a loop holds.
 const unroll = 4
@@ -13,29 +16,52 @@ const zeros, ones, minusZeros = 29, 30, 31
 // The tail takes one element at a time through the same body, in lanes padded with
 // zeros, so that no result depends on its position.
 func (t target) sweep(operands int, store bool, body func(x, y int)) {
-	loop := func(name, next string, elements, registers int, load, save func(pointer, v int)) {
-		label(name)
-		emit("CMP $%d, R0", elements)
-		emit("BLT %s", next)
+	t.countDown([]int{unroll * t.lanes(), 1}, func(elements int) {
 		for i := range operands {
-			load(1+i, i*unroll)
+			t.load(1+i, i*unroll, elements)
 		}
-		for i := range registers {
+		for i := range t.registers(elements) {
 			body(i, (operands-1)*unroll+i)
 		}
 		if store {
-			save(3, 0)
+			t.store(3, 0, elements)
 		}
+	})
+}
+
+// countDown takes each of the steps from R0 as often as it fits, and runs body each time.
+func (t target) countDown(steps []int, body func(elements int)) {
+	for _, elements := range steps {
+		name := fmt.Sprintf("by%d", elements)
+		label(name)
+		emit("CMP $%d, R0", elements)
+		emit("BLT %s_end", name)
+		body(elements)
 		emit("SUB $%d, R0", elements)
 		emit("B %s", name)
+		label(name + "_end")
 	}
-	loop("blocks", "tail", unroll*t.lanes(), unroll,
-		func(pointer, v int) { emit("VLD1.P %d(R%d), %s", 16*unroll, pointer, t.list(v, unroll)) },
-		func(pointer, v int) { emit("VST1.P %s, %d(R%d)", t.list(v, unroll), 16*unroll, pointer) })
-	loop("tail", "done", 1, 1,
-		func(pointer, v int) { emit("FMOV%s.P %d(R%d), F%d", t.scalar(), t.size, pointer, v) },
-		func(pointer, v int) { emit("FMOV%s.P F%d, %d(R%d)", t.scalar(), v, t.size, pointer) })
-	label("done")
+}
+
+// registers is how many it takes to hold the elements.
+func (t target) registers(elements int) int { return (elements + t.lanes() - 1) / t.lanes() }
+
+// load reads one element, or whole registers from v on, and moves the pointer past them.
+func (t target) load(pointer, v, elements int) {
+	if elements == 1 {
+		emit("FMOV%s.P %d(R%d), F%d", t.scalar(), t.size, pointer, v)
+		return
+	}
+	emit("VLD1.P %d(R%d), %s", elements*t.size, pointer, t.list(v, t.registers(elements)))
+}
+
+// store is the reverse of load.
+func (t target) store(pointer, v, elements int) {
+	if elements == 1 {
+		emit("FMOV%s.P F%d, %d(R%d)", t.scalar(), v, t.size, pointer)
+		return
+	}
+	emit("VST1.P %s, %d(R%d)", t.list(v, t.registers(elements)), elements*t.size, pointer)
 }
 
 func (t target) elementwise(operands int, body func(x, y int)) {

@@ -27,6 +27,8 @@ func install32NEON(l *Loops[float32]) {
 	l.Ops[kernels.Exp] = exp32NEON
 	l.Ops[kernels.Tanh] = tanh32NEON
 	l.Ops[kernels.Sigmoid] = sigmoid32NEON
+	l.Argmax = argmax32NEON
+	l.Select = selectTap32NEON
 	l.Sum = sum32NEON
 	l.Dot = dot32NEON
 	l.Lanes, l.Tiles, l.SparseTiles = 4, nil, [2]Tile[float32]{}
@@ -34,6 +36,7 @@ func install32NEON(l *Loops[float32]) {
 	l.Tiles = append(l.Tiles, tile2x32NEON)
 	l.Tiles = append(l.Tiles, tile3x32NEON)
 	l.Tiles = append(l.Tiles, tile4x32NEON)
+	l.Transpose, l.TransposeWidth = transpose32NEON, 4
 }
 
 func install64NEON(l *Loops[float64]) {
@@ -57,6 +60,8 @@ func install64NEON(l *Loops[float64]) {
 	l.Ops[kernels.Exp] = exp64NEON
 	l.Ops[kernels.Tanh] = tanh64NEON
 	l.Ops[kernels.Sigmoid] = sigmoid64NEON
+	l.Argmax = argmax64NEON
+	l.Select = selectTap64NEON
 	l.Sum = sum64NEON
 	l.Dot = dot64NEON
 	l.Lanes, l.Tiles, l.SparseTiles = 2, nil, [2]Tile[float64]{}
@@ -64,6 +69,7 @@ func install64NEON(l *Loops[float64]) {
 	l.Tiles = append(l.Tiles, tile2x64NEON)
 	l.Tiles = append(l.Tiles, tile3x64NEON)
 	l.Tiles = append(l.Tiles, tile4x64NEON)
+	l.Transpose, l.TransposeWidth = transpose64NEON, 4
 }
 
 //go:noescape
@@ -127,6 +133,12 @@ func tanh32NEON(dst, x, y []float32)
 func sigmoid32NEON(dst, x, y []float32)
 
 //go:noescape
+func argmax32NEON(dst, choice, x []float32, dstStride, choiceStride, xStride, pixels, channels int, tap float32)
+
+//go:noescape
+func selectTap32NEON(dst, choice, x []float32, dstStride, choiceStride, xStride, pixels, channels int, tap float32)
+
+//go:noescape
 func sum32NEON(x []float32) float64
 
 //go:noescape
@@ -143,6 +155,9 @@ func tile3x32NEON(m, k, runs int, a []float32, rs, cs, jump int, b []float32, ld
 
 //go:noescape
 func tile4x32NEON(m, k, runs int, a []float32, rs, cs, jump int, b []float32, ldb int, c []float32, ldc int, alpha, beta float32, add, bias, mask []float32, rectify bool)
+
+//go:noescape
+func transpose32NEON(dst []float32, ldd int, src []float32, lds, blocks int)
 
 //go:noescape
 func add64NEON(dst, x, y []float64)
@@ -205,6 +220,12 @@ func tanh64NEON(dst, x, y []float64)
 func sigmoid64NEON(dst, x, y []float64)
 
 //go:noescape
+func argmax64NEON(dst, choice, x []float64, dstStride, choiceStride, xStride, pixels, channels int, tap float64)
+
+//go:noescape
+func selectTap64NEON(dst, choice, x []float64, dstStride, choiceStride, xStride, pixels, channels int, tap float64)
+
+//go:noescape
 func sum64NEON(x []float64) float64
 
 //go:noescape
@@ -221,3 +242,6 @@ func tile3x64NEON(m, k, runs int, a []float64, rs, cs, jump int, b []float64, ld
 
 //go:noescape
 func tile4x64NEON(m, k, runs int, a []float64, rs, cs, jump int, b []float64, ldb int, c []float64, ldc int, alpha, beta float64, add, bias, mask []float64, rectify bool)
+
+//go:noescape
+func transpose64NEON(dst []float64, ldd int, src []float64, lds, blocks int)

@@ -1304,6 +1304,184 @@ by1:
 by1_end:
 	RET
 
+TEXT ·argmax32NEON(SB), NOSPLIT, $0-116
+	MOVD dst_base+0(FP), R2
+	MOVD dstStride+72(FP), R5
+	LSL $2, R5
+	MOVD choice_base+24(FP), R3
+	MOVD choiceStride+80(FP), R6
+	LSL $2, R6
+	MOVD x_base+48(FP), R4
+	MOVD xStride+88(FP), R7
+	LSL $2, R7
+	MOVD pixels+96(FP), R1
+	FMOVS tap+112(FP), F31
+	VDUP V31.S[0], V31.S4
+
+pixel:
+	MOVD channels+104(FP), R0
+	MOVD R2, R8
+	MOVD R2, R11
+	ADD R5, R2
+	MOVD R3, R9
+	MOVD R3, R12
+	ADD R6, R3
+	MOVD R4, R10
+	ADD R7, R4
+
+by16:
+	CMP $16, R0
+	BLT by16_end
+	VLD1.P 64(R8), [V0.S4, V1.S4, V2.S4, V3.S4]
+	VLD1.P 64(R9), [V4.S4, V5.S4, V6.S4, V7.S4]
+	VLD1.P 64(R10), [V8.S4, V9.S4, V10.S4, V11.S4]
+	WORD $0x6ea0e51e // fcmgt v30, v8, v0
+	WORD $0x4e28e51d // fcmeq v29, v8, v8
+	WORD $0x4efd1fde // orn v30, v30, v29
+	WORD $0x6ebe1d00 // bit v0, v8, v30
+	WORD $0x6ebe1fe4 // bit v4, v31, v30
+	WORD $0x6ea1e53e // fcmgt v30, v9, v1
+	WORD $0x4e29e53d // fcmeq v29, v9, v9
+	WORD $0x4efd1fde // orn v30, v30, v29
+	WORD $0x6ebe1d21 // bit v1, v9, v30
+	WORD $0x6ebe1fe5 // bit v5, v31, v30
+	WORD $0x6ea2e55e // fcmgt v30, v10, v2
+	WORD $0x4e2ae55d // fcmeq v29, v10, v10
+	WORD $0x4efd1fde // orn v30, v30, v29
+	WORD $0x6ebe1d42 // bit v2, v10, v30
+	WORD $0x6ebe1fe6 // bit v6, v31, v30
+	WORD $0x6ea3e57e // fcmgt v30, v11, v3
+	WORD $0x4e2be57d // fcmeq v29, v11, v11
+	WORD $0x4efd1fde // orn v30, v30, v29
+	WORD $0x6ebe1d63 // bit v3, v11, v30
+	WORD $0x6ebe1fe7 // bit v7, v31, v30
+	VST1.P [V0.S4, V1.S4, V2.S4, V3.S4], 64(R11)
+	VST1.P [V4.S4, V5.S4, V6.S4, V7.S4], 64(R12)
+	SUB $16, R0
+	B by16
+
+by16_end:
+
+by4:
+	CMP $4, R0
+	BLT by4_end
+	VLD1.P 16(R8), [V0.S4]
+	VLD1.P 16(R9), [V4.S4]
+	VLD1.P 16(R10), [V8.S4]
+	WORD $0x6ea0e51e // fcmgt v30, v8, v0
+	WORD $0x4e28e51d // fcmeq v29, v8, v8
+	WORD $0x4efd1fde // orn v30, v30, v29
+	WORD $0x6ebe1d00 // bit v0, v8, v30
+	WORD $0x6ebe1fe4 // bit v4, v31, v30
+	VST1.P [V0.S4], 16(R11)
+	VST1.P [V4.S4], 16(R12)
+	SUB $4, R0
+	B by4
+
+by4_end:
+
+by1:
+	CMP $1, R0
+	BLT by1_end
+	FMOVS.P 4(R8), F0
+	FMOVS.P 4(R9), F4
+	FMOVS.P 4(R10), F8
+	WORD $0x6ea0e51e // fcmgt v30, v8, v0
+	WORD $0x4e28e51d // fcmeq v29, v8, v8
+	WORD $0x4efd1fde // orn v30, v30, v29
+	WORD $0x6ebe1d00 // bit v0, v8, v30
+	WORD $0x6ebe1fe4 // bit v4, v31, v30
+	FMOVS.P F0, 4(R11)
+	FMOVS.P F4, 4(R12)
+	SUB $1, R0
+	B by1
+
+by1_end:
+	SUBS $1, R1
+	BNE pixel
+	RET
+
+TEXT ·selectTap32NEON(SB), NOSPLIT, $0-116
+	MOVD dst_base+0(FP), R2
+	MOVD dstStride+72(FP), R5
+	LSL $2, R5
+	MOVD choice_base+24(FP), R3
+	MOVD choiceStride+80(FP), R6
+	LSL $2, R6
+	MOVD x_base+48(FP), R4
+	MOVD xStride+88(FP), R7
+	LSL $2, R7
+	MOVD pixels+96(FP), R1
+	FMOVS tap+112(FP), F31
+	VDUP V31.S[0], V31.S4
+
+pixel:
+	MOVD channels+104(FP), R0
+	MOVD R2, R8
+	MOVD R2, R11
+	ADD R5, R2
+	MOVD R3, R9
+	ADD R6, R3
+	MOVD R4, R10
+	ADD R7, R4
+
+by16:
+	CMP $16, R0
+	BLT by16_end
+	VLD1.P 64(R8), [V0.S4, V1.S4, V2.S4, V3.S4]
+	VLD1.P 64(R9), [V4.S4, V5.S4, V6.S4, V7.S4]
+	VLD1.P 64(R10), [V8.S4, V9.S4, V10.S4, V11.S4]
+	WORD $0x4e3fe49e // fcmeq v30, v4, v31
+	WORD $0x4e28d408 // fadd v8, v0, v8
+	WORD $0x6ebe1d00 // bit v0, v8, v30
+	WORD $0x4e3fe4be // fcmeq v30, v5, v31
+	WORD $0x4e29d429 // fadd v9, v1, v9
+	WORD $0x6ebe1d21 // bit v1, v9, v30
+	WORD $0x4e3fe4de // fcmeq v30, v6, v31
+	WORD $0x4e2ad44a // fadd v10, v2, v10
+	WORD $0x6ebe1d42 // bit v2, v10, v30
+	WORD $0x4e3fe4fe // fcmeq v30, v7, v31
+	WORD $0x4e2bd46b // fadd v11, v3, v11
+	WORD $0x6ebe1d63 // bit v3, v11, v30
+	VST1.P [V0.S4, V1.S4, V2.S4, V3.S4], 64(R11)
+	SUB $16, R0
+	B by16
+
+by16_end:
+
+by4:
+	CMP $4, R0
+	BLT by4_end
+	VLD1.P 16(R8), [V0.S4]
+	VLD1.P 16(R9), [V4.S4]
+	VLD1.P 16(R10), [V8.S4]
+	WORD $0x4e3fe49e // fcmeq v30, v4, v31
+	WORD $0x4e28d408 // fadd v8, v0, v8
+	WORD $0x6ebe1d00 // bit v0, v8, v30
+	VST1.P [V0.S4], 16(R11)
+	SUB $4, R0
+	B by4
+
+by4_end:
+
+by1:
+	CMP $1, R0
+	BLT by1_end
+	FMOVS.P 4(R8), F0
+	FMOVS.P 4(R9), F4
+	FMOVS.P 4(R10), F8
+	WORD $0x4e3fe49e // fcmeq v30, v4, v31
+	WORD $0x4e28d408 // fadd v8, v0, v8
+	WORD $0x6ebe1d00 // bit v0, v8, v30
+	FMOVS.P F0, 4(R11)
+	SUB $1, R0
+	B by1
+
+by1_end:
+	SUBS $1, R1
+	BNE pixel
+	RET
+
 TEXT ·sum32NEON(SB), NOSPLIT, $0-32
 	MOVD x_len+8(FP), R0
 	MOVD x_base+0(FP), R1
@@ -3129,6 +3307,39 @@ half_no_mask:
 	VST1 [V8.S4, V9.S4, V10.S4, V11.S4], (R10)
 	RET
 
+TEXT ·transpose32NEON(SB), NOSPLIT, $0-72
+	MOVD blocks+64(FP), R0
+	MOVD dst_base+0(FP), R1
+	MOVD ldd+24(FP), R2
+	LSL $2, R2
+	MOVD lds+56(FP), R3
+	LSL $2, R3
+	MOVD src_base+32(FP), R4
+	ADD R3, R4, R5
+	ADD R3, R5, R6
+	ADD R3, R6, R7
+
+block:
+	VLD1.P 16(R4), [V0.S4]
+	VLD1.P 16(R5), [V1.S4]
+	VLD1.P 16(R6), [V2.S4]
+	VLD1.P 16(R7), [V3.S4]
+	WORD $0x4e823804 // zip1 v4, v0, v2
+	WORD $0x4e827805 // zip2 v5, v0, v2
+	WORD $0x4e833826 // zip1 v6, v1, v3
+	WORD $0x4e837827 // zip2 v7, v1, v3
+	WORD $0x4e863880 // zip1 v0, v4, v6
+	WORD $0x4e867881 // zip2 v1, v4, v6
+	WORD $0x4e8738a2 // zip1 v2, v5, v7
+	WORD $0x4e8778a3 // zip2 v3, v5, v7
+	VST1.P [V0.S4], (R1)(R2)
+	VST1.P [V1.S4], (R1)(R2)
+	VST1.P [V2.S4], (R1)(R2)
+	VST1.P [V3.S4], (R1)(R2)
+	SUBS $1, R0
+	BNE block
+	RET
+
 TEXT ·add64NEON(SB), NOSPLIT, $0-72
 	VEOR V29.B16, V29.B16, V29.B16
 	WORD $0x6ee0fbbf // fneg v31, v29
@@ -4643,6 +4854,184 @@ by1:
 	B by1
 
 by1_end:
+	RET
+
+TEXT ·argmax64NEON(SB), NOSPLIT, $0-120
+	MOVD dst_base+0(FP), R2
+	MOVD dstStride+72(FP), R5
+	LSL $3, R5
+	MOVD choice_base+24(FP), R3
+	MOVD choiceStride+80(FP), R6
+	LSL $3, R6
+	MOVD x_base+48(FP), R4
+	MOVD xStride+88(FP), R7
+	LSL $3, R7
+	MOVD pixels+96(FP), R1
+	FMOVD tap+112(FP), F31
+	VDUP V31.D[0], V31.D2
+
+pixel:
+	MOVD channels+104(FP), R0
+	MOVD R2, R8
+	MOVD R2, R11
+	ADD R5, R2
+	MOVD R3, R9
+	MOVD R3, R12
+	ADD R6, R3
+	MOVD R4, R10
+	ADD R7, R4
+
+by8:
+	CMP $8, R0
+	BLT by8_end
+	VLD1.P 64(R8), [V0.D2, V1.D2, V2.D2, V3.D2]
+	VLD1.P 64(R9), [V4.D2, V5.D2, V6.D2, V7.D2]
+	VLD1.P 64(R10), [V8.D2, V9.D2, V10.D2, V11.D2]
+	WORD $0x6ee0e51e // fcmgt v30, v8, v0
+	WORD $0x4e68e51d // fcmeq v29, v8, v8
+	WORD $0x4efd1fde // orn v30, v30, v29
+	WORD $0x6ebe1d00 // bit v0, v8, v30
+	WORD $0x6ebe1fe4 // bit v4, v31, v30
+	WORD $0x6ee1e53e // fcmgt v30, v9, v1
+	WORD $0x4e69e53d // fcmeq v29, v9, v9
+	WORD $0x4efd1fde // orn v30, v30, v29
+	WORD $0x6ebe1d21 // bit v1, v9, v30
+	WORD $0x6ebe1fe5 // bit v5, v31, v30
+	WORD $0x6ee2e55e // fcmgt v30, v10, v2
+	WORD $0x4e6ae55d // fcmeq v29, v10, v10
+	WORD $0x4efd1fde // orn v30, v30, v29
+	WORD $0x6ebe1d42 // bit v2, v10, v30
+	WORD $0x6ebe1fe6 // bit v6, v31, v30
+	WORD $0x6ee3e57e // fcmgt v30, v11, v3
+	WORD $0x4e6be57d // fcmeq v29, v11, v11
+	WORD $0x4efd1fde // orn v30, v30, v29
+	WORD $0x6ebe1d63 // bit v3, v11, v30
+	WORD $0x6ebe1fe7 // bit v7, v31, v30
+	VST1.P [V0.D2, V1.D2, V2.D2, V3.D2], 64(R11)
+	VST1.P [V4.D2, V5.D2, V6.D2, V7.D2], 64(R12)
+	SUB $8, R0
+	B by8
+
+by8_end:
+
+by2:
+	CMP $2, R0
+	BLT by2_end
+	VLD1.P 16(R8), [V0.D2]
+	VLD1.P 16(R9), [V4.D2]
+	VLD1.P 16(R10), [V8.D2]
+	WORD $0x6ee0e51e // fcmgt v30, v8, v0
+	WORD $0x4e68e51d // fcmeq v29, v8, v8
+	WORD $0x4efd1fde // orn v30, v30, v29
+	WORD $0x6ebe1d00 // bit v0, v8, v30
+	WORD $0x6ebe1fe4 // bit v4, v31, v30
+	VST1.P [V0.D2], 16(R11)
+	VST1.P [V4.D2], 16(R12)
+	SUB $2, R0
+	B by2
+
+by2_end:
+
+by1:
+	CMP $1, R0
+	BLT by1_end
+	FMOVD.P 8(R8), F0
+	FMOVD.P 8(R9), F4
+	FMOVD.P 8(R10), F8
+	WORD $0x6ee0e51e // fcmgt v30, v8, v0
+	WORD $0x4e68e51d // fcmeq v29, v8, v8
+	WORD $0x4efd1fde // orn v30, v30, v29
+	WORD $0x6ebe1d00 // bit v0, v8, v30
+	WORD $0x6ebe1fe4 // bit v4, v31, v30
+	FMOVD.P F0, 8(R11)
+	FMOVD.P F4, 8(R12)
+	SUB $1, R0
+	B by1
+
+by1_end:
+	SUBS $1, R1
+	BNE pixel
+	RET
+
+TEXT ·selectTap64NEON(SB), NOSPLIT, $0-120
+	MOVD dst_base+0(FP), R2
+	MOVD dstStride+72(FP), R5
+	LSL $3, R5
+	MOVD choice_base+24(FP), R3
+	MOVD choiceStride+80(FP), R6
+	LSL $3, R6
+	MOVD x_base+48(FP), R4
+	MOVD xStride+88(FP), R7
+	LSL $3, R7
+	MOVD pixels+96(FP), R1
+	FMOVD tap+112(FP), F31
+	VDUP V31.D[0], V31.D2
+
+pixel:
+	MOVD channels+104(FP), R0
+	MOVD R2, R8
+	MOVD R2, R11
+	ADD R5, R2
+	MOVD R3, R9
+	ADD R6, R3
+	MOVD R4, R10
+	ADD R7, R4
+
+by8:
+	CMP $8, R0
+	BLT by8_end
+	VLD1.P 64(R8), [V0.D2, V1.D2, V2.D2, V3.D2]
+	VLD1.P 64(R9), [V4.D2, V5.D2, V6.D2, V7.D2]
+	VLD1.P 64(R10), [V8.D2, V9.D2, V10.D2, V11.D2]
+	WORD $0x4e7fe49e // fcmeq v30, v4, v31
+	WORD $0x4e68d408 // fadd v8, v0, v8
+	WORD $0x6ebe1d00 // bit v0, v8, v30
+	WORD $0x4e7fe4be // fcmeq v30, v5, v31
+	WORD $0x4e69d429 // fadd v9, v1, v9
+	WORD $0x6ebe1d21 // bit v1, v9, v30
+	WORD $0x4e7fe4de // fcmeq v30, v6, v31
+	WORD $0x4e6ad44a // fadd v10, v2, v10
+	WORD $0x6ebe1d42 // bit v2, v10, v30
+	WORD $0x4e7fe4fe // fcmeq v30, v7, v31
+	WORD $0x4e6bd46b // fadd v11, v3, v11
+	WORD $0x6ebe1d63 // bit v3, v11, v30
+	VST1.P [V0.D2, V1.D2, V2.D2, V3.D2], 64(R11)
+	SUB $8, R0
+	B by8
+
+by8_end:
+
+by2:
+	CMP $2, R0
+	BLT by2_end
+	VLD1.P 16(R8), [V0.D2]
+	VLD1.P 16(R9), [V4.D2]
+	VLD1.P 16(R10), [V8.D2]
+	WORD $0x4e7fe49e // fcmeq v30, v4, v31
+	WORD $0x4e68d408 // fadd v8, v0, v8
+	WORD $0x6ebe1d00 // bit v0, v8, v30
+	VST1.P [V0.D2], 16(R11)
+	SUB $2, R0
+	B by2
+
+by2_end:
+
+by1:
+	CMP $1, R0
+	BLT by1_end
+	FMOVD.P 8(R8), F0
+	FMOVD.P 8(R9), F4
+	FMOVD.P 8(R10), F8
+	WORD $0x4e7fe49e // fcmeq v30, v4, v31
+	WORD $0x4e68d408 // fadd v8, v0, v8
+	WORD $0x6ebe1d00 // bit v0, v8, v30
+	FMOVD.P F0, 8(R11)
+	SUB $1, R0
+	B by1
+
+by1_end:
+	SUBS $1, R1
+	BNE pixel
 	RET
 
 TEXT ·sum64NEON(SB), NOSPLIT, $0-32
@@ -6428,4 +6817,45 @@ half_no_mask:
 	VST1 [V4.D2, V5.D2, V6.D2, V7.D2], (R10)
 	ADD R5, R9, R10
 	VST1 [V8.D2, V9.D2, V10.D2, V11.D2], (R10)
+	RET
+
+TEXT ·transpose64NEON(SB), NOSPLIT, $0-72
+	MOVD blocks+64(FP), R0
+	MOVD dst_base+0(FP), R1
+	MOVD ldd+24(FP), R2
+	LSL $3, R2
+	MOVD lds+56(FP), R3
+	LSL $3, R3
+	MOVD src_base+32(FP), R4
+	ADD R3, R4, R5
+	ADD R3, R5, R6
+	ADD R3, R6, R7
+
+block:
+	VLD1.P 32(R4), [V0.D2, V1.D2]
+	VLD1.P 32(R5), [V2.D2, V3.D2]
+	VLD1.P 32(R6), [V4.D2, V5.D2]
+	VLD1.P 32(R7), [V6.D2, V7.D2]
+	WORD $0x4ec43808 // zip1 v8, v0, v4
+	WORD $0x4ec47809 // zip2 v9, v0, v4
+	WORD $0x4ec5382a // zip1 v10, v1, v5
+	WORD $0x4ec5782b // zip2 v11, v1, v5
+	WORD $0x4ec6384c // zip1 v12, v2, v6
+	WORD $0x4ec6784d // zip2 v13, v2, v6
+	WORD $0x4ec7386e // zip1 v14, v3, v7
+	WORD $0x4ec7786f // zip2 v15, v3, v7
+	WORD $0x4ecc3900 // zip1 v0, v8, v12
+	WORD $0x4ecc7901 // zip2 v1, v8, v12
+	WORD $0x4ecd3922 // zip1 v2, v9, v13
+	WORD $0x4ecd7923 // zip2 v3, v9, v13
+	WORD $0x4ece3944 // zip1 v4, v10, v14
+	WORD $0x4ece7945 // zip2 v5, v10, v14
+	WORD $0x4ecf3966 // zip1 v6, v11, v15
+	WORD $0x4ecf7967 // zip2 v7, v11, v15
+	VST1.P [V0.D2, V1.D2], (R1)(R2)
+	VST1.P [V2.D2, V3.D2], (R1)(R2)
+	VST1.P [V4.D2, V5.D2], (R1)(R2)
+	VST1.P [V6.D2, V7.D2], (R1)(R2)
+	SUBS $1, R0
+	BNE block
 	RET

@@ -22,8 +22,10 @@ func main() {
 		t.install("\nfunc install%dNEON(l *Loops[%s]) {", 8*t.size, t.elem())
 		t.elementwiseLoops()
 		t.exponentials()
+		t.pooling()
 		t.reductions()
 		t.tiles()
+		t.transpose()
 		t.install("}")
 	}
 	source, err := format.Source([]byte(header + "package simd\n\nimport \"github.com/curvopt/curvopt/kernels\"\n" + installers.String() + stubs.String()))

@@ -27,6 +27,7 @@ func install32NEON(l *Loops[float32]) {
 	l.Ops[kernels.Exp] = exp32NEON
 	l.Ops[kernels.Tanh] = tanh32NEON
 	l.Ops[kernels.Sigmoid] = sigmoid32NEON
+	l.Ops[kernels.Log] = log32NEON
 	l.Argmax = argmax32NEON
 	l.Select = selectTap32NEON
 	l.Sum = sum32NEON
@@ -60,6 +61,7 @@ func install64NEON(l *Loops[float64]) {
 	l.Ops[kernels.Exp] = exp64NEON
 	l.Ops[kernels.Tanh] = tanh64NEON
 	l.Ops[kernels.Sigmoid] = sigmoid64NEON
+	l.Ops[kernels.Log] = log64NEON
 	l.Argmax = argmax64NEON
 	l.Select = selectTap64NEON
 	l.Sum = sum64NEON
@@ -131,6 +133,9 @@ func tanh32NEON(dst, x, y []float32)
 
 //go:noescape
 func sigmoid32NEON(dst, x, y []float32)
+
+//go:noescape
+func log32NEON(dst, x, y []float32)
 
 //go:noescape
 func argmax32NEON(dst, choice, x []float32, dstStride, choiceStride, xStride, pixels, channels int, tap float32)
@@ -218,6 +223,9 @@ func tanh64NEON(dst, x, y []float64)
 
 //go:noescape
 func sigmoid64NEON(dst, x, y []float64)
+
+//go:noescape
+func log64NEON(dst, x, y []float64)
 
 //go:noescape
 func argmax64NEON(dst, choice, x []float64, dstStride, choiceStride, xStride, pixels, channels int, tap float64)

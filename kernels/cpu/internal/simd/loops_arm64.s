@@ -1304,6 +1304,218 @@ by1:
 by1_end:
 	RET
 
+TEXT ·log32NEON(SB), NOSPLIT, $0-72
+	MOVD $0x800000, R9
+	VDUP R9, V31.S4
+	MOVD $0x4b000000, R9
+	VDUP R9, V30.S4
+	MOVD $0x3f3504f3, R9
+	VDUP R9, V29.S4
+	MOVD $0x41b80000, R9
+	VDUP R9, V28.S4
+	MOVD $0x3f800000, R9
+	VDUP R9, V27.S4
+	MOVD $0x3e638e39, R9
+	VDUP R9, V26.S4
+	MOVD $0x3e924925, R9
+	VDUP R9, V25.S4
+	MOVD $0x3ecccccd, R9
+	VDUP R9, V24.S4
+	MOVD $0x3f2aaaab, R9
+	VDUP R9, V23.S4
+	MOVD $0x3805fdf4, R9
+	VDUP R9, V22.S4
+	MOVD $0x3f317000, R9
+	VDUP R9, V21.S4
+	MOVD $0x0, R9
+	VDUP R9, V20.S4
+	MOVD $0x7f800000, R9
+	VDUP R9, V19.S4
+	MOVD $0x7fc00000, R9
+	VDUP R9, V18.S4
+	MOVD $0xff800000, R9
+	VDUP R9, V17.S4
+	MOVD dst_len+8(FP), R0
+	MOVD x_base+24(FP), R1
+	MOVD y_base+48(FP), R2
+	MOVD dst_base+0(FP), R3
+
+by16:
+	CMP $16, R0
+	BLT by16_end
+	VLD1.P 64(R1), [V0.S4, V1.S4, V2.S4, V3.S4]
+	WORD $0x6ea0e7e6 // fcmgt v6, v31, v0
+	WORD $0x6e3edc04 // fmul v4, v0, v30
+	WORD $0x6ee61c04 // bif v4, v0, v6
+	WORD $0x6ebd8485 // sub v5, v4, v29
+	WORD $0x4f2904a5 // sshr v5, v5, #23
+	WORD $0x4f3754a9 // shl v9, v5, #23
+	WORD $0x6ea98484 // sub v4, v4, v9
+	WORD $0x4e21d8a5 // scvtf v5, v5
+	WORD $0x4e3c1cc6 // and v6, v6, v28
+	WORD $0x4ea6d4a5 // fsub v5, v5, v6
+	WORD $0x4e3bd486 // fadd v6, v4, v27
+	WORD $0x4ebbd484 // fsub v4, v4, v27
+	WORD $0x6e26fc86 // fdiv v6, v4, v6
+	WORD $0x6e26dcc7 // fmul v7, v6, v6
+	VMOV V25.B16, V8.B16
+	WORD $0x4e27cf48 // fmla v8, v26, v7
+	VMOV V24.B16, V9.B16
+	WORD $0x4e27cd09 // fmla v9, v8, v7
+	VMOV V23.B16, V8.B16
+	WORD $0x4e27cd28 // fmla v8, v9, v7
+	VMOV V4.B16, V9.B16
+	WORD $0x4ea8cce9 // fmls v9, v7, v8
+	WORD $0x4ea9ccc4 // fmls v4, v6, v9
+	WORD $0x4e36cca4 // fmla v4, v5, v22
+	WORD $0x4e35cca4 // fmla v4, v5, v21
+	WORD $0x6ea0e685 // fcmgt v5, v20, v0
+	WORD $0x4e20e686 // fcmeq v6, v20, v0
+	WORD $0x6ea0e667 // fcmgt v7, v19, v0
+	WORD $0x6ea71c80 // bit v0, v4, v7
+	WORD $0x6ea51e40 // bit v0, v18, v5
+	WORD $0x6ea61e20 // bit v0, v17, v6
+	WORD $0x6ea1e7e6 // fcmgt v6, v31, v1
+	WORD $0x6e3edc24 // fmul v4, v1, v30
+	WORD $0x6ee61c24 // bif v4, v1, v6
+	WORD $0x6ebd8485 // sub v5, v4, v29
+	WORD $0x4f2904a5 // sshr v5, v5, #23
+	WORD $0x4f3754a9 // shl v9, v5, #23
+	WORD $0x6ea98484 // sub v4, v4, v9
+	WORD $0x4e21d8a5 // scvtf v5, v5
+	WORD $0x4e3c1cc6 // and v6, v6, v28
+	WORD $0x4ea6d4a5 // fsub v5, v5, v6
+	WORD $0x4e3bd486 // fadd v6, v4, v27
+	WORD $0x4ebbd484 // fsub v4, v4, v27
+	WORD $0x6e26fc86 // fdiv v6, v4, v6
+	WORD $0x6e26dcc7 // fmul v7, v6, v6
+	VMOV V25.B16, V8.B16
+	WORD $0x4e27cf48 // fmla v8, v26, v7
+	VMOV V24.B16, V9.B16
+	WORD $0x4e27cd09 // fmla v9, v8, v7
+	VMOV V23.B16, V8.B16
+	WORD $0x4e27cd28 // fmla v8, v9, v7
+	VMOV V4.B16, V9.B16
+	WORD $0x4ea8cce9 // fmls v9, v7, v8
+	WORD $0x4ea9ccc4 // fmls v4, v6, v9
+	WORD $0x4e36cca4 // fmla v4, v5, v22
+	WORD $0x4e35cca4 // fmla v4, v5, v21
+	WORD $0x6ea1e685 // fcmgt v5, v20, v1
+	WORD $0x4e21e686 // fcmeq v6, v20, v1
+	WORD $0x6ea1e667 // fcmgt v7, v19, v1
+	WORD $0x6ea71c81 // bit v1, v4, v7
+	WORD $0x6ea51e41 // bit v1, v18, v5
+	WORD $0x6ea61e21 // bit v1, v17, v6
+	WORD $0x6ea2e7e6 // fcmgt v6, v31, v2
+	WORD $0x6e3edc44 // fmul v4, v2, v30
+	WORD $0x6ee61c44 // bif v4, v2, v6
+	WORD $0x6ebd8485 // sub v5, v4, v29
+	WORD $0x4f2904a5 // sshr v5, v5, #23
+	WORD $0x4f3754a9 // shl v9, v5, #23
+	WORD $0x6ea98484 // sub v4, v4, v9
+	WORD $0x4e21d8a5 // scvtf v5, v5
+	WORD $0x4e3c1cc6 // and v6, v6, v28
+	WORD $0x4ea6d4a5 // fsub v5, v5, v6
+	WORD $0x4e3bd486 // fadd v6, v4, v27
+	WORD $0x4ebbd484 // fsub v4, v4, v27
+	WORD $0x6e26fc86 // fdiv v6, v4, v6
+	WORD $0x6e26dcc7 // fmul v7, v6, v6
+	VMOV V25.B16, V8.B16
+	WORD $0x4e27cf48 // fmla v8, v26, v7
+	VMOV V24.B16, V9.B16
+	WORD $0x4e27cd09 // fmla v9, v8, v7
+	VMOV V23.B16, V8.B16
+	WORD $0x4e27cd28 // fmla v8, v9, v7
+	VMOV V4.B16, V9.B16
+	WORD $0x4ea8cce9 // fmls v9, v7, v8
+	WORD $0x4ea9ccc4 // fmls v4, v6, v9
+	WORD $0x4e36cca4 // fmla v4, v5, v22
+	WORD $0x4e35cca4 // fmla v4, v5, v21
+	WORD $0x6ea2e685 // fcmgt v5, v20, v2
+	WORD $0x4e22e686 // fcmeq v6, v20, v2
+	WORD $0x6ea2e667 // fcmgt v7, v19, v2
+	WORD $0x6ea71c82 // bit v2, v4, v7
+	WORD $0x6ea51e42 // bit v2, v18, v5
+	WORD $0x6ea61e22 // bit v2, v17, v6
+	WORD $0x6ea3e7e6 // fcmgt v6, v31, v3
+	WORD $0x6e3edc64 // fmul v4, v3, v30
+	WORD $0x6ee61c64 // bif v4, v3, v6
+	WORD $0x6ebd8485 // sub v5, v4, v29
+	WORD $0x4f2904a5 // sshr v5, v5, #23
+	WORD $0x4f3754a9 // shl v9, v5, #23
+	WORD $0x6ea98484 // sub v4, v4, v9
+	WORD $0x4e21d8a5 // scvtf v5, v5
+	WORD $0x4e3c1cc6 // and v6, v6, v28
+	WORD $0x4ea6d4a5 // fsub v5, v5, v6
+	WORD $0x4e3bd486 // fadd v6, v4, v27
+	WORD $0x4ebbd484 // fsub v4, v4, v27
+	WORD $0x6e26fc86 // fdiv v6, v4, v6
+	WORD $0x6e26dcc7 // fmul v7, v6, v6
+	VMOV V25.B16, V8.B16
+	WORD $0x4e27cf48 // fmla v8, v26, v7
+	VMOV V24.B16, V9.B16
+	WORD $0x4e27cd09 // fmla v9, v8, v7
+	VMOV V23.B16, V8.B16
+	WORD $0x4e27cd28 // fmla v8, v9, v7
+	VMOV V4.B16, V9.B16
+	WORD $0x4ea8cce9 // fmls v9, v7, v8
+	WORD $0x4ea9ccc4 // fmls v4, v6, v9
+	WORD $0x4e36cca4 // fmla v4, v5, v22
+	WORD $0x4e35cca4 // fmla v4, v5, v21
+	WORD $0x6ea3e685 // fcmgt v5, v20, v3
+	WORD $0x4e23e686 // fcmeq v6, v20, v3
+	WORD $0x6ea3e667 // fcmgt v7, v19, v3
+	WORD $0x6ea71c83 // bit v3, v4, v7
+	WORD $0x6ea51e43 // bit v3, v18, v5
+	WORD $0x6ea61e23 // bit v3, v17, v6
+	VST1.P [V0.S4, V1.S4, V2.S4, V3.S4], 64(R3)
+	SUB $16, R0
+	B by16
+
+by16_end:
+
+by1:
+	CMP $1, R0
+	BLT by1_end
+	FMOVS.P 4(R1), F0
+	WORD $0x6ea0e7e6 // fcmgt v6, v31, v0
+	WORD $0x6e3edc04 // fmul v4, v0, v30
+	WORD $0x6ee61c04 // bif v4, v0, v6
+	WORD $0x6ebd8485 // sub v5, v4, v29
+	WORD $0x4f2904a5 // sshr v5, v5, #23
+	WORD $0x4f3754a9 // shl v9, v5, #23
+	WORD $0x6ea98484 // sub v4, v4, v9
+	WORD $0x4e21d8a5 // scvtf v5, v5
+	WORD $0x4e3c1cc6 // and v6, v6, v28
+	WORD $0x4ea6d4a5 // fsub v5, v5, v6
+	WORD $0x4e3bd486 // fadd v6, v4, v27
+	WORD $0x4ebbd484 // fsub v4, v4, v27
+	WORD $0x6e26fc86 // fdiv v6, v4, v6
+	WORD $0x6e26dcc7 // fmul v7, v6, v6
+	VMOV V25.B16, V8.B16
+	WORD $0x4e27cf48 // fmla v8, v26, v7
+	VMOV V24.B16, V9.B16
+	WORD $0x4e27cd09 // fmla v9, v8, v7
+	VMOV V23.B16, V8.B16
+	WORD $0x4e27cd28 // fmla v8, v9, v7
+	VMOV V4.B16, V9.B16
+	WORD $0x4ea8cce9 // fmls v9, v7, v8
+	WORD $0x4ea9ccc4 // fmls v4, v6, v9
+	WORD $0x4e36cca4 // fmla v4, v5, v22
+	WORD $0x4e35cca4 // fmla v4, v5, v21
+	WORD $0x6ea0e685 // fcmgt v5, v20, v0
+	WORD $0x4e20e686 // fcmeq v6, v20, v0
+	WORD $0x6ea0e667 // fcmgt v7, v19, v0
+	WORD $0x6ea71c80 // bit v0, v4, v7
+	WORD $0x6ea51e40 // bit v0, v18, v5
+	WORD $0x6ea61e20 // bit v0, v17, v6
+	FMOVS.P F0, 4(R3)
+	SUB $1, R0
+	B by1
+
+by1_end:
+	RET
+
 TEXT ·argmax32NEON(SB), NOSPLIT, $0-116
 	MOVD dst_base+0(FP), R2
 	MOVD dstStride+72(FP), R5
@@ -4849,6 +5061,278 @@ by1:
 	WORD $0x6e64dc00 // fmul v0, v0, v4
 	WORD $0x4e6dd400 // fadd v0, v0, v13
 	WORD $0x6e60fda0 // fdiv v0, v13, v0
+	FMOVD.P F0, 8(R3)
+	SUB $1, R0
+	B by1
+
+by1_end:
+	RET
+
+TEXT ·log64NEON(SB), NOSPLIT, $0-72
+	MOVD $0x10000000000000, R9
+	VDUP R9, V31.D2
+	MOVD $0x4330000000000000, R9
+	VDUP R9, V30.D2
+	MOVD $0x3fe6a09e667f3bcd, R9
+	VDUP R9, V29.D2
+	MOVD $0x404a000000000000, R9
+	VDUP R9, V28.D2
+	MOVD $0x3ff0000000000000, R9
+	VDUP R9, V27.D2
+	MOVD $0x3fbaf286bca1af28, R9
+	VDUP R9, V26.D2
+	MOVD $0x3fbe1e1e1e1e1e1e, R9
+	VDUP R9, V25.D2
+	MOVD $0x3fc1111111111111, R9
+	VDUP R9, V24.D2
+	MOVD $0x3fc3b13b13b13b14, R9
+	VDUP R9, V23.D2
+	MOVD $0x3fc745d1745d1746, R9
+	VDUP R9, V22.D2
+	MOVD $0x3fcc71c71c71c71c, R9
+	VDUP R9, V21.D2
+	MOVD $0x3fd2492492492492, R9
+	VDUP R9, V20.D2
+	MOVD $0x3fd999999999999a, R9
+	VDUP R9, V19.D2
+	MOVD $0x3fe5555555555555, R9
+	VDUP R9, V18.D2
+	MOVD $0x3dea39ef35793c76, R9
+	VDUP R9, V17.D2
+	MOVD $0x3fe62e42fee00000, R9
+	VDUP R9, V16.D2
+	MOVD $0x0, R9
+	VDUP R9, V15.D2
+	MOVD $0x7ff0000000000000, R9
+	VDUP R9, V14.D2
+	MOVD $0x7ff8000000000001, R9
+	VDUP R9, V13.D2
+	MOVD $0xfff0000000000000, R9
+	VDUP R9, V12.D2
+	MOVD dst_len+8(FP), R0
+	MOVD x_base+24(FP), R1
+	MOVD y_base+48(FP), R2
+	MOVD dst_base+0(FP), R3
+
+by8:
+	CMP $8, R0
+	BLT by8_end
+	VLD1.P 64(R1), [V0.D2, V1.D2, V2.D2, V3.D2]
+	WORD $0x6ee0e7e6 // fcmgt v6, v31, v0
+	WORD $0x6e7edc04 // fmul v4, v0, v30
+	WORD $0x6ee61c04 // bif v4, v0, v6
+	WORD $0x6efd8485 // sub v5, v4, v29
+	WORD $0x4f4c04a5 // sshr v5, v5, #52
+	WORD $0x4f7454a9 // shl v9, v5, #52
+	WORD $0x6ee98484 // sub v4, v4, v9
+	WORD $0x4e61d8a5 // scvtf v5, v5
+	WORD $0x4e3c1cc6 // and v6, v6, v28
+	WORD $0x4ee6d4a5 // fsub v5, v5, v6
+	WORD $0x4e7bd486 // fadd v6, v4, v27
+	WORD $0x4efbd484 // fsub v4, v4, v27
+	WORD $0x6e66fc86 // fdiv v6, v4, v6
+	WORD $0x6e66dcc7 // fmul v7, v6, v6
+	VMOV V25.B16, V9.B16
+	WORD $0x4e67cf49 // fmla v9, v26, v7
+	VMOV V24.B16, V8.B16
+	WORD $0x4e67cd28 // fmla v8, v9, v7
+	VMOV V23.B16, V9.B16
+	WORD $0x4e67cd09 // fmla v9, v8, v7
+	VMOV V22.B16, V8.B16
+	WORD $0x4e67cd28 // fmla v8, v9, v7
+	VMOV V21.B16, V9.B16
+	WORD $0x4e67cd09 // fmla v9, v8, v7
+	VMOV V20.B16, V8.B16
+	WORD $0x4e67cd28 // fmla v8, v9, v7
+	VMOV V19.B16, V9.B16
+	WORD $0x4e67cd09 // fmla v9, v8, v7
+	VMOV V18.B16, V8.B16
+	WORD $0x4e67cd28 // fmla v8, v9, v7
+	VMOV V4.B16, V9.B16
+	WORD $0x4ee8cce9 // fmls v9, v7, v8
+	WORD $0x4ee9ccc4 // fmls v4, v6, v9
+	WORD $0x4e71cca4 // fmla v4, v5, v17
+	WORD $0x4e70cca4 // fmla v4, v5, v16
+	WORD $0x6ee0e5e5 // fcmgt v5, v15, v0
+	WORD $0x4e60e5e6 // fcmeq v6, v15, v0
+	WORD $0x6ee0e5c7 // fcmgt v7, v14, v0
+	WORD $0x6ea71c80 // bit v0, v4, v7
+	WORD $0x6ea51da0 // bit v0, v13, v5
+	WORD $0x6ea61d80 // bit v0, v12, v6
+	WORD $0x6ee1e7e6 // fcmgt v6, v31, v1
+	WORD $0x6e7edc24 // fmul v4, v1, v30
+	WORD $0x6ee61c24 // bif v4, v1, v6
+	WORD $0x6efd8485 // sub v5, v4, v29
+	WORD $0x4f4c04a5 // sshr v5, v5, #52
+	WORD $0x4f7454a9 // shl v9, v5, #52
+	WORD $0x6ee98484 // sub v4, v4, v9
+	WORD $0x4e61d8a5 // scvtf v5, v5
+	WORD $0x4e3c1cc6 // and v6, v6, v28
+	WORD $0x4ee6d4a5 // fsub v5, v5, v6
+	WORD $0x4e7bd486 // fadd v6, v4, v27
+	WORD $0x4efbd484 // fsub v4, v4, v27
+	WORD $0x6e66fc86 // fdiv v6, v4, v6
+	WORD $0x6e66dcc7 // fmul v7, v6, v6
+	VMOV V25.B16, V9.B16
+	WORD $0x4e67cf49 // fmla v9, v26, v7
+	VMOV V24.B16, V8.B16
+	WORD $0x4e67cd28 // fmla v8, v9, v7
+	VMOV V23.B16, V9.B16
+	WORD $0x4e67cd09 // fmla v9, v8, v7
+	VMOV V22.B16, V8.B16
+	WORD $0x4e67cd28 // fmla v8, v9, v7
+	VMOV V21.B16, V9.B16
+	WORD $0x4e67cd09 // fmla v9, v8, v7
+	VMOV V20.B16, V8.B16
+	WORD $0x4e67cd28 // fmla v8, v9, v7
+	VMOV V19.B16, V9.B16
+	WORD $0x4e67cd09 // fmla v9, v8, v7
+	VMOV V18.B16, V8.B16
+	WORD $0x4e67cd28 // fmla v8, v9, v7
+	VMOV V4.B16, V9.B16
+	WORD $0x4ee8cce9 // fmls v9, v7, v8
+	WORD $0x4ee9ccc4 // fmls v4, v6, v9
+	WORD $0x4e71cca4 // fmla v4, v5, v17
+	WORD $0x4e70cca4 // fmla v4, v5, v16
+	WORD $0x6ee1e5e5 // fcmgt v5, v15, v1
+	WORD $0x4e61e5e6 // fcmeq v6, v15, v1
+	WORD $0x6ee1e5c7 // fcmgt v7, v14, v1
+	WORD $0x6ea71c81 // bit v1, v4, v7
+	WORD $0x6ea51da1 // bit v1, v13, v5
+	WORD $0x6ea61d81 // bit v1, v12, v6
+	WORD $0x6ee2e7e6 // fcmgt v6, v31, v2
+	WORD $0x6e7edc44 // fmul v4, v2, v30
+	WORD $0x6ee61c44 // bif v4, v2, v6
+	WORD $0x6efd8485 // sub v5, v4, v29
+	WORD $0x4f4c04a5 // sshr v5, v5, #52
+	WORD $0x4f7454a9 // shl v9, v5, #52
+	WORD $0x6ee98484 // sub v4, v4, v9
+	WORD $0x4e61d8a5 // scvtf v5, v5
+	WORD $0x4e3c1cc6 // and v6, v6, v28
+	WORD $0x4ee6d4a5 // fsub v5, v5, v6
+	WORD $0x4e7bd486 // fadd v6, v4, v27
+	WORD $0x4efbd484 // fsub v4, v4, v27
+	WORD $0x6e66fc86 // fdiv v6, v4, v6
+	WORD $0x6e66dcc7 // fmul v7, v6, v6
+	VMOV V25.B16, V9.B16
+	WORD $0x4e67cf49 // fmla v9, v26, v7
+	VMOV V24.B16, V8.B16
+	WORD $0x4e67cd28 // fmla v8, v9, v7
+	VMOV V23.B16, V9.B16
+	WORD $0x4e67cd09 // fmla v9, v8, v7
+	VMOV V22.B16, V8.B16
+	WORD $0x4e67cd28 // fmla v8, v9, v7
+	VMOV V21.B16, V9.B16
+	WORD $0x4e67cd09 // fmla v9, v8, v7
+	VMOV V20.B16, V8.B16
+	WORD $0x4e67cd28 // fmla v8, v9, v7
+	VMOV V19.B16, V9.B16
+	WORD $0x4e67cd09 // fmla v9, v8, v7
+	VMOV V18.B16, V8.B16
+	WORD $0x4e67cd28 // fmla v8, v9, v7
+	VMOV V4.B16, V9.B16
+	WORD $0x4ee8cce9 // fmls v9, v7, v8
+	WORD $0x4ee9ccc4 // fmls v4, v6, v9
+	WORD $0x4e71cca4 // fmla v4, v5, v17
+	WORD $0x4e70cca4 // fmla v4, v5, v16
+	WORD $0x6ee2e5e5 // fcmgt v5, v15, v2
+	WORD $0x4e62e5e6 // fcmeq v6, v15, v2
+	WORD $0x6ee2e5c7 // fcmgt v7, v14, v2
+	WORD $0x6ea71c82 // bit v2, v4, v7
+	WORD $0x6ea51da2 // bit v2, v13, v5
+	WORD $0x6ea61d82 // bit v2, v12, v6
+	WORD $0x6ee3e7e6 // fcmgt v6, v31, v3
+	WORD $0x6e7edc64 // fmul v4, v3, v30
+	WORD $0x6ee61c64 // bif v4, v3, v6
+	WORD $0x6efd8485 // sub v5, v4, v29
+	WORD $0x4f4c04a5 // sshr v5, v5, #52
+	WORD $0x4f7454a9 // shl v9, v5, #52
+	WORD $0x6ee98484 // sub v4, v4, v9
+	WORD $0x4e61d8a5 // scvtf v5, v5
+	WORD $0x4e3c1cc6 // and v6, v6, v28
+	WORD $0x4ee6d4a5 // fsub v5, v5, v6
+	WORD $0x4e7bd486 // fadd v6, v4, v27
+	WORD $0x4efbd484 // fsub v4, v4, v27
+	WORD $0x6e66fc86 // fdiv v6, v4, v6
+	WORD $0x6e66dcc7 // fmul v7, v6, v6
+	VMOV V25.B16, V9.B16
+	WORD $0x4e67cf49 // fmla v9, v26, v7
+	VMOV V24.B16, V8.B16
+	WORD $0x4e67cd28 // fmla v8, v9, v7
+	VMOV V23.B16, V9.B16
+	WORD $0x4e67cd09 // fmla v9, v8, v7
+	VMOV V22.B16, V8.B16
+	WORD $0x4e67cd28 // fmla v8, v9, v7
+	VMOV V21.B16, V9.B16
+	WORD $0x4e67cd09 // fmla v9, v8, v7
+	VMOV V20.B16, V8.B16
+	WORD $0x4e67cd28 // fmla v8, v9, v7
+	VMOV V19.B16, V9.B16
+	WORD $0x4e67cd09 // fmla v9, v8, v7
+	VMOV V18.B16, V8.B16
+	WORD $0x4e67cd28 // fmla v8, v9, v7
+	VMOV V4.B16, V9.B16
+	WORD $0x4ee8cce9 // fmls v9, v7, v8
+	WORD $0x4ee9ccc4 // fmls v4, v6, v9
+	WORD $0x4e71cca4 // fmla v4, v5, v17
+	WORD $0x4e70cca4 // fmla v4, v5, v16
+	WORD $0x6ee3e5e5 // fcmgt v5, v15, v3
+	WORD $0x4e63e5e6 // fcmeq v6, v15, v3
+	WORD $0x6ee3e5c7 // fcmgt v7, v14, v3
+	WORD $0x6ea71c83 // bit v3, v4, v7
+	WORD $0x6ea51da3 // bit v3, v13, v5
+	WORD $0x6ea61d83 // bit v3, v12, v6
+	VST1.P [V0.D2, V1.D2, V2.D2, V3.D2], 64(R3)
+	SUB $8, R0
+	B by8
+
+by8_end:
+
+by1:
+	CMP $1, R0
+	BLT by1_end
+	FMOVD.P 8(R1), F0
+	WORD $0x6ee0e7e6 // fcmgt v6, v31, v0
+	WORD $0x6e7edc04 // fmul v4, v0, v30
+	WORD $0x6ee61c04 // bif v4, v0, v6
+	WORD $0x6efd8485 // sub v5, v4, v29
+	WORD $0x4f4c04a5 // sshr v5, v5, #52
+	WORD $0x4f7454a9 // shl v9, v5, #52
+	WORD $0x6ee98484 // sub v4, v4, v9
+	WORD $0x4e61d8a5 // scvtf v5, v5
+	WORD $0x4e3c1cc6 // and v6, v6, v28
+	WORD $0x4ee6d4a5 // fsub v5, v5, v6
+	WORD $0x4e7bd486 // fadd v6, v4, v27
+	WORD $0x4efbd484 // fsub v4, v4, v27
+	WORD $0x6e66fc86 // fdiv v6, v4, v6
+	WORD $0x6e66dcc7 // fmul v7, v6, v6
+	VMOV V25.B16, V9.B16
+	WORD $0x4e67cf49 // fmla v9, v26, v7
+	VMOV V24.B16, V8.B16
+	WORD $0x4e67cd28 // fmla v8, v9, v7
+	VMOV V23.B16, V9.B16
+	WORD $0x4e67cd09 // fmla v9, v8, v7
+	VMOV V22.B16, V8.B16
+	WORD $0x4e67cd28 // fmla v8, v9, v7
+	VMOV V21.B16, V9.B16
+	WORD $0x4e67cd09 // fmla v9, v8, v7
+	VMOV V20.B16, V8.B16
+	WORD $0x4e67cd28 // fmla v8, v9, v7
+	VMOV V19.B16, V9.B16
+	WORD $0x4e67cd09 // fmla v9, v8, v7
+	VMOV V18.B16, V8.B16
+	WORD $0x4e67cd28 // fmla v8, v9, v7
+	VMOV V4.B16, V9.B16
+	WORD $0x4ee8cce9 // fmls v9, v7, v8
+	WORD $0x4ee9ccc4 // fmls v4, v6, v9
+	WORD $0x4e71cca4 // fmla v4, v5, v17
+	WORD $0x4e70cca4 // fmla v4, v5, v16
+	WORD $0x6ee0e5e5 // fcmgt v5, v15, v0
+	WORD $0x4e60e5e6 // fcmeq v6, v15, v0
+	WORD $0x6ee0e5c7 // fcmgt v7, v14, v0
+	WORD $0x6ea71c80 // bit v0, v4, v7
+	WORD $0x6ea51da0 // bit v0, v13, v5
+	WORD $0x6ea61d80 // bit v0, v12, v6
 	FMOVD.P F0, 8(R3)
 	SUB $1, R0
 	B by1

@@ -22,6 +22,7 @@ func main() {
 		t.install("\nfunc install%dNEON(l *Loops[%s]) {", 8*t.size, t.elem())
 		t.elementwiseLoops()
 		t.exponentials()
+		t.transcendental("Log", (*formula).log)
 		t.pooling()
 		t.reductions()
 		t.tiles()

@@ -253,3 +253,6 @@ func tile4x64NEON(m, k, runs int, a []float64, rs, cs, jump int, b []float64, ld
 
 //go:noescape
 func transpose64NEON(dst []float64, ldd int, src []float64, lds, blocks int)
+
+//go:noescape
+func normals32NEON(dst []float32, at *Position)

@@ -7343,3 +7343,286 @@ block:
 	SUBS $1, R0
 	BNE block
 	RET
+
+TEXT ·normals32NEON(SB), NOSPLIT, $0-32
+	MOVD at+24(FP), R1
+	VLD1R.P 4(R1), [V8.S4]
+	VLD1R.P 4(R1), [V9.S4]
+	VLD1R.P 4(R1), [V10.S4]
+	VLD1R.P 4(R1), [V11.S4]
+	VLD1R.P 4(R1), [V12.S4]
+	VLD1R.P 4(R1), [V13.S4]
+	VLD1R.P 4(R1), [V14.S4]
+	VLD1R.P 4(R1), [V15.S4]
+	VLD1R.P 4(R1), [V16.S4]
+	VLD1R.P 4(R1), [V17.S4]
+	VLD1R.P 4(R1), [V18.S4]
+	VLD1R.P 4(R1), [V19.S4]
+	VLD1R.P 4(R1), [V20.S4]
+	VLD1R.P 4(R1), [V21.S4]
+	VLD1R.P 4(R1), [V22.S4]
+	VLD1R.P 4(R1), [V23.S4]
+	VLD1R.P 4(R1), [V24.S4]
+	VLD1R.P 4(R1), [V25.S4]
+	VMOVQ $0x100000000, $0x300000002, V0 // the lanes' numbers
+	WORD $0x4ea08508 // add v8, v8, v0
+	MOVD $0xcd9e8d57, R9
+	VDUP R9, V31.S4
+	MOVD $0xd2511f53, R9
+	VDUP R9, V30.S4
+	MOVD $0x4, R9
+	VDUP R9, V29.S4
+	MOVD dst_len+8(FP), R0
+	MOVD dst_base+0(FP), R1
+
+words:
+	SUBS $64, R0
+	BLT words_end
+	MOVD $4, R2
+
+words_group:
+	WORD $0x2ebfc144 // umull v4, v10, v31
+	WORD $0x6ebfc145 // umull2 v5, v10, v31
+	WORD $0x2ebec106 // umull v6, v8, v30
+	WORD $0x6ebec107 // umull2 v7, v8, v30
+	WORD $0x6e2c1d21 // eor v1, v9, v12
+	WORD $0x4e855880 // uzp2 v0, v4, v5
+	WORD $0x6e211c00 // eor v0, v0, v1
+	WORD $0x4e851881 // uzp1 v1, v4, v5
+	WORD $0x6e2d1d63 // eor v3, v11, v13
+	WORD $0x4e8758c2 // uzp2 v2, v6, v7
+	WORD $0x6e231c42 // eor v2, v2, v3
+	WORD $0x4e8718c3 // uzp1 v3, v6, v7
+	WORD $0x2ebfc044 // umull v4, v2, v31
+	WORD $0x6ebfc045 // umull2 v5, v2, v31
+	WORD $0x2ebec006 // umull v6, v0, v30
+	WORD $0x6ebec007 // umull2 v7, v0, v30
+	WORD $0x6e2e1c21 // eor v1, v1, v14
+	WORD $0x4e855880 // uzp2 v0, v4, v5
+	WORD $0x6e211c00 // eor v0, v0, v1
+	WORD $0x4e851881 // uzp1 v1, v4, v5
+	WORD $0x6e2f1c63 // eor v3, v3, v15
+	WORD $0x4e8758c2 // uzp2 v2, v6, v7
+	WORD $0x6e231c42 // eor v2, v2, v3
+	WORD $0x4e8718c3 // uzp1 v3, v6, v7
+	WORD $0x2ebfc044 // umull v4, v2, v31
+	WORD $0x6ebfc045 // umull2 v5, v2, v31
+	WORD $0x2ebec006 // umull v6, v0, v30
+	WORD $0x6ebec007 // umull2 v7, v0, v30
+	WORD $0x6e301c21 // eor v1, v1, v16
+	WORD $0x4e855880 // uzp2 v0, v4, v5
+	WORD $0x6e211c00 // eor v0, v0, v1
+	WORD $0x4e851881 // uzp1 v1, v4, v5
+	WORD $0x6e311c63 // eor v3, v3, v17
+	WORD $0x4e8758c2 // uzp2 v2, v6, v7
+	WORD $0x6e231c42 // eor v2, v2, v3
+	WORD $0x4e8718c3 // uzp1 v3, v6, v7
+	WORD $0x2ebfc044 // umull v4, v2, v31
+	WORD $0x6ebfc045 // umull2 v5, v2, v31
+	WORD $0x2ebec006 // umull v6, v0, v30
+	WORD $0x6ebec007 // umull2 v7, v0, v30
+	WORD $0x6e321c21 // eor v1, v1, v18
+	WORD $0x4e855880 // uzp2 v0, v4, v5
+	WORD $0x6e211c00 // eor v0, v0, v1
+	WORD $0x4e851881 // uzp1 v1, v4, v5
+	WORD $0x6e331c63 // eor v3, v3, v19
+	WORD $0x4e8758c2 // uzp2 v2, v6, v7
+	WORD $0x6e231c42 // eor v2, v2, v3
+	WORD $0x4e8718c3 // uzp1 v3, v6, v7
+	WORD $0x2ebfc044 // umull v4, v2, v31
+	WORD $0x6ebfc045 // umull2 v5, v2, v31
+	WORD $0x2ebec006 // umull v6, v0, v30
+	WORD $0x6ebec007 // umull2 v7, v0, v30
+	WORD $0x6e341c21 // eor v1, v1, v20
+	WORD $0x4e855880 // uzp2 v0, v4, v5
+	WORD $0x6e211c00 // eor v0, v0, v1
+	WORD $0x4e851881 // uzp1 v1, v4, v5
+	WORD $0x6e351c63 // eor v3, v3, v21
+	WORD $0x4e8758c2 // uzp2 v2, v6, v7
+	WORD $0x6e231c42 // eor v2, v2, v3
+	WORD $0x4e8718c3 // uzp1 v3, v6, v7
+	WORD $0x2ebfc044 // umull v4, v2, v31
+	WORD $0x6ebfc045 // umull2 v5, v2, v31
+	WORD $0x2ebec006 // umull v6, v0, v30
+	WORD $0x6ebec007 // umull2 v7, v0, v30
+	WORD $0x6e361c21 // eor v1, v1, v22
+	WORD $0x4e855880 // uzp2 v0, v4, v5
+	WORD $0x6e211c00 // eor v0, v0, v1
+	WORD $0x4e851881 // uzp1 v1, v4, v5
+	WORD $0x6e371c63 // eor v3, v3, v23
+	WORD $0x4e8758c2 // uzp2 v2, v6, v7
+	WORD $0x6e231c42 // eor v2, v2, v3
+	WORD $0x4e8718c3 // uzp1 v3, v6, v7
+	WORD $0x2ebfc044 // umull v4, v2, v31
+	WORD $0x6ebfc045 // umull2 v5, v2, v31
+	WORD $0x2ebec006 // umull v6, v0, v30
+	WORD $0x6ebec007 // umull2 v7, v0, v30
+	WORD $0x6e381c21 // eor v1, v1, v24
+	WORD $0x4e855880 // uzp2 v0, v4, v5
+	WORD $0x6e211c00 // eor v0, v0, v1
+	WORD $0x4e851881 // uzp1 v1, v4, v5
+	WORD $0x6e391c63 // eor v3, v3, v25
+	WORD $0x4e8758c2 // uzp2 v2, v6, v7
+	WORD $0x6e231c42 // eor v2, v2, v3
+	WORD $0x4e8718c3 // uzp1 v3, v6, v7
+	WORD $0x4ebd8508 // add v8, v8, v29
+	FMOVQ F0, 0(R1)
+	FMOVQ F1, 64(R1)
+	FMOVQ F2, 128(R1)
+	FMOVQ F3, 192(R1)
+	ADD $16, R1
+	SUBS $1, R2
+	BNE words_group
+	ADD $192, R1
+	B words
+
+words_end:
+	MOVD $0x1, R9
+	VDUP R9, V31.S4
+	MOVD $0x3f3504f3, R9
+	VDUP R9, V30.S4
+	MOVD $0x3f800000, R9
+	VDUP R9, V29.S4
+	MOVD $0xbf19367f, R9
+	VDUP R9, V28.S4
+	MOVD $0xbf4cabd6, R9
+	VDUP R9, V27.S4
+	MOVD $0xbfaaaac4, R9
+	VDUP R9, V26.S4
+	MOVD $0xc0800000, R9
+	VDUP R9, V25.S4
+	MOVD $0xbfb17218, R9
+	VDUP R9, V24.S4
+	MOVD $0x391f0a10, R9
+	VDUP R9, V23.S4
+	MOVD $0xbb99298f, R9
+	VDUP R9, V22.S4
+	MOVD $0x3da33478, R9
+	VDUP R9, V21.S4
+	MOVD $0xbf255de2, R9
+	VDUP R9, V20.S4
+	MOVD $0x3fc90fdb, R9
+	VDUP R9, V19.S4
+	MOVD $0x3a60f46e, R9
+	VDUP R9, V18.S4
+	MOVD $0xbcaa7ad0, R9
+	VDUP R9, V17.S4
+	MOVD $0x3e81de80, R9
+	VDUP R9, V16.S4
+	MOVD $0xbf9de9d3, R9
+	VDUP R9, V15.S4
+	MOVD $0x3f7fffff, R9
+	VDUP R9, V14.S4
+	MOVD dst_len+8(FP), R0
+	MOVD dst_base+0(FP), R1
+
+transform:
+	SUBS $64, R0
+	BLT transform_end
+	MOVD $4, R2
+
+transform_group:
+	FMOVQ 0(R1), F0
+	FMOVQ 64(R1), F1
+	FMOVQ 128(R1), F2
+	FMOVQ 192(R1), F3
+	WORD $0x6f3f0400 // ushr v0, v0, #1
+	WORD $0x4ebf1c00 // orr v0, v0, v31
+	WORD $0x4f21e400 // scvtf v0, v0, #31
+	WORD $0x6ebe8404 // sub v4, v0, v30
+	WORD $0x4f290484 // sshr v4, v4, #23
+	WORD $0x4f375487 // shl v7, v4, #23
+	WORD $0x6ea78400 // sub v0, v0, v7
+	WORD $0x4e21d884 // scvtf v4, v4
+	WORD $0x4e3dd407 // fadd v7, v0, v29
+	WORD $0x4ebdd400 // fsub v0, v0, v29
+	WORD $0x6e27fc00 // fdiv v0, v0, v7
+	WORD $0x6e20dc05 // fmul v5, v0, v0
+	VMOV V27.B16, V6.B16
+	WORD $0x4e25cf86 // fmla v6, v28, v5
+	VMOV V26.B16, V7.B16
+	WORD $0x4e25ccc7 // fmla v7, v6, v5
+	VMOV V25.B16, V6.B16
+	WORD $0x4e25cce6 // fmla v6, v7, v5
+	WORD $0x6e38dc84 // fmul v4, v4, v24
+	WORD $0x4e26cc04 // fmla v4, v0, v6
+	WORD $0x6ea1f884 // fsqrt v4, v4
+	WORD $0x4f21e427 // scvtf v7, v1, #31
+	WORD $0x6e27dce8 // fmul v8, v7, v7
+	VMOV V22.B16, V9.B16
+	WORD $0x4e28cee9 // fmla v9, v23, v8
+	VMOV V21.B16, V6.B16
+	WORD $0x4e28cd26 // fmla v6, v9, v8
+	VMOV V20.B16, V9.B16
+	WORD $0x4e28ccc9 // fmla v9, v6, v8
+	VMOV V19.B16, V6.B16
+	WORD $0x4e28cd26 // fmla v6, v9, v8
+	WORD $0x6e26dce6 // fmul v6, v7, v6
+	VMOV V17.B16, V9.B16
+	WORD $0x4e28ce49 // fmla v9, v18, v8
+	VMOV V16.B16, V5.B16
+	WORD $0x4e28cd25 // fmla v5, v9, v8
+	VMOV V15.B16, V9.B16
+	WORD $0x4e28cca9 // fmla v9, v5, v8
+	VMOV V14.B16, V5.B16
+	WORD $0x4e28cd25 // fmla v5, v9, v8
+	WORD $0x4f3f5421 // shl v1, v1, #31
+	WORD $0x6e211ca5 // eor v5, v5, v1
+	WORD $0x6e25dc80 // fmul v0, v4, v5
+	WORD $0x6e26dc81 // fmul v1, v4, v6
+	WORD $0x6f3f0442 // ushr v2, v2, #1
+	WORD $0x4ebf1c42 // orr v2, v2, v31
+	WORD $0x4f21e442 // scvtf v2, v2, #31
+	WORD $0x6ebe8444 // sub v4, v2, v30
+	WORD $0x4f290484 // sshr v4, v4, #23
+	WORD $0x4f375487 // shl v7, v4, #23
+	WORD $0x6ea78442 // sub v2, v2, v7
+	WORD $0x4e21d884 // scvtf v4, v4
+	WORD $0x4e3dd447 // fadd v7, v2, v29
+	WORD $0x4ebdd442 // fsub v2, v2, v29
+	WORD $0x6e27fc42 // fdiv v2, v2, v7
+	WORD $0x6e22dc45 // fmul v5, v2, v2
+	VMOV V27.B16, V6.B16
+	WORD $0x4e25cf86 // fmla v6, v28, v5
+	VMOV V26.B16, V7.B16
+	WORD $0x4e25ccc7 // fmla v7, v6, v5
+	VMOV V25.B16, V6.B16
+	WORD $0x4e25cce6 // fmla v6, v7, v5
+	WORD $0x6e38dc84 // fmul v4, v4, v24
+	WORD $0x4e26cc44 // fmla v4, v2, v6
+	WORD $0x6ea1f884 // fsqrt v4, v4
+	WORD $0x4f21e467 // scvtf v7, v3, #31
+	WORD $0x6e27dce8 // fmul v8, v7, v7
+	VMOV V22.B16, V9.B16
+	WORD $0x4e28cee9 // fmla v9, v23, v8
+	VMOV V21.B16, V6.B16
+	WORD $0x4e28cd26 // fmla v6, v9, v8
+	VMOV V20.B16, V9.B16
+	WORD $0x4e28ccc9 // fmla v9, v6, v8
+	VMOV V19.B16, V6.B16
+	WORD $0x4e28cd26 // fmla v6, v9, v8
+	WORD $0x6e26dce6 // fmul v6, v7, v6
+	VMOV V17.B16, V9.B16
+	WORD $0x4e28ce49 // fmla v9, v18, v8
+	VMOV V16.B16, V5.B16
+	WORD $0x4e28cd25 // fmla v5, v9, v8
+	VMOV V15.B16, V9.B16
+	WORD $0x4e28cca9 // fmla v9, v5, v8
+	VMOV V14.B16, V5.B16
+	WORD $0x4e28cd25 // fmla v5, v9, v8
+	WORD $0x4f3f5463 // shl v3, v3, #31
+	WORD $0x6e231ca5 // eor v5, v5, v3
+	WORD $0x6e25dc82 // fmul v2, v4, v5
+	WORD $0x6e26dc83 // fmul v3, v4, v6
+	FMOVQ F0, 0(R1)
+	FMOVQ F1, 64(R1)
+	FMOVQ F2, 128(R1)
+	FMOVQ F3, 192(R1)
+	ADD $16, R1
+	SUBS $1, R2
+	BNE transform_group
+	ADD $192, R1
+	B transform
+
+transform_end:
+	RET

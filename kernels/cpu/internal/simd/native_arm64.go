@@ -2,12 +2,12 @@
 
 package simd
 
-// Every arm64 CPU has NEON. Transcendental functions, pooling, transposes and the
-// Gaussian generator stay portable.
+// Every arm64 CPU has NEON.
 func native() []*ISA {
 	isa := portable()
 	isa.Name = "neon"
 	install32NEON(&isa.F32)
 	install64NEON(&isa.F64)
+	isa.Normals = normals32NEON
 	return []*ISA{isa}
 }

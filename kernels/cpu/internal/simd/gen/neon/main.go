@@ -29,6 +29,7 @@ func main() {
 		t.transpose()
 		t.install("}")
 	}
+	target{4}.normals()
 	source, err := format.Source([]byte(header + "package simd\n\nimport \"github.com/curvopt/curvopt/kernels\"\n" + installers.String() + stubs.String()))
 	if err == nil {
 		err = errors.Join(os.WriteFile(*out+".go", source, 0o644),

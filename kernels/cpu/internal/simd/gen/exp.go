@@ -3,42 +3,22 @@ package main
 import (
 	"math"
 
+	"github.com/curvopt/curvopt/kernels/cpu/internal/simd/gen/recipe"
 	"github.com/mmcloughlin/avo/build"
 )
 
-// format is what the exponential needs to know about an element type.
-type format struct {
-	mantissa int     // stored bits
-	bias     float64 // of the exponent
-	degree   int     // at which the series' tail is below half an ulp
-	ln2High  float64 // ln 2, cut short so that multiples of it are exact
-	ln2Low   float64 // the rest of ln 2
-	limit    float64 // beyond ±limit the result is 0 or +Inf
-}
-
-func (t target) format() format {
-	if t.size == 4 {
-		const high = 0x1.62ep-1
-		return format{mantissa: 23, bias: 127, degree: 7, ln2High: high, ln2Low: math.Ln2 - high, limit: 105}
-	}
-	const high = 0x1.62e42feep-1
-	return format{mantissa: 52, bias: 1023, degree: 13, ln2High: high, ln2Low: math.Ln2 - high, limit: 750}
-}
-
-// rounder is a number so large that adding it rounds to an integer, which then
-// lies in the low bits of the sum.
-func (f format) rounder() float64 { return math.Ldexp(1.5, f.mantissa) }
+func (t target) format() recipe.Format { return recipe.FormatOf(t.size) }
 
 // nearest returns the integer nearest to x·scale.
 func (t target) nearest(x vec, scale float64) vec {
-	rounder := t.format().rounder()
+	rounder := t.format().Rounder()
 	return t.sub(t.fma(x, t.constant(scale), t.constant(rounder)), t.constant(rounder))
 }
 
 // exp2 returns 2ⁿ for an integer n in the normal range.
 func (t target) exp2(n vec) vec {
 	f := t.format()
-	return t.shift(t.pick(build.VPSLLD, build.VPSLLQ), t.add(n, t.constant(f.rounder()+f.bias)), f.mantissa)
+	return t.shift(t.pick(build.VPSLLD, build.VPSLLQ), t.add(n, t.constant(f.Rounder()+f.Bias)), f.Mantissa)
 }
 
 // clamp limits x to ±limit. With x as their second operand, VMIN and VMAX
@@ -52,10 +32,10 @@ func (t target) clamp(x vec, limit float64) vec {
 func (t target) splitExp(x vec) (n, q vec) {
 	f := t.format()
 	n = t.nearest(x, math.Log2E)
-	r := t.fma(n, t.constant(-f.ln2Low), t.fma(n, t.constant(-f.ln2High), x))
+	r := t.fma(n, t.constant(-f.Ln2Low), t.fma(n, t.constant(-f.Ln2High), x))
 	term := func(k int) vec { return t.constant(1 / math.Gamma(float64(k+1))) }
-	p := term(f.degree)
-	for k := f.degree - 1; k >= 2; k-- {
+	p := term(f.Degree)
+	for k := f.Degree - 1; k >= 2; k-- {
 		p = t.fma(p, r, term(k))
 	}
 	return n, t.fma(t.mul(r, r), p, r)
@@ -64,16 +44,16 @@ func (t target) splitExp(x vec) (n, q vec) {
 // exp applies 2ⁿ in two halves, so that it overflows and underflows where the
 // true result does.
 func (t target) exp(x vec) vec {
-	n, q := t.splitExp(t.clamp(x, t.format().limit))
+	n, q := t.splitExp(t.clamp(x, t.format().Limit))
 	half := t.nearest(n, 0.5)
 	return t.mul(t.mul(t.add(q, t.constant(1)), t.exp2(half)), t.exp2(t.sub(n, half)))
 }
 
 // tanh uses tanh|x| = E/(E+2) with E = e^(2|x|) - 1, which does not cancel
-// near 0. At |x| = 20 it has reached 1 in both precisions.
+// near 0.
 func (t target) tanh(x vec) vec {
 	a := t.abs(x)
-	n, q := t.splitExp(t.clamp(t.add(a, a), 40))
+	n, q := t.splitExp(t.clamp(t.add(a, a), 2*recipe.TanhLimit))
 	scale := t.exp2(n)
 	e := t.fma(scale, q, t.sub(scale, t.constant(1)))
 	return t.or(t.div(e, t.add(e, t.constant(2))), t.and(x, t.signBit()))

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/curvopt/curvopt/kernels/cpu/internal/simd/gen/recipe"
 	"github.com/mmcloughlin/avo/build"
 	"github.com/mmcloughlin/avo/operand"
 	"github.com/mmcloughlin/avo/reg"
@@ -72,7 +73,7 @@ func (t target) philox(at reg.Register, counter vec) (even, odd [4]vec) {
 	even = [4]vec{counter, word(1), word(2), word(3)}
 	odd = even
 	odd[0] = t.do(build.VPADDD, counter, t.filled(1))
-	m0, m1 := t.pattern(0xD2511F53), t.pattern(0xCD9E8D57)
+	m0, m1 := t.pattern(recipe.Philox0), t.pattern(recipe.Philox1)
 	for round := range 7 {
 		keys := [2]vec{word(4 + 2*round), word(5 + 2*round)}
 		for _, c := range []*[4]vec{&even, &odd} {
@@ -104,18 +105,18 @@ func (t target) interleave(even, odd vec) vec {
 
 func (t target) radius(u vec) vec {
 	word := t.mul(t.do1(build.VCVTDQ2PS, t.or(t.shift(build.VPSRLD, u, 1), t.filled(1))), t.filledWith(0x1p-31))
-	e := t.shift(build.VPSRAD, t.do(build.VPSUBD, word, t.filled(0x3F3504F3)), 23)
+	e := t.shift(build.VPSRAD, t.do(build.VPSUBD, word, t.filled(recipe.RootHalf)), 23)
 	m := t.do(build.VPSUBD, word, t.shift(build.VPSLLD, e, 23))
 	z := t.div(t.sub(m, t.filledWith(1)), t.add(m, t.filledWith(1)))
-	series := t.horner(t.mul(z, z), -4, -1.33333635, -0.799497008, -0.598487794)
+	series := t.horner(t.mul(z, z), recipe.LogSeries...)
 	return t.sqrt(t.fma(z, series, t.mul(t.do1(build.VCVTDQ2PS, e), t.filledWith(-2*math.Ln2))))
 }
 
 func (t target) direction(v vec) (cos, sin vec) {
 	x := t.mul(t.do1(build.VCVTDQ2PS, v), t.filledWith(0x1p-31))
 	square := t.mul(x, x)
-	sin = t.mul(x, t.horner(square, 1.57079637, -0.645963788, 0.0796899199, -0.00467414362, 0.000151671702))
-	cos = t.horner(square, 0.99999994, -1.23369825, 0.253650665, -0.0208105147, 0.000858134474)
+	sin = t.mul(x, t.horner(square, recipe.SinSeries...))
+	cos = t.horner(square, recipe.CosSeries...)
 	return t.xor(cos, t.shift(build.VPSLLD, v, 31)), sin
 }
 

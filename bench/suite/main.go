@@ -12,7 +12,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/curvopt/curvopt/bench/suite/internal/tasks"
+	"github.com/curvopt/curvopt/bench/internal/tasks"
 )
 
 // suite is what the parts share.

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/curvopt/curvopt/bench/suite/internal/tasks"
+	"github.com/curvopt/curvopt/bench/internal/tasks"
 )
 
 // sizes is the batches that safety tries, and the steps of a run with each. 0 is all rows.

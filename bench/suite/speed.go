@@ -7,7 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/curvopt/curvopt/bench/suite/internal/tasks"
+	"github.com/curvopt/curvopt/bench/internal/tasks"
 )
 
 const (

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/curvopt/curvopt/bench/suite/internal/tasks"
+	"github.com/curvopt/curvopt/bench/internal/tasks"
 )
 
 // This is a slice of the safety table, on a seed of its own.

@@ -8,7 +8,7 @@ import (
 
 	G "gorgonia.org/gorgonia"
 
-	"github.com/curvopt/curvopt/bench/suite/internal/tasks"
+	"github.com/curvopt/curvopt/bench/internal/tasks"
 	"github.com/curvopt/curvopt/kernels/cpu"
 	"github.com/curvopt/curvopt/optim"
 )

@@ -27,12 +27,12 @@ func network(b *testing.B, name string, rows int, seed uint64) *models.Model {
 
 // ours returns our gradient and Hessian-vector product.
 func ours(m *models.Model) (gradient, product contestant) {
-	g, p := derivatives(m)
+	g, p := derivatives(m.Cost, m.Params)
 	return local("gradient", g), local("product", p)
 }
 
-func derivatives(m *models.Model, opts ...hvp.Option) (gradient, product func()) {
-	p := must(hvp.Compile(m.Cost, m.Params, opts...))
+func derivatives(cost *G.Node, params G.Nodes, opts ...hvp.Option) (gradient, product func()) {
+	p := must(hvp.Compile(cost, params, opts...))
 	var x, g, v kernels.Vec
 	check(p.Space().Alloc(&x, &g, &v))
 	check(p.Load(x))

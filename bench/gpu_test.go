@@ -56,7 +56,8 @@ func (r gpuRace) run(b *testing.B, task noiseTask) {
 	p.write("adam", adamChange(gpu, task.residentModel(gpu), p.AdamSteps))
 
 	clock := newGPUClock(gpu, r.burst)
-	gradient, product := derivatives(task.residentModel(gpu), hvp.WithDevice(gpu))
+	resident := task.residentModel(gpu)
+	gradient, product := derivatives(resident.Cost, resident.Params, hvp.WithDevice(gpu))
 	own := []contestant{clock.calls("gradient", gradient), clock.calls("product", product), clock.steps("adam", task, 1)}
 	// On a single batch guided would be its full-batch method.
 	all := slices.Concat(own, []contestant{clock.steps("guided", task, 8)}, p.peers(b, "torch_gpu.py"))

@@ -69,6 +69,13 @@ func (t Task) Start(rows int, seed uint64) Run {
 	return s
 }
 
+// Graph builds a supervised task's model on one batch, and also returns its inputs. The
+// last of them holds the labels or targets.
+func (t Task) Graph(rows int, seed uint64) (Player, G.Nodes) {
+	s := newSupervised(t.data(), t.model, rows, seed)
+	return s.Players()[0], s.inputs
+}
+
 var once = sync.OnceValue[*data]
 
 // All is the suite.

@@ -43,10 +43,11 @@ check-ptx:
 # Everything in docs/performance.md. BENCH=Peers chooses a part, and BENCHFLAGS can
 # name folders that hold the data: -mnist DIR -cifar10 DIR. With a GPU, the part
 # PeersGPU races PyTorch on it. REHEARSE=1 tries that part without one.
+# AVX2=1 turns our AVX-512 kernels off, and the peers follow our instruction set.
 BENCH ?= .
 peers = $${XDG_CACHE_HOME:-$$HOME/.cache}/curvopt-bench
 bench:
 	@[ -x "$(peers)/bin/pip" ] || python3 -m venv "$(peers)"
 	@"$(peers)/bin/pip" install --quiet -r bench/peers/requirements.txt
-	go test ./bench -timeout 0 -bench '$(BENCH)' -benchtime 1x -python "$(peers)/bin/python" $(BENCHFLAGS)
+	$(if $(AVX2),GODEBUG=cpu.avx512f=off) go test ./bench -timeout 0 -bench '$(BENCH)' -benchtime 1x -python "$(peers)/bin/python" $(BENCHFLAGS)
 	@bench/gpu.sh '$(BENCH)' -python "$(peers)/bin/python" $(if $(REHEARSE),-rehearse) $(BENCHFLAGS)

@@ -8,6 +8,7 @@ import (
 	G "gorgonia.org/gorgonia"
 
 	"github.com/curvopt/curvopt/bench/internal/tasks"
+	"github.com/curvopt/curvopt/models"
 )
 
 // denseModel is deep16 or one of the suite's models, on inputs that have no zeros to skip.
@@ -21,17 +22,22 @@ var denseModels = []denseModel{
 	{"batchnorm", 64}, {"gru", 64}, {"transformer", 32},
 }
 
-// graph is a cost on one batch. The last input holds the labels or targets.
+// graph is a cost on one batch. A recurrence has an x for each step, and y holds the
+// labels or targets.
 type graph struct {
-	cost           *G.Node
-	params, inputs G.Nodes
+	cost, y   *G.Node
+	params, x G.Nodes
+}
+
+func graphOf(m *models.Model) graph {
+	return graph{cost: m.Cost, params: m.Params, x: G.Nodes{m.X}, y: m.Y}
 }
 
 // build keeps the task's labels or targets, and fills its other inputs with noise. Noise also
 // has no ties in pooling, which each framework breaks in its own way.
 func (m denseModel) build(b *testing.B) graph {
 	g, rng := m.onOwnData(b), rand.New(rand.NewPCG(1, 1))
-	for _, input := range g.inputs[:len(g.inputs)-1] {
+	for _, input := range g.x {
 		values := input.Value().Data().([]float32)
 		for i := range values {
 			values[i] = float32(rng.NormFloat64())
@@ -42,12 +48,12 @@ func (m denseModel) build(b *testing.B) graph {
 
 func (m denseModel) onOwnData(b *testing.B) graph {
 	if m.name == "deep16" {
-		deep := network(b, m.name, m.rows, 1)
-		return graph{deep.Cost, deep.Params, G.Nodes{deep.X, deep.Y}}
+		return graphOf(network(b, m.name, m.rows, 1))
 	}
 	task := tasks.All[slices.IndexFunc(tasks.All, func(t tasks.Task) bool { return t.Name == m.name })]
 	player, inputs := task.Graph(m.rows, 1)
-	return graph{player.Cost, player.Params, inputs}
+	last := len(inputs) - 1
+	return graph{cost: player.Cost, params: player.Params, x: inputs[:last], y: inputs[last]}
 }
 
 // BenchmarkOwnModels is our side of BenchmarkModels alone, for profiling. It needs no Python.

@@ -32,13 +32,13 @@ type gpuRace struct {
 
 // The data is noise of MNIST's or CIFAR-10's shape, for the reason at BenchmarkPeersConvnet.
 func BenchmarkPeersGPU(b *testing.B) {
-	r := gpuRace{rows: 256, rounds: rounds, burst: 32, peerDevice: "cuda"}
+	r := gpuRace{rows: 256, rounds: *rounds, burst: 32, peerDevice: "cuda"}
 	if *rehearse {
 		r = gpuRace{rows: 2, rounds: 1, burst: 1, peerDevice: "cpu", prefix: "REHEARSAL-"}
 		fmt.Println("REHEARSAL: this measures nothing, so every figure is NaN")
 	}
-	defer func(usual int) { rounds = usual }(rounds)
-	rounds = r.rounds
+	defer func(usual int) { *rounds = usual }(*rounds)
+	*rounds = r.rounds
 	for _, name := range []string{"mlp", "deep16", "convnet"} {
 		shape := []int{784}
 		if name == "convnet" {
@@ -52,7 +52,7 @@ func (r gpuRace) run(b *testing.B, task noiseTask) {
 	p := newProblem(b, append([]int{task.rows}, task.shape...)...)
 	gpu := openGPU(b)
 	p.Device, p.Burst, p.AdamSteps = r.peerDevice, r.burst, 3
-	p.describe(task.model(), hvp.WithDevice(gpu))
+	p.describe(graphOf(task.model()), hvp.WithDevice(gpu))
 	p.write("adam", adamChange(gpu, task.residentModel(gpu), p.AdamSteps))
 
 	clock := newGPUClock(gpu, r.burst)

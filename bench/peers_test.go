@@ -39,6 +39,10 @@ type problem struct {
 	Products int     `json:"products"`
 	Turn     float64 `json:"turn"`
 
+	// Only BenchmarkModels sets these.
+	Model        string  `json:"model"`
+	CompileLimit float64 `json:"compile_limit"` // seconds for each form
+
 	// Only peers/torch_gpu.py has a choice of these.
 	Device    string `json:"device"`
 	Burst     int    `json:"burst"`      // runs that are timed together
@@ -59,15 +63,16 @@ func (p *problem) write(name string, values any) {
 	check(os.WriteFile(filepath.Join(p.Folder, name), must(binary.Append(nil, binary.LittleEndian, values)), 0o600))
 }
 
-// describe writes a model's data and weights, and the results that a peer must match.
-func (p *problem) describe(m *models.Model, opts ...hvp.Option) {
-	program := must(hvp.Compile(m.Cost, m.Params, opts...))
+// describe writes a graph's data and weights, and the results that a peer must match.
+func (p *problem) describe(g graph, opts ...hvp.Option) {
+	program := must(hvp.Compile(g.cost, g.params, opts...))
 	defer program.Close()
 	space := program.Space()
 	var weights, gradient, product kernels.Vec
 	check(space.Alloc(&weights, &gradient, &product))
 	check(program.Load(weights))
-	must(program.Linearize(hvp.Hessian, gradient, weights, nil))
+	loss := must(program.Linearize(hvp.Hessian, gradient, weights, nil))
+	p.write("loss", float32(loss))
 	check(program.Product(product, gradient))
 	for name, v := range map[string]kernels.Vec{"weights": weights, "gradient": gradient, "product": product} {
 		values := make([]float32, space.N)
@@ -75,9 +80,13 @@ func (p *problem) describe(m *models.Model, opts ...hvp.Option) {
 		check(space.Device.Err())
 		p.write(name, values)
 	}
-	p.write("x", m.X.Value().Data())
-	p.write("y", m.Y.Value().Data())
-	for _, param := range m.Params {
+	var x []float32
+	for _, input := range g.x {
+		x = append(x, input.Value().Data().([]float32)...)
+	}
+	p.write("x", x)
+	p.write("y", g.y.Value().Data())
+	for _, param := range g.params {
 		p.Shapes = append(p.Shapes, param.Shape())
 	}
 }
@@ -86,7 +95,7 @@ func (p *problem) describe(m *models.Model, opts ...hvp.Option) {
 func (p *problem) peers(b *testing.B, scripts ...string) (all []contestant) {
 	for _, script := range scripts {
 		worker := exec.CommandContext(b.Context(), *python, filepath.Join("peers", script))
-		worker.Stderr = os.Stderr
+		worker.Env, worker.Stderr = peerEnvironment(), os.Stderr
 		in, out := json.NewEncoder(must(worker.StdinPipe())), json.NewDecoder(must(worker.StdoutPipe()))
 		check(worker.Start())
 		b.Cleanup(func() { _ = worker.Wait() }) // the context has killed it
@@ -114,14 +123,27 @@ func raceThem(b *testing.B, p *problem, own ...contestant) {
 // reportRatios reports, for each of our contestants, the best peer's time over its own.
 func reportRatios(b *testing.B, ms map[string]float64, own ...contestant) {
 	for _, c := range own {
-		best := math.Inf(1)
-		for name, t := range ms {
-			if strings.HasPrefix(name, c.name+"-") {
-				best = min(best, t)
-			}
-		}
-		b.ReportMetric(best/ms[c.name], "peer/"+c.name)
+		b.ReportMetric(fastest(ms, c.name+"-").ms/ms[c.name], "peer/"+c.name)
 	}
+}
+
+// timing is a form of a computation, and its median time.
+type timing struct {
+	form string
+	ms   float64
+}
+
+// fastest returns the best of the contestants whose names have a prefix. The form is the
+// rest of its name.
+func fastest(ms map[string]float64, prefix string) timing {
+	best := timing{"none", math.Inf(1)}
+	for name, t := range ms {
+		form, found := strings.CutPrefix(name, prefix)
+		if found && (t < best.ms || math.IsNaN(t)) {
+			best = timing{form, t}
+		}
+	}
+	return best
 }
 
 func uniform(n int) []float32 {
@@ -134,7 +156,7 @@ func uniform(n int) []float32 {
 
 func BenchmarkPeersDeep16(b *testing.B) {
 	p, m := newProblem(b, 1000, 784), network(b, "deep16", 1000, 1)
-	p.describe(m)
+	p.describe(graphOf(m))
 	gradient, product := ours(m)
 	moving := network(b, "deep16", 1000, 1)
 	// A tolerance that is never met fixes the number of products.
@@ -155,17 +177,27 @@ func BenchmarkPeersConvnet(b *testing.B) {
 	m := must(models.New("convnet", models.Config{Rows: rows, Shape: p.Input[1:], Classes: 10, DType: tensor.Float32, Seed: 1}))
 	check(G.Let(m.X, tensor.New(tensor.WithShape(m.X.Shape()...), tensor.WithBacking(uniform(m.X.Shape().TotalSize())))))
 	check(G.Let(m.Y, network(b, "mlp", rows, 1).Y.Value()))
-	p.describe(m)
+	p.describe(graphOf(m))
 	gradient, product := ours(m)
 	raceThem(b, p, gradient, product)
 }
 
+const (
+	sgemmSide  = 2048
+	sgemmFLOPs = 2 * sgemmSide * sgemmSide * sgemmSide
+)
+
+// sgemm returns a large matrix, and a function that writes its square.
+func sgemm() (x, square []float32, multiply func()) {
+	const n = sgemmSide
+	x, square = uniform(n*n), make([]float32, n*n)
+	device, matrix := cpu.New(0), kernels.Host(x).Matrix(n, n)
+	return x, square, func() { device.Gemm(kernels.Host(square), 1, matrix, matrix, 0) }
+}
+
 func BenchmarkPeersSGEMM(b *testing.B) {
-	const n = 2048
-	p, x, square, device := newProblem(b, n, n), uniform(n*n), make([]float32, n*n), cpu.New(0)
-	multiply := func() {
-		device.Gemm(kernels.Host(square), 1, kernels.Host(x).Matrix(n, n), kernels.Host(x).Matrix(n, n), 0)
-	}
+	p := newProblem(b, sgemmSide, sgemmSide)
+	x, square, multiply := sgemm()
 	multiply()
 	p.write("x", x)
 	p.write("sgemm", square)

@@ -1,13 +1,13 @@
 package bench
 
 import (
+	"flag"
 	"slices"
 	"testing"
 	"time"
 )
 
-// A race has this many rounds, in which each contestant runs for a turn.
-var rounds = 15
+var rounds = flag.Int("rounds", 15, "the rounds of a race, in which each contestant runs for a turn")
 
 const turn = 100 * time.Millisecond
 
@@ -48,7 +48,7 @@ func local(name string, run func()) contestant {
 func race(b *testing.B, contestants ...contestant) map[string]float64 {
 	times := map[string][]float64{}
 	for b.Loop() {
-		for range rounds {
+		for range *rounds {
 			for _, c := range contestants {
 				times[c.name] = append(times[c.name], c.takeTurn()...)
 			}

@@ -23,6 +23,8 @@ class Problem:
     threads: int
     products: int
     turn: float
+    model: str
+    compile_limit: float
     device: str
     burst: int
     adam_steps: int
@@ -37,10 +39,10 @@ class Problem:
         return self.read("y").reshape(self.input[0], -1).argmax(1)
 
     def arrays(self, name: str) -> list[np.ndarray]:
-        """Split a vector into the parameters' shapes, with biases flat."""
+        """Split a vector into the parameters' shapes, with biases and gains flat."""
         ends = np.cumsum([np.prod(shape) for shape in self.shapes])
         parts = np.split(self.read(name), ends[:-1])
-        return [part if i % 2 else part.reshape(self.shapes[i]) for i, part in enumerate(parts)]
+        return [part if shape[0] == 1 else part.reshape(shape) for part, shape in zip(parts, self.shapes, strict=True)]
 
 
 def verify(problem: Problem, name: str, result: Sequence[Any], tolerance: float = 5e-3) -> None:

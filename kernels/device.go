@@ -13,7 +13,8 @@ import "github.com/curvopt/curvopt/internal/seal"
 //
 // Unless a method says otherwise, its operands are held by the device, share
 // one element type, and do not overlap its result. Equal calls give equal
-// bits, whatever the number of threads.
+// bits, whatever the number of threads. Arithmetic may give 0 for a result
+// below the least normal number.
 //
 // Only this module implements Device, so the interface can grow. To observe
 // or alter a device, embed it.

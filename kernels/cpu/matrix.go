@@ -50,21 +50,23 @@ func (m matrix[T]) density() float64 {
 
 // pack copies src into dst with the given row stride and no gaps within rows.
 func (k *typed[T]) pack(dst []T, src matrix[T], stride int) matrix[T] {
-	rows, cols := 0, 0 // of the corner that is transposed in blocks
-	if w := k.TransposeWidth; src.rs == 1 && src.cs != 1 && src.rows >= w {
-		rows, cols = src.rows/w*w, src.cols/w*w
-		for j := 0; j < cols; j += w {
-			k.Transpose(dst[j:], stride, src.data[j*src.cs:], src.cs, rows/w)
+	switch w := k.TransposeWidth; {
+	case src.cs == 1:
+		for i := range src.rows {
+			copy(dst[i*stride:][:src.cols], src.data[i*src.rs:])
 		}
-	}
-	for i := range src.rows {
-		switch row := dst[i*stride:][:src.cols]; {
-		case src.cs == 1:
-			copy(row, src.data[i*src.rs:])
-		case i >= rows:
-			convert(row, src.data[i*src.rs:], src.cs)
-		case cols < src.cols:
-			convert(row[cols:], src.data[i*src.rs+cols*src.cs:], src.cs)
+	case src.rs == 1 && min(src.rows, src.cols) >= w:
+		// The last blocks overlap those before them.
+		for next := 0; next < src.cols; next += w {
+			j := min(next, src.cols-w)
+			k.Transpose(dst[j:], stride, src.data[j*src.cs:], src.cs, src.rows/w)
+			if i := src.rows - w; src.rows%w != 0 {
+				k.Transpose(dst[i*stride+j:], stride, src.data[i+j*src.cs:], src.cs, 1)
+			}
+		}
+	default:
+		for i := range src.rows {
+			convert(dst[i*stride:][:src.cols], src.data[i*src.rs:], src.cs)
 		}
 	}
 	return matrix[T]{data: dst, rows: src.rows, cols: src.cols, rs: stride, cs: 1}

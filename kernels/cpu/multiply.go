@@ -25,7 +25,7 @@ func (k *typed[T]) multiply(r result[T], a, b matrix[T]) {
 	packedB, edge, packedA := work[:sizeB], work[sizeB:][:blockRows*k.Lanes], work[sizeB+blockRows*k.Lanes:]
 
 	// Packing B does not pay if it is compact already, or would be read only once.
-	inPlace := b.cs == 1 && b.cols%k.Lanes == 0 && (b.rs <= width || a.rows <= simd.TileRows)
+	inPlace := b.cs == 1 && (b.cols%k.Lanes == 0 || k.Edge != nil) && (b.rs <= width || a.rows <= simd.TileRows)
 	height, far := blockRows, a.rs == 1 && a.cs*depth > nearSpan
 	if inPlace && b.cols <= width && !far {
 		height = a.rows
@@ -72,14 +72,14 @@ func (k *typed[T]) packPanels(dst []T, b matrix[T]) {
 	for j, width := 0, k.panelWidth(); j < b.cols; j += width {
 		panel := b.colRange(j, min(j+width, b.cols))
 		stride := k.padded(panel.cols)
-		if stride != panel.cols {
+		if stride != panel.cols && k.Edge == nil {
 			clear(dst[j*b.rows:][:stride*b.rows])
 		}
 		k.pack(dst[j*b.rows:], panel, stride)
 	}
 }
 
-// multiplyPanel sends columns that do not fill a register through edge.
+// multiplyPanel sends columns that do not fill a register through edge, if no loop can mask them.
 func (k *typed[T]) multiplyPanel(r result[T], a, panel matrix[T], edge []T) {
 	registers := panel.cols / k.Lanes
 	if registers > 0 {
@@ -87,6 +87,10 @@ func (k *typed[T]) multiplyPanel(r result[T], a, panel matrix[T], edge []T) {
 	}
 	if done := registers * k.Lanes; done < panel.cols {
 		panel.data = panel.data[done:]
+		if e := r.at(0, done); k.Edge != nil {
+			k.Edge(a.rows, a.cols, 1, a.data, a.rs, a.cs, 0, panel.data, panel.rs, e.c, e.stride, e.alpha, e.beta, e.add, e.bias, e.mask, e.rectify, panel.cols-done)
+			return
+		}
 		result[T]{c: edge, stride: k.Lanes, alpha: 1}.tile(k.Tiles[0], a, panel)
 		r.at(0, done).store(matrix[T]{data: edge, rows: a.rows, cols: panel.cols - done, rs: k.Lanes, cs: 1})
 	}

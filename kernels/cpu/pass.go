@@ -2,6 +2,8 @@ package cpu
 
 import (
 	"fmt"
+	"math/bits"
+	"slices"
 
 	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
@@ -11,14 +13,9 @@ import (
 // runs: enough to hide the dispatch, few enough to stay in the L1 cache.
 const passTile = 1024
 
-// source is how an input's elements follow the output's.
-type source uint8
-
-const (
-	direct   source = iota // in place
-	periodic               // the same in every tile
-	strided                // gathered for each tile
-)
+// passRoom leaves a register's worth after a tile, for Spread. It also keeps the tiles from being a
+// whole page apart, which the CPU would take for a store and a load of one address.
+const passRoom = passTile + 16
 
 func (k *typed[T]) runPass(pass *kernels.Pass, in, out []kernels.Vec) {
 	n := 1
@@ -48,123 +45,137 @@ type passJob[T kernels.Float] struct {
 	tile    int
 }
 
-func (j passJob[T]) run(from, to int) {
-	k, pass, in, out, tile := j.k, j.pass, j.in, j.out, j.tile
-	work := k.scratch.borrow(len(pass.Code) * passTile)
-	defer k.scratch.giveBack(work)
+// passStep is one instruction, as a thread runs it.
+type passStep[T kernels.Float] struct {
+	whole, result []T // an array that holds the result in place, if there is one, and this tile's part
+	source        source
+	uses, room    uint8 // room numbers its tile of the work space
+	// A sum takes in a product that nothing else uses, as x + y·z or x - y·z.
+	taken, takes bool
+	x, y, z      uint8
+}
 
-	var (
-		results [kernels.MaxInstrs][]T
-		whole   [kernels.MaxInstrs][]T // an array that holds the result in place
-		sources [kernels.MaxInstrs]source
-	)
+// fuse marks the products that a sum takes in.
+func (j *passJob[T]) fuse(steps []passStep[T]) {
+	code := j.pass.Code
+	for i, instr := range code {
+		if instr.Op != kernels.Add && instr.Op != kernels.Sub {
+			continue
+		}
+		// Waiting for the sum is safe if no output, which may be an input too, is stored in between.
+		free := func(p int) bool {
+			return code[p].Op == kernels.Mul && steps[p].uses == 1 && !slices.ContainsFunc(j.pass.Outputs, func(o int) bool { return p <= o && o < i })
+		}
+		x, product := instr.A, instr.B
+		if instr.Op == kernels.Add && !free(product) {
+			x, product = product, x
+		}
+		if s := &steps[i]; free(product) {
+			s.takes, s.x, s.y, s.z, steps[product].taken = true, uint8(x), uint8(code[product].A), uint8(code[product].B), true
+		}
+	}
+}
+
+// prepare finds where each result lies, and returns how many tiles of work space that takes. A tile is
+// used again after its last reader, so that they all stay in the L1 cache.
+func (j *passJob[T]) prepare(steps []passStep[T]) (rooms int) {
+	pass := j.pass
 	for i, instr := range pass.Code {
-		if instr.Op == kernels.Load {
-			sources[i] = classify(pass.Shape, pass.Strides[instr.A], tile, holds[T](in[instr.A]))
-			if sources[i] == direct {
-				whole[i] = numeric.Elements[T](in[instr.A])
+		switch s := &steps[i]; {
+		case instr.Op == kernels.Const:
+			s.source = periodic
+		case instr.Op == kernels.Load:
+			s.source = classify(pass.Shape, pass.Strides[instr.A], j.tile, holds[T](j.in[instr.A]))
+			if s.source == direct {
+				s.whole = numeric.Elements[T](j.in[instr.A])
+			}
+		default:
+			s.x, s.y, s.z = uint8(instr.A), uint8(instr.A), uint8(instr.A)
+			steps[s.x].uses++
+			if instr.Op.Arity() == 2 {
+				s.y = uint8(instr.B)
+				steps[s.y].uses++
 			}
 		}
 	}
 	for o, i := range pass.Outputs {
-		if pass.Code[i].Op.Arity() > 0 && holds[T](out[o]) {
-			whole[i] = numeric.Elements[T](out[o])
+		steps[i].uses++
+		if pass.Code[i].Op.Arity() > 0 && holds[T](j.out[o]) {
+			steps[i].whole = numeric.Elements[T](j.out[o])
 		}
 	}
-
-	for at := from; at < to; at += tile {
-		n := min(tile, to-at)
-		for i, instr := range pass.Code {
-			if whole[i] != nil {
-				results[i] = whole[i][at : at+n]
-			} else {
-				results[i] = work[i*passTile:][:n]
-			}
-			switch {
-			case instr.Op.Arity() > 0:
-				k.Ops[instr.Op](results[i], results[instr.A], results[instr.B])
-			case instr.Op == kernels.Const && at == from:
-				splat(results[i], T(instr.Value))
-			case sources[i] == strided || sources[i] == periodic && at == from:
-				gatherTile(results[i], in[instr.A], pass.Shape, pass.Strides[instr.A], at)
-			}
-		}
-		for o, i := range pass.Outputs {
-			if !holds[T](out[o]) {
-				write(out[o], at, results[i])
-			} else if dst := numeric.Elements[T](out[o])[at:]; &dst[0] != &results[i][0] {
-				copy(dst, results[i])
-			}
-		}
+	if j.k.AddProduct != nil {
+		j.fuse(steps)
 	}
-}
-
-func classify(shape, strides []int, tile int, sameType bool) source {
-	size, period, dense := 1, 1, true
-	for axis := len(shape) - 1; axis >= 0; axis-- {
-		if shape[axis] == 1 {
+	var busy, ever uint64
+	for i, instr := range pass.Code {
+		s, operands := &steps[i], instr.Op.Arity()
+		if s.taken {
 			continue
 		}
-		dense = dense && strides[axis] == size
-		size *= shape[axis]
-		if strides[axis] != 0 {
-			period = size
+		if s.takes {
+			operands = 3
 		}
-	}
-	switch {
-	case dense && sameType:
-		return direct
-	case tile%period == 0:
-		return periodic
-	}
-	return strided
-}
-
-// gatherTile fills dst with a strided array's elements from row-major index at.
-func gatherTile[T kernels.Float](dst []T, src kernels.Vec, shape, strides []int, at int) {
-	if src.DType() == kernels.Float32 {
-		gatherRows(dst, numeric.Elements[float32](src), shape, strides, at)
-	} else {
-		gatherRows(dst, numeric.Elements[float64](src), shape, strides, at)
-	}
-}
-
-func gatherRows[T, S kernels.Float](dst []T, src []S, shape, strides []int, at int) {
-	last := len(shape) - 1
-	if last < 0 {
-		dst[0] = T(src[0])
-		return
-	}
-	same, isSame := any(src).([]T)
-	row, col, width, stride := at/shape[last], at%shape[last], shape[last], strides[last]
-	for ; len(dst) > 0; row, col = row+1, 0 {
-		offset, rest := col*stride, row
-		for axis := last - 1; axis > 0; axis-- {
-			offset += rest % shape[axis] * strides[axis]
-			rest /= shape[axis]
-		}
-		offset += rest * strides[0]
-		n := min(len(dst), width-col)
-		if rows := len(dst) / width; width <= 16 && col == 0 && rows > 1 && last > 0 {
-			// Short rows are filled a column at a time, up to the end of their axis.
-			rows = min(rows, shape[last-1]-row%shape[last-1])
-			for c := range width {
-				scatter(dst[c:], width, src[offset+c*stride:], strides[last-1], rows)
+		for _, a := range []uint8{s.x, s.y, s.z}[:operands] {
+			steps[a].uses--
+			if steps[a].uses == 0 && steps[a].whole == nil && steps[a].source != periodic {
+				busy &^= 1 << steps[a].room
 			}
-			dst, row = dst[rows*width:], row+rows-1
-			continue
 		}
-		if stride == 1 && isSame {
-			copy(dst[:n], same[offset:offset+n])
-		} else {
-			convert(dst[:n], src[offset:], stride)
+		if s.source == periodic {
+			s.room = uint8(bits.Len64(ever)) // it is filled once, so it shares with nothing
+		} else if s.whole == nil {
+			s.room = uint8(bits.TrailingZeros64(^busy))
 		}
-		dst = dst[n:]
+		if s.whole == nil {
+			busy, ever = busy|1<<s.room, ever|1<<s.room
+		}
+	}
+	return bits.Len64(ever)
+}
+
+func (j passJob[T]) run(from, to int) {
+	var all [kernels.MaxInstrs]passStep[T]
+	steps := all[:len(j.pass.Code)]
+	work := j.k.scratch.borrow(j.prepare(steps) * passRoom)
+	defer j.k.scratch.giveBack(work)
+	for at := from; at < to; at += j.tile {
+		n := min(j.tile, to-at)
+		for i := range steps {
+			s := &steps[i]
+			if s.whole != nil {
+				s.result = s.whole[at : at+n]
+			} else if !s.taken {
+				s.result = work[int(s.room)*passRoom:][:n]
+			}
+			if !s.taken && (s.source != periodic || at == from) {
+				j.compute(steps, i, at)
+			}
+		}
+		for o, i := range j.pass.Outputs {
+			if result := steps[i].result; !holds[T](j.out[o]) {
+				write(j.out[o], at, result)
+			} else if dst := numeric.Elements[T](j.out[o])[at:]; &dst[0] != &result[0] {
+				copy(dst, result)
+			}
+		}
 	}
 }
 
-func scatter[T, S kernels.Float](dst []T, dstStride int, src []S, srcStride, n int) {
-	for i := range n {
-		dst[i*dstStride] = T(src[i*srcStride])
+func (j *passJob[T]) compute(steps []passStep[T], i, at int) {
+	switch s, instr := &steps[i], &j.pass.Code[i]; {
+	case s.takes && instr.Op == kernels.Add:
+		j.k.AddProduct(s.result, steps[s.x].result, steps[s.y].result, steps[s.z].result)
+	case s.takes:
+		j.k.SubProduct(s.result, steps[s.x].result, steps[s.y].result, steps[s.z].result)
+	case instr.Op.Arity() > 0:
+		j.k.Ops[instr.Op](s.result, steps[s.x].result, steps[s.y].result)
+	case instr.Op == kernels.Const:
+		splat(s.result, T(instr.Value))
+	case s.source == rowwise:
+		width := j.pass.Shape[1]
+		j.k.Spread(s.result, numeric.Elements[T](j.in[instr.A])[at/width:(at+len(s.result))/width], width)
+	case s.source != direct:
+		gatherTile(s.result, j.in[instr.A], j.pass.Shape, j.pass.Strides[instr.A], at)
 	}
 }

@@ -3,6 +3,7 @@ package cpu
 import (
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/kernels/cpu/internal/parallel"
+	"github.com/curvopt/curvopt/kernels/cpu/internal/simd"
 )
 
 const (
@@ -29,10 +30,14 @@ type rangeJob interface{ run(from, to int) }
 
 type splitJob[J rangeJob] struct {
 	cut
-	job J
+	job   J
+	exact bool // denormal results are kept
 }
 
 func (s splitJob[J]) Run(i int) {
+	if !s.exact {
+		defer simd.Flush().Restore()
+	}
 	if from, to := s.part(i); from < to {
 		s.job.run(from, to)
 	}
@@ -41,8 +46,12 @@ func (s splitJob[J]) Run(i int) {
 // split runs a job over n items, which each cost about the given number of
 // elements, on as many threads as pay.
 func split[J rangeJob](team *parallel.Team, n, unit, cost int, job J) {
-	parts := max(1, min(team.Size(), ceilDiv(n, unit), n*cost/grain))
-	parallel.For(team, parts, splitJob[J]{cut{n, unit, parts}, job})
+	c := shares(team, n, unit, cost)
+	parallel.For(team, c.parts, splitJob[J]{cut: c, job: job})
+}
+
+func shares(team *parallel.Team, n, unit, cost int) cut {
+	return cut{n, unit, max(1, min(team.Size(), ceilDiv(n, unit), n*cost/grain))}
 }
 
 // sumJob sets sums to the total over a run of its items.
@@ -56,6 +65,7 @@ type partsJob[T kernels.Float, J sumJob[T]] struct {
 }
 
 func (p partsJob[T, J]) Run(i int) {
+	defer simd.Flush().Restore()
 	from, to := p.part(i)
 	p.job.sum(p.all[i*p.stride:][:p.width], from, to)
 }
@@ -67,6 +77,7 @@ func sumParts[T kernels.Float, J sumJob[T]](k *typed[T], dst []T, alpha, beta T,
 	all := k.scratch.borrow(c.parts * stride)
 	defer k.scratch.giveBack(all)
 	parallel.For(k.team, c.parts, partsJob[T, J]{cut: c, job: job, all: all, width: len(dst), stride: stride})
+	defer simd.Flush().Restore()
 	for i := 1; i < c.parts; i++ {
 		k.Ops[kernels.Add](all[:len(dst)], all, all[i*stride:])
 	}

@@ -26,7 +26,9 @@ type block[T kernels.Float] struct {
 
 func (j *winogradJob[T]) newBlock(strips int) block[T] {
 	// The odd cache line keeps a tile's planes out of each other's cache sets.
-	plane := func(width int) int { return strips*j.across*width/(2*cacheLine)*(2*cacheLine) + 2*cacheLine + cacheLine/4 }
+	plane := func(width int) int {
+		return strips*j.across*width/(2*cacheLine)*(2*cacheLine) + 2*cacheLine + cacheLine/4
+	}
 	in, out := plane(j.w.Channels), plane(j.other.cols)
 	lines := points * (tileSide*j.across + 2) * max(j.w.Channels, j.other.cols)
 	memory := j.k.scratch.borrow(planes*(in+out) + 3*lines)

@@ -35,6 +35,7 @@ func (k *typed[T]) upperProduct(r result[T], a, b matrix[T]) {
 }
 
 func (j upperJob[T]) Run(part int) {
+	defer simd.Flush().Restore()
 	if from, to := j.start(part), j.start(part+1); from < to {
 		r := j.r.at(0, from)
 		r.lead += from

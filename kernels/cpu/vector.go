@@ -3,6 +3,7 @@ package cpu
 import (
 	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
+	"github.com/curvopt/curvopt/kernels/cpu/internal/parallel"
 )
 
 type copyJob[T kernels.Float] struct {
@@ -13,7 +14,8 @@ type copyJob[T kernels.Float] struct {
 func (j copyJob[T]) run(from, to int) { read(j.dst[from:to], j.src, from, 1) }
 
 func (k *typed[T]) copy(dst, src kernels.Vec) {
-	split(k.team, dst.Len(), cacheLine, 1, copyJob[T]{exactly[T](dst, src.Len()), src})
+	c := shares(k.team, dst.Len(), cacheLine, 1)
+	parallel.For(k.team, c.parts, splitJob[copyJob[T]]{cut: c, job: copyJob[T]{exactly[T](dst, src.Len()), src}, exact: true})
 }
 
 type gatherJob[T kernels.Float] struct {

@@ -58,7 +58,7 @@ func functions(f *fixture) {
 		for i, got := range f.download(out) {
 			want := f.rounded(c.want(xs[i], ys[i]))
 			ulps := f.ulpsApart(got, want)
-			if ulps > c.ulps+f.allowance(c.op, xs[i], ys[i], want) && !f.isGosOwnError(c.op, xs[i], got) {
+			if ulps > c.ulps+f.allowance(c.op, xs[i], ys[i], want) && !f.isGosOwnError(c.op, xs[i], ys[i], got) {
 				f.Errorf("%s of %v and %v is %v, want %v: %.3g ulps apart", c.name, xs[i], ys[i], got, want, ulps)
 				break
 			}
@@ -70,24 +70,25 @@ func functions(f *fixture) {
 func (f *fixture) allowance(op kernels.Op, x, y, want float64) float64 {
 	_, normal, _ := f.limits()
 	switch {
+	case math.Abs(want) < normal && (op == kernels.Sigmoid || strings.HasPrefix(f.d.Name(), "cpu")):
+		// 1/(1 + exp(-x)) is 0 once exp overflows, where the true value is subnormal. The CPU may flush any.
+		return f.ulpsApart(0, want)
 	case op == kernels.Pow && f.dtype == kernels.Float64 && want != 0 && math.Abs(x) != 1 && y != 0 && math.Abs(want) <= math.MaxFloat64:
 		// This is the error of math.Pow itself, which multiplies repeatedly and takes exp of up to half of log x.
 		return math.Abs(y) + math.Abs(logarithm(math.Abs(x)))/2
-	case op == kernels.Sigmoid && want < normal:
-		// 1/(1 + exp(-x)) is 0 once exp overflows, where the true value is subnormal.
-		return f.ulpsApart(0, want)
 	}
 	return 0
 }
 
 // isGosOwnError reports whether the CPU, in float64, gave exactly what package math does
 // in one of the places where that is known to be wrong.
-func (f *fixture) isGosOwnError(op kernels.Op, x, got float64) bool {
+func (f *fixture) isGosOwnError(op kernels.Op, x, y, got float64) bool {
 	if f.dtype != kernels.Float64 || !strings.HasPrefix(f.d.Name(), "cpu") {
 		return false
 	}
 	return op == kernels.Sin && got == math.Sin(x) || op == kernels.Cos && got == math.Cos(x) ||
-		op == kernels.Exp && x > 709 && got == math.Exp(x) || op == kernels.Log && x < 0x1p-1022 && got == math.Log(x)
+		op == kernels.Exp && x > 709 && got == math.Exp(x) || op == kernels.Log && x < 0x1p-1022 && got == math.Log(x) ||
+		op == kernels.Pow && y != 0 && math.Abs(y) < 0x1p-1022 && got == 1 // the power's fraction was flushed, so it seems whole
 }
 
 // arguments returns pairs of numbers that the precision holds exactly.
@@ -161,7 +162,9 @@ func choose(condition bool, yes, no float64) float64 {
 func exp(x float64) float64 { return choose(x > 709, math.Exp(x-1)*math.E, math.Exp(x)) }
 
 // logarithm avoids giving math.Log a subnormal number, which it misreads on amd64.
-func logarithm(x float64) float64 { return choose(x < 0x1p-1022, math.Log(x*0x1p60)-60*math.Ln2, math.Log(x)) }
+func logarithm(x float64) float64 {
+	return choose(x < 0x1p-1022, math.Log(x*0x1p60)-60*math.Ln2, math.Log(x))
+}
 
 // halfPi has enough bits to reduce the greatest float64. It is from the iteration of Gauss and Legendre.
 var halfPi = func() *big.Float {

@@ -24,11 +24,15 @@ func install32AVX2(l *Loops[float32]) {
 	l.Ops[kernels.Tanh] = tanh32AVX2
 	l.Ops[kernels.Sigmoid] = sigmoid32AVX2
 	l.Axpby = axpby32AVX2
+	l.AddProduct = addProduct32AVX2
+	l.SubProduct = subProduct32AVX2
+	l.Spread = spread32AVX2
 	l.Argmax, l.Select = argmax32AVX2, selectTap32AVX2
 	l.Dot, l.Sum = dot32AVX2, sum32AVX2
 	l.Lanes, l.Tiles = 8, nil
 	l.Tiles = append(l.Tiles, tile1x32AVX2)
 	l.Tiles = append(l.Tiles, tile2x32AVX2)
+	l.Edge = edge32AVX2
 	l.SparseTiles[0] = sparse4x32AVX2
 	l.SparseTiles[1] = sparse8x32AVX2
 	l.Transpose, l.TransposeWidth = transpose32AVX2, 8
@@ -53,11 +57,15 @@ func install64AVX2(l *Loops[float64]) {
 	l.Ops[kernels.Tanh] = tanh64AVX2
 	l.Ops[kernels.Sigmoid] = sigmoid64AVX2
 	l.Axpby = axpby64AVX2
+	l.AddProduct = addProduct64AVX2
+	l.SubProduct = subProduct64AVX2
+	l.Spread = spread64AVX2
 	l.Argmax, l.Select = argmax64AVX2, selectTap64AVX2
 	l.Dot, l.Sum = dot64AVX2, sum64AVX2
 	l.Lanes, l.Tiles = 4, nil
 	l.Tiles = append(l.Tiles, tile1x64AVX2)
 	l.Tiles = append(l.Tiles, tile2x64AVX2)
+	l.Edge = edge64AVX2
 	l.SparseTiles[0] = sparse4x64AVX2
 	l.SparseTiles[1] = sparse8x64AVX2
 	l.Transpose, l.TransposeWidth = transpose64AVX2, 4
@@ -81,6 +89,9 @@ func install32AVX512(l *Loops[float32]) {
 	l.Ops[kernels.Tanh] = tanh32AVX512
 	l.Ops[kernels.Sigmoid] = sigmoid32AVX512
 	l.Axpby = axpby32AVX512
+	l.AddProduct = addProduct32AVX512
+	l.SubProduct = subProduct32AVX512
+	l.Spread = spread32AVX512
 	l.Argmax, l.Select = argmax32AVX512, selectTap32AVX512
 	l.Dot, l.Sum = dot32AVX512, sum32AVX512
 	l.Lanes, l.Tiles = 16, nil
@@ -88,6 +99,7 @@ func install32AVX512(l *Loops[float32]) {
 	l.Tiles = append(l.Tiles, tile2x32AVX512)
 	l.Tiles = append(l.Tiles, tile3x32AVX512)
 	l.Tiles = append(l.Tiles, tile4x32AVX512)
+	l.Edge = edge32AVX512
 	l.SparseTiles[0] = sparse4x32AVX512
 	l.SparseTiles[1] = sparse8x32AVX512
 	l.Transpose, l.TransposeWidth = transpose32AVX2, 8
@@ -112,6 +124,9 @@ func install64AVX512(l *Loops[float64]) {
 	l.Ops[kernels.Tanh] = tanh64AVX512
 	l.Ops[kernels.Sigmoid] = sigmoid64AVX512
 	l.Axpby = axpby64AVX512
+	l.AddProduct = addProduct64AVX512
+	l.SubProduct = subProduct64AVX512
+	l.Spread = spread64AVX512
 	l.Argmax, l.Select = argmax64AVX512, selectTap64AVX512
 	l.Dot, l.Sum = dot64AVX512, sum64AVX512
 	l.Lanes, l.Tiles = 8, nil
@@ -119,6 +134,7 @@ func install64AVX512(l *Loops[float64]) {
 	l.Tiles = append(l.Tiles, tile2x64AVX512)
 	l.Tiles = append(l.Tiles, tile3x64AVX512)
 	l.Tiles = append(l.Tiles, tile4x64AVX512)
+	l.Edge = edge64AVX512
 	l.SparseTiles[0] = sparse4x64AVX512
 	l.SparseTiles[1] = sparse8x64AVX512
 	l.Transpose, l.TransposeWidth = transpose64AVX2, 4

@@ -157,6 +157,31 @@ func sigmoid32AVX2(dst []float32, x []float32, y []float32)
 //go:noescape
 func axpby32AVX2(dst []float32, x []float32, y []float32, a float32, b float32)
 
+// addProduct32AVX2 is
+//
+//	for i := range dst {
+//		dst[i] = x[i] + float32(y[i]*z[i])
+//	}
+//
+//go:noescape
+func addProduct32AVX2(dst []float32, x []float32, y []float32, z []float32)
+
+// subProduct32AVX2 is
+//
+//	for i := range dst {
+//		dst[i] = x[i] - float32(y[i]*z[i])
+//	}
+//
+//go:noescape
+func subProduct32AVX2(dst []float32, x []float32, y []float32, z []float32)
+
+// spread32AVX2 is
+//
+//	spread(dst, x, width)
+//
+//go:noescape
+func spread32AVX2(dst []float32, x []float32, width int)
+
 // argmax32AVX2 is
 //
 //	argmax(dst, choice, x, dstStride, choiceStride, xStride, pixels, channels, tap)
@@ -218,6 +243,21 @@ func tile1x32AVX2(m int, k int, runs int, a []float32, rs int, cs int, jump int,
 //
 //go:noescape
 func tile2x32AVX2(m int, k int, runs int, a []float32, rs int, cs int, jump int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, add []float32, bias []float32, mask []float32, rectify bool)
+
+// edge32AVX2 is
+//
+//	for i := range m {
+//		for j := range n {
+//			var s float32
+//			for p := range runs * k {
+//				s += a[i*rs+p/k*jump+p%k*cs] * b[p*ldb+j]
+//			}
+//			c[i*ldc+j] = Finish(s, i*ldc+j, j, alpha, beta, add, bias, mask, rectify)
+//		}
+//	}
+//
+//go:noescape
+func edge32AVX2(m int, k int, runs int, a []float32, rs int, cs int, jump int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, add []float32, bias []float32, mask []float32, rectify bool, n int)
 
 // sparse4x32AVX2 is
 //
@@ -438,6 +478,31 @@ func sigmoid64AVX2(dst []float64, x []float64, y []float64)
 //go:noescape
 func axpby64AVX2(dst []float64, x []float64, y []float64, a float64, b float64)
 
+// addProduct64AVX2 is
+//
+//	for i := range dst {
+//		dst[i] = x[i] + float64(y[i]*z[i])
+//	}
+//
+//go:noescape
+func addProduct64AVX2(dst []float64, x []float64, y []float64, z []float64)
+
+// subProduct64AVX2 is
+//
+//	for i := range dst {
+//		dst[i] = x[i] - float64(y[i]*z[i])
+//	}
+//
+//go:noescape
+func subProduct64AVX2(dst []float64, x []float64, y []float64, z []float64)
+
+// spread64AVX2 is
+//
+//	spread(dst, x, width)
+//
+//go:noescape
+func spread64AVX2(dst []float64, x []float64, width int)
+
 // argmax64AVX2 is
 //
 //	argmax(dst, choice, x, dstStride, choiceStride, xStride, pixels, channels, tap)
@@ -499,6 +564,21 @@ func tile1x64AVX2(m int, k int, runs int, a []float64, rs int, cs int, jump int,
 //
 //go:noescape
 func tile2x64AVX2(m int, k int, runs int, a []float64, rs int, cs int, jump int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, add []float64, bias []float64, mask []float64, rectify bool)
+
+// edge64AVX2 is
+//
+//	for i := range m {
+//		for j := range n {
+//			var s float64
+//			for p := range runs * k {
+//				s += a[i*rs+p/k*jump+p%k*cs] * b[p*ldb+j]
+//			}
+//			c[i*ldc+j] = Finish(s, i*ldc+j, j, alpha, beta, add, bias, mask, rectify)
+//		}
+//	}
+//
+//go:noescape
+func edge64AVX2(m int, k int, runs int, a []float64, rs int, cs int, jump int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, add []float64, bias []float64, mask []float64, rectify bool, n int)
 
 // sparse4x64AVX2 is
 //
@@ -705,6 +785,31 @@ func sigmoid32AVX512(dst []float32, x []float32, y []float32)
 //go:noescape
 func axpby32AVX512(dst []float32, x []float32, y []float32, a float32, b float32)
 
+// addProduct32AVX512 is
+//
+//	for i := range dst {
+//		dst[i] = x[i] + float32(y[i]*z[i])
+//	}
+//
+//go:noescape
+func addProduct32AVX512(dst []float32, x []float32, y []float32, z []float32)
+
+// subProduct32AVX512 is
+//
+//	for i := range dst {
+//		dst[i] = x[i] - float32(y[i]*z[i])
+//	}
+//
+//go:noescape
+func subProduct32AVX512(dst []float32, x []float32, y []float32, z []float32)
+
+// spread32AVX512 is
+//
+//	spread(dst, x, width)
+//
+//go:noescape
+func spread32AVX512(dst []float32, x []float32, width int)
+
 // argmax32AVX512 is
 //
 //	argmax(dst, choice, x, dstStride, choiceStride, xStride, pixels, channels, tap)
@@ -796,6 +901,21 @@ func tile3x32AVX512(m int, k int, runs int, a []float32, rs int, cs int, jump in
 //
 //go:noescape
 func tile4x32AVX512(m int, k int, runs int, a []float32, rs int, cs int, jump int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, add []float32, bias []float32, mask []float32, rectify bool)
+
+// edge32AVX512 is
+//
+//	for i := range m {
+//		for j := range n {
+//			var s float32
+//			for p := range runs * k {
+//				s += a[i*rs+p/k*jump+p%k*cs] * b[p*ldb+j]
+//			}
+//			c[i*ldc+j] = Finish(s, i*ldc+j, j, alpha, beta, add, bias, mask, rectify)
+//		}
+//	}
+//
+//go:noescape
+func edge32AVX512(m int, k int, runs int, a []float32, rs int, cs int, jump int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, add []float32, bias []float32, mask []float32, rectify bool, n int)
 
 // sparse4x32AVX512 is
 //
@@ -1005,6 +1125,31 @@ func sigmoid64AVX512(dst []float64, x []float64, y []float64)
 //go:noescape
 func axpby64AVX512(dst []float64, x []float64, y []float64, a float64, b float64)
 
+// addProduct64AVX512 is
+//
+//	for i := range dst {
+//		dst[i] = x[i] + float64(y[i]*z[i])
+//	}
+//
+//go:noescape
+func addProduct64AVX512(dst []float64, x []float64, y []float64, z []float64)
+
+// subProduct64AVX512 is
+//
+//	for i := range dst {
+//		dst[i] = x[i] - float64(y[i]*z[i])
+//	}
+//
+//go:noescape
+func subProduct64AVX512(dst []float64, x []float64, y []float64, z []float64)
+
+// spread64AVX512 is
+//
+//	spread(dst, x, width)
+//
+//go:noescape
+func spread64AVX512(dst []float64, x []float64, width int)
+
 // argmax64AVX512 is
 //
 //	argmax(dst, choice, x, dstStride, choiceStride, xStride, pixels, channels, tap)
@@ -1096,6 +1241,21 @@ func tile3x64AVX512(m int, k int, runs int, a []float64, rs int, cs int, jump in
 //
 //go:noescape
 func tile4x64AVX512(m int, k int, runs int, a []float64, rs int, cs int, jump int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, add []float64, bias []float64, mask []float64, rectify bool)
+
+// edge64AVX512 is
+//
+//	for i := range m {
+//		for j := range n {
+//			var s float64
+//			for p := range runs * k {
+//				s += a[i*rs+p/k*jump+p%k*cs] * b[p*ldb+j]
+//			}
+//			c[i*ldc+j] = Finish(s, i*ldc+j, j, alpha, beta, add, bias, mask, rectify)
+//		}
+//	}
+//
+//go:noescape
+func edge64AVX512(m int, k int, runs int, a []float64, rs int, cs int, jump int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, add []float64, bias []float64, mask []float64, rectify bool, n int)
 
 // sparse4x64AVX512 is
 //

@@ -1116,6 +1116,151 @@ done:
 	VZEROUPPER
 	RET
 
+// func addProduct32AVX2(dst []float32, x []float32, y []float32, z []float32)
+// Requires: AVX
+TEXT ·addProduct32AVX2(SB), NOSPLIT, $0-96
+	MOVQ dst_base+0(FP), AX
+	MOVQ x_base+24(FP), CX
+	MOVQ y_base+48(FP), DX
+	MOVQ z_base+72(FP), BX
+	MOVQ dst_len+8(FP), SI
+	XORQ DI, DI
+
+unrolled:
+	CMPQ    SI, $0x10
+	JL      unrolled_end
+	VMOVUPS (CX)(DI*4), Y0
+	VMOVUPS (DX)(DI*4), Y1
+	VMOVUPS (BX)(DI*4), Y2
+	VMULPS  Y2, Y1, Y1
+	VADDPS  Y1, Y0, Y0
+	VMOVUPS Y0, (AX)(DI*4)
+	VMOVUPS 32(CX)(DI*4), Y0
+	VMOVUPS 32(DX)(DI*4), Y1
+	VMOVUPS 32(BX)(DI*4), Y2
+	VMULPS  Y2, Y1, Y1
+	VADDPS  Y1, Y0, Y0
+	VMOVUPS Y0, 32(AX)(DI*4)
+	ADDQ    $0x10, DI
+	SUBQ    $0x10, SI
+	JMP     unrolled
+
+unrolled_end:
+single:
+	CMPQ    SI, $0x08
+	JL      single_end
+	VMOVUPS (CX)(DI*4), Y0
+	VMOVUPS (DX)(DI*4), Y1
+	VMOVUPS (BX)(DI*4), Y2
+	VMULPS  Y2, Y1, Y1
+	VADDPS  Y1, Y0, Y0
+	VMOVUPS Y0, (AX)(DI*4)
+	ADDQ    $0x08, DI
+	SUBQ    $0x08, SI
+	JMP     single
+
+single_end:
+	TESTQ      SI, SI
+	JZ         done
+	LEAQ       mask_window<>+32(SB), R8
+	NEGQ       SI
+	VMOVUPS    (R8)(SI*4), Y0
+	VMASKMOVPS (CX)(DI*4), Y0, Y1
+	VMASKMOVPS (DX)(DI*4), Y0, Y2
+	VMASKMOVPS (BX)(DI*4), Y0, Y3
+	VMULPS     Y3, Y2, Y2
+	VADDPS     Y2, Y1, Y1
+	VMASKMOVPS Y1, Y0, (AX)(DI*4)
+
+done:
+	VZEROUPPER
+	RET
+
+// func subProduct32AVX2(dst []float32, x []float32, y []float32, z []float32)
+// Requires: AVX
+TEXT ·subProduct32AVX2(SB), NOSPLIT, $0-96
+	MOVQ dst_base+0(FP), AX
+	MOVQ x_base+24(FP), CX
+	MOVQ y_base+48(FP), DX
+	MOVQ z_base+72(FP), BX
+	MOVQ dst_len+8(FP), SI
+	XORQ DI, DI
+
+unrolled:
+	CMPQ    SI, $0x10
+	JL      unrolled_end
+	VMOVUPS (CX)(DI*4), Y0
+	VMOVUPS (DX)(DI*4), Y1
+	VMOVUPS (BX)(DI*4), Y2
+	VMULPS  Y2, Y1, Y1
+	VSUBPS  Y1, Y0, Y0
+	VMOVUPS Y0, (AX)(DI*4)
+	VMOVUPS 32(CX)(DI*4), Y0
+	VMOVUPS 32(DX)(DI*4), Y1
+	VMOVUPS 32(BX)(DI*4), Y2
+	VMULPS  Y2, Y1, Y1
+	VSUBPS  Y1, Y0, Y0
+	VMOVUPS Y0, 32(AX)(DI*4)
+	ADDQ    $0x10, DI
+	SUBQ    $0x10, SI
+	JMP     unrolled
+
+unrolled_end:
+single:
+	CMPQ    SI, $0x08
+	JL      single_end
+	VMOVUPS (CX)(DI*4), Y0
+	VMOVUPS (DX)(DI*4), Y1
+	VMOVUPS (BX)(DI*4), Y2
+	VMULPS  Y2, Y1, Y1
+	VSUBPS  Y1, Y0, Y0
+	VMOVUPS Y0, (AX)(DI*4)
+	ADDQ    $0x08, DI
+	SUBQ    $0x08, SI
+	JMP     single
+
+single_end:
+	TESTQ      SI, SI
+	JZ         done
+	LEAQ       mask_window<>+32(SB), R8
+	NEGQ       SI
+	VMOVUPS    (R8)(SI*4), Y0
+	VMASKMOVPS (CX)(DI*4), Y0, Y1
+	VMASKMOVPS (DX)(DI*4), Y0, Y2
+	VMASKMOVPS (BX)(DI*4), Y0, Y3
+	VMULPS     Y3, Y2, Y2
+	VSUBPS     Y2, Y1, Y1
+	VMASKMOVPS Y1, Y0, (AX)(DI*4)
+
+done:
+	VZEROUPPER
+	RET
+
+// func spread32AVX2(dst []float32, x []float32, width int)
+// Requires: AVX
+TEXT ·spread32AVX2(SB), NOSPLIT, $0-56
+	MOVQ dst_base+0(FP), AX
+	MOVQ x_base+24(FP), CX
+	MOVQ x_len+32(FP), DX
+	MOVQ width+48(FP), BX
+	SHLQ $0x02, BX
+
+row:
+	VBROADCASTSS (CX), Y0
+	XORQ         SI, SI
+
+columns:
+	VMOVUPS Y0, (AX)(SI*1)
+	ADDQ    $0x20, SI
+	CMPQ    SI, BX
+	JL      columns
+	ADDQ    BX, AX
+	ADDQ    $0x04, CX
+	DECQ    DX
+	JNZ     row
+	VZEROUPPER
+	RET
+
 // func argmax32AVX2(dst []float32, choice []float32, x []float32, dstStride int, choiceStride int, xStride int, pixels int, channels int, tap float32)
 // Requires: AVX
 TEXT ·argmax32AVX2(SB), NOSPLIT, $0-116
@@ -2098,6 +2243,335 @@ half_no_mask:
 	VMOVUPS Y3, 32(AX)(SI*1)
 	VMOVUPS Y4, (AX)(DI*1)
 	VMOVUPS Y5, 32(AX)(DI*1)
+	VZEROUPPER
+	RET
+
+// func edge32AVX2(m int, k int, runs int, a []float32, rs int, cs int, jump int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, add []float32, bias []float32, mask []float32, rectify bool, n int)
+// Requires: AVX, AVX2, CMOV, FMA3
+TEXT ·edge32AVX2(SB), NOSPLIT, $32-232
+	XORQ    AX, AX
+	MOVQ    m+0(FP), CX
+	MOVQ    a_base+24(FP), DX
+	MOVQ    n+224(FP), BX
+	LEAQ    mask_window<>+32(SB), SI
+	NEGQ    BX
+	VMOVUPS (SI)(BX*4), Y0
+
+next:
+	CMPQ    CX, $0x03
+	JLE     half
+	MOVQ    rs+48(FP), BX
+	SHLQ    $0x02, BX
+	MOVQ    DX, SI
+	ADDQ    BX, DX
+	MOVQ    DX, DI
+	CMPQ    CX, $0x01
+	CMOVQLE SI, DI
+	ADDQ    BX, DX
+	MOVQ    DX, R8
+	CMPQ    CX, $0x02
+	CMOVQLE SI, R8
+	ADDQ    BX, DX
+	MOVQ    DX, R9
+	CMPQ    CX, $0x03
+	CMOVQLE SI, R9
+	ADDQ    BX, DX
+	MOVQ    DX, R10
+	CMPQ    CX, $0x04
+	CMOVQLE SI, R10
+	ADDQ    BX, DX
+	MOVQ    DX, R11
+	CMPQ    CX, $0x05
+	CMOVQLE SI, R11
+	ADDQ    BX, DX
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
+	VXORPS  Y6, Y6, Y6
+	MOVQ    runs+16(FP), BX
+	MOVQ    BX, (SP)
+	MOVQ    jump+64(FP), BX
+	SHLQ    $0x02, BX
+	MOVQ    BX, 8(SP)
+	MOVQ    b_base+72(FP), BX
+	MOVQ    ldb+96(FP), R12
+	SHLQ    $0x02, R12
+	MOVQ    cs+56(FP), R13
+	SHLQ    $0x02, R13
+
+full_run:
+	MOVQ k+8(FP), R14
+	XORQ R15, R15
+
+full_depth:
+	VMASKMOVPS   (BX), Y0, Y7
+	VBROADCASTSS (SI)(R15*1), Y8
+	VFMADD231PS  Y7, Y8, Y1
+	VBROADCASTSS (DI)(R15*1), Y8
+	VFMADD231PS  Y7, Y8, Y2
+	VBROADCASTSS (R8)(R15*1), Y8
+	VFMADD231PS  Y7, Y8, Y3
+	VBROADCASTSS (R9)(R15*1), Y8
+	VFMADD231PS  Y7, Y8, Y4
+	VBROADCASTSS (R10)(R15*1), Y8
+	VFMADD231PS  Y7, Y8, Y5
+	VBROADCASTSS (R11)(R15*1), Y8
+	VFMADD231PS  Y7, Y8, Y6
+	ADDQ         R12, BX
+	ADDQ         R13, R15
+	DECQ         R14
+	JNZ          full_depth
+	ADDQ         8(SP), SI
+	ADDQ         8(SP), DI
+	ADDQ         8(SP), R8
+	ADDQ         8(SP), R9
+	ADDQ         8(SP), R10
+	ADDQ         8(SP), R11
+	DECQ         (SP)
+	JNZ          full_run
+	MOVQ         ldc+128(FP), BX
+	SHLQ         $0x02, BX
+	MOVQ         AX, SI
+	ADDQ         BX, AX
+	MOVQ         AX, DI
+	CMPQ         CX, $0x01
+	CMOVQLE      SI, DI
+	ADDQ         BX, AX
+	MOVQ         AX, R8
+	CMPQ         CX, $0x02
+	CMOVQLE      SI, R8
+	ADDQ         BX, AX
+	MOVQ         AX, R9
+	CMPQ         CX, $0x03
+	CMOVQLE      SI, R9
+	ADDQ         BX, AX
+	MOVQ         AX, R10
+	CMPQ         CX, $0x04
+	CMOVQLE      SI, R10
+	ADDQ         BX, AX
+	MOVQ         AX, R11
+	CMPQ         CX, $0x05
+	CMOVQLE      SI, R11
+	ADDQ         BX, AX
+	VBROADCASTSS alpha+136(FP), Y7
+	VBROADCASTSS bits32_3f800000<>+0(SB), Y8
+	VUCOMISS     X8, X7
+	JEQ          full_no_alpha
+	VMULPS       Y7, Y1, Y1
+	VMULPS       Y7, Y2, Y2
+	VMULPS       Y7, Y3, Y3
+	VMULPS       Y7, Y4, Y4
+	VMULPS       Y7, Y5, Y5
+	VMULPS       Y7, Y6, Y6
+
+full_no_alpha:
+	MOVQ         add_len+152(FP), BX
+	TESTQ        BX, BX
+	JEQ          full_no_add
+	VBROADCASTSS beta+140(FP), Y7
+	MOVQ         add_base+144(FP), BX
+	VMASKMOVPS   (BX)(SI*1), Y0, Y8
+	VFMADD231PS  Y8, Y7, Y1
+	VMASKMOVPS   (BX)(DI*1), Y0, Y8
+	VFMADD231PS  Y8, Y7, Y2
+	VMASKMOVPS   (BX)(R8*1), Y0, Y8
+	VFMADD231PS  Y8, Y7, Y3
+	VMASKMOVPS   (BX)(R9*1), Y0, Y8
+	VFMADD231PS  Y8, Y7, Y4
+	VMASKMOVPS   (BX)(R10*1), Y0, Y8
+	VFMADD231PS  Y8, Y7, Y5
+	VMASKMOVPS   (BX)(R11*1), Y0, Y8
+	VFMADD231PS  Y8, Y7, Y6
+
+full_no_add:
+	MOVQ       bias_len+176(FP), BX
+	TESTQ      BX, BX
+	JEQ        full_no_bias
+	MOVQ       bias_base+168(FP), BX
+	VMASKMOVPS (BX), Y0, Y7
+	VADDPS     Y7, Y1, Y1
+	VMASKMOVPS (BX), Y0, Y7
+	VADDPS     Y7, Y2, Y2
+	VMASKMOVPS (BX), Y0, Y7
+	VADDPS     Y7, Y3, Y3
+	VMASKMOVPS (BX), Y0, Y7
+	VADDPS     Y7, Y4, Y4
+	VMASKMOVPS (BX), Y0, Y7
+	VADDPS     Y7, Y5, Y5
+	VMASKMOVPS (BX), Y0, Y7
+	VADDPS     Y7, Y6, Y6
+
+full_no_bias:
+	CMPB         rectify+216(FP), $0x00
+	JEQ          full_no_rectify
+	VBROADCASTSS bits32_80000000<>+0(SB), Y7
+	VMAXPS       Y1, Y7, Y1
+	VMAXPS       Y2, Y7, Y2
+	VMAXPS       Y3, Y7, Y3
+	VMAXPS       Y4, Y7, Y4
+	VMAXPS       Y5, Y7, Y5
+	VMAXPS       Y6, Y7, Y6
+
+full_no_rectify:
+	MOVQ       mask_len+200(FP), BX
+	TESTQ      BX, BX
+	JEQ        full_no_mask
+	MOVQ       mask_base+192(FP), BX
+	VMASKMOVPS (BX)(SI*1), Y0, Y7
+	VPSRAD     $0x1f, Y7, Y7
+	VANDNPS    Y1, Y7, Y1
+	VMASKMOVPS (BX)(DI*1), Y0, Y7
+	VPSRAD     $0x1f, Y7, Y7
+	VANDNPS    Y2, Y7, Y2
+	VMASKMOVPS (BX)(R8*1), Y0, Y7
+	VPSRAD     $0x1f, Y7, Y7
+	VANDNPS    Y3, Y7, Y3
+	VMASKMOVPS (BX)(R9*1), Y0, Y7
+	VPSRAD     $0x1f, Y7, Y7
+	VANDNPS    Y4, Y7, Y4
+	VMASKMOVPS (BX)(R10*1), Y0, Y7
+	VPSRAD     $0x1f, Y7, Y7
+	VANDNPS    Y5, Y7, Y5
+	VMASKMOVPS (BX)(R11*1), Y0, Y7
+	VPSRAD     $0x1f, Y7, Y7
+	VANDNPS    Y6, Y7, Y6
+
+full_no_mask:
+	MOVQ       c_base+104(FP), BX
+	VMASKMOVPS Y1, Y0, (BX)(SI*1)
+	VMASKMOVPS Y2, Y0, (BX)(DI*1)
+	VMASKMOVPS Y3, Y0, (BX)(R8*1)
+	VMASKMOVPS Y4, Y0, (BX)(R9*1)
+	VMASKMOVPS Y5, Y0, (BX)(R10*1)
+	VMASKMOVPS Y6, Y0, (BX)(R11*1)
+	SUBQ       $0x06, CX
+	JG         next
+	VZEROUPPER
+	RET
+
+half:
+	MOVQ    rs+48(FP), BX
+	SHLQ    $0x02, BX
+	MOVQ    DX, SI
+	ADDQ    BX, DX
+	MOVQ    DX, DI
+	CMPQ    CX, $0x01
+	CMOVQLE SI, DI
+	ADDQ    BX, DX
+	MOVQ    DX, R8
+	CMPQ    CX, $0x02
+	CMOVQLE SI, R8
+	ADDQ    BX, DX
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	MOVQ    runs+16(FP), DX
+	MOVQ    DX, 16(SP)
+	MOVQ    jump+64(FP), DX
+	SHLQ    $0x02, DX
+	MOVQ    DX, 24(SP)
+	MOVQ    b_base+72(FP), DX
+	MOVQ    ldb+96(FP), BX
+	SHLQ    $0x02, BX
+	MOVQ    cs+56(FP), R9
+	SHLQ    $0x02, R9
+
+half_run:
+	MOVQ k+8(FP), R10
+	XORQ R11, R11
+
+half_depth:
+	VMASKMOVPS   (DX), Y0, Y4
+	VBROADCASTSS (SI)(R11*1), Y5
+	VFMADD231PS  Y4, Y5, Y1
+	VBROADCASTSS (DI)(R11*1), Y5
+	VFMADD231PS  Y4, Y5, Y2
+	VBROADCASTSS (R8)(R11*1), Y5
+	VFMADD231PS  Y4, Y5, Y3
+	ADDQ         BX, DX
+	ADDQ         R9, R11
+	DECQ         R10
+	JNZ          half_depth
+	ADDQ         24(SP), SI
+	ADDQ         24(SP), DI
+	ADDQ         24(SP), R8
+	DECQ         16(SP)
+	JNZ          half_run
+	MOVQ         ldc+128(FP), DX
+	SHLQ         $0x02, DX
+	MOVQ         AX, BX
+	ADDQ         DX, AX
+	MOVQ         AX, SI
+	CMPQ         CX, $0x01
+	CMOVQLE      BX, SI
+	ADDQ         DX, AX
+	MOVQ         AX, DI
+	CMPQ         CX, $0x02
+	CMOVQLE      BX, DI
+	ADDQ         DX, AX
+	VBROADCASTSS alpha+136(FP), Y4
+	VBROADCASTSS bits32_3f800000<>+0(SB), Y5
+	VUCOMISS     X5, X4
+	JEQ          half_no_alpha
+	VMULPS       Y4, Y1, Y1
+	VMULPS       Y4, Y2, Y2
+	VMULPS       Y4, Y3, Y3
+
+half_no_alpha:
+	MOVQ         add_len+152(FP), AX
+	TESTQ        AX, AX
+	JEQ          half_no_add
+	VBROADCASTSS beta+140(FP), Y4
+	MOVQ         add_base+144(FP), AX
+	VMASKMOVPS   (AX)(BX*1), Y0, Y5
+	VFMADD231PS  Y5, Y4, Y1
+	VMASKMOVPS   (AX)(SI*1), Y0, Y5
+	VFMADD231PS  Y5, Y4, Y2
+	VMASKMOVPS   (AX)(DI*1), Y0, Y5
+	VFMADD231PS  Y5, Y4, Y3
+
+half_no_add:
+	MOVQ       bias_len+176(FP), AX
+	TESTQ      AX, AX
+	JEQ        half_no_bias
+	MOVQ       bias_base+168(FP), AX
+	VMASKMOVPS (AX), Y0, Y4
+	VADDPS     Y4, Y1, Y1
+	VMASKMOVPS (AX), Y0, Y4
+	VADDPS     Y4, Y2, Y2
+	VMASKMOVPS (AX), Y0, Y4
+	VADDPS     Y4, Y3, Y3
+
+half_no_bias:
+	CMPB         rectify+216(FP), $0x00
+	JEQ          half_no_rectify
+	VBROADCASTSS bits32_80000000<>+0(SB), Y4
+	VMAXPS       Y1, Y4, Y1
+	VMAXPS       Y2, Y4, Y2
+	VMAXPS       Y3, Y4, Y3
+
+half_no_rectify:
+	MOVQ       mask_len+200(FP), AX
+	TESTQ      AX, AX
+	JEQ        half_no_mask
+	MOVQ       mask_base+192(FP), AX
+	VMASKMOVPS (AX)(BX*1), Y0, Y4
+	VPSRAD     $0x1f, Y4, Y4
+	VANDNPS    Y1, Y4, Y1
+	VMASKMOVPS (AX)(SI*1), Y0, Y4
+	VPSRAD     $0x1f, Y4, Y4
+	VANDNPS    Y2, Y4, Y2
+	VMASKMOVPS (AX)(DI*1), Y0, Y4
+	VPSRAD     $0x1f, Y4, Y4
+	VANDNPS    Y3, Y4, Y3
+
+half_no_mask:
+	MOVQ       c_base+104(FP), AX
+	VMASKMOVPS Y1, Y0, (AX)(BX*1)
+	VMASKMOVPS Y2, Y0, (AX)(SI*1)
+	VMASKMOVPS Y3, Y0, (AX)(DI*1)
 	VZEROUPPER
 	RET
 
@@ -3978,6 +4452,151 @@ done:
 	VZEROUPPER
 	RET
 
+// func addProduct64AVX2(dst []float64, x []float64, y []float64, z []float64)
+// Requires: AVX
+TEXT ·addProduct64AVX2(SB), NOSPLIT, $0-96
+	MOVQ dst_base+0(FP), AX
+	MOVQ x_base+24(FP), CX
+	MOVQ y_base+48(FP), DX
+	MOVQ z_base+72(FP), BX
+	MOVQ dst_len+8(FP), SI
+	XORQ DI, DI
+
+unrolled:
+	CMPQ    SI, $0x08
+	JL      unrolled_end
+	VMOVUPS (CX)(DI*8), Y0
+	VMOVUPS (DX)(DI*8), Y1
+	VMOVUPS (BX)(DI*8), Y2
+	VMULPD  Y2, Y1, Y1
+	VADDPD  Y1, Y0, Y0
+	VMOVUPS Y0, (AX)(DI*8)
+	VMOVUPS 32(CX)(DI*8), Y0
+	VMOVUPS 32(DX)(DI*8), Y1
+	VMOVUPS 32(BX)(DI*8), Y2
+	VMULPD  Y2, Y1, Y1
+	VADDPD  Y1, Y0, Y0
+	VMOVUPS Y0, 32(AX)(DI*8)
+	ADDQ    $0x08, DI
+	SUBQ    $0x08, SI
+	JMP     unrolled
+
+unrolled_end:
+single:
+	CMPQ    SI, $0x04
+	JL      single_end
+	VMOVUPS (CX)(DI*8), Y0
+	VMOVUPS (DX)(DI*8), Y1
+	VMOVUPS (BX)(DI*8), Y2
+	VMULPD  Y2, Y1, Y1
+	VADDPD  Y1, Y0, Y0
+	VMOVUPS Y0, (AX)(DI*8)
+	ADDQ    $0x04, DI
+	SUBQ    $0x04, SI
+	JMP     single
+
+single_end:
+	TESTQ      SI, SI
+	JZ         done
+	LEAQ       mask_window<>+32(SB), R8
+	NEGQ       SI
+	VMOVUPS    (R8)(SI*8), Y0
+	VMASKMOVPS (CX)(DI*8), Y0, Y1
+	VMASKMOVPS (DX)(DI*8), Y0, Y2
+	VMASKMOVPS (BX)(DI*8), Y0, Y3
+	VMULPD     Y3, Y2, Y2
+	VADDPD     Y2, Y1, Y1
+	VMASKMOVPS Y1, Y0, (AX)(DI*8)
+
+done:
+	VZEROUPPER
+	RET
+
+// func subProduct64AVX2(dst []float64, x []float64, y []float64, z []float64)
+// Requires: AVX
+TEXT ·subProduct64AVX2(SB), NOSPLIT, $0-96
+	MOVQ dst_base+0(FP), AX
+	MOVQ x_base+24(FP), CX
+	MOVQ y_base+48(FP), DX
+	MOVQ z_base+72(FP), BX
+	MOVQ dst_len+8(FP), SI
+	XORQ DI, DI
+
+unrolled:
+	CMPQ    SI, $0x08
+	JL      unrolled_end
+	VMOVUPS (CX)(DI*8), Y0
+	VMOVUPS (DX)(DI*8), Y1
+	VMOVUPS (BX)(DI*8), Y2
+	VMULPD  Y2, Y1, Y1
+	VSUBPD  Y1, Y0, Y0
+	VMOVUPS Y0, (AX)(DI*8)
+	VMOVUPS 32(CX)(DI*8), Y0
+	VMOVUPS 32(DX)(DI*8), Y1
+	VMOVUPS 32(BX)(DI*8), Y2
+	VMULPD  Y2, Y1, Y1
+	VSUBPD  Y1, Y0, Y0
+	VMOVUPS Y0, 32(AX)(DI*8)
+	ADDQ    $0x08, DI
+	SUBQ    $0x08, SI
+	JMP     unrolled
+
+unrolled_end:
+single:
+	CMPQ    SI, $0x04
+	JL      single_end
+	VMOVUPS (CX)(DI*8), Y0
+	VMOVUPS (DX)(DI*8), Y1
+	VMOVUPS (BX)(DI*8), Y2
+	VMULPD  Y2, Y1, Y1
+	VSUBPD  Y1, Y0, Y0
+	VMOVUPS Y0, (AX)(DI*8)
+	ADDQ    $0x04, DI
+	SUBQ    $0x04, SI
+	JMP     single
+
+single_end:
+	TESTQ      SI, SI
+	JZ         done
+	LEAQ       mask_window<>+32(SB), R8
+	NEGQ       SI
+	VMOVUPS    (R8)(SI*8), Y0
+	VMASKMOVPS (CX)(DI*8), Y0, Y1
+	VMASKMOVPS (DX)(DI*8), Y0, Y2
+	VMASKMOVPS (BX)(DI*8), Y0, Y3
+	VMULPD     Y3, Y2, Y2
+	VSUBPD     Y2, Y1, Y1
+	VMASKMOVPS Y1, Y0, (AX)(DI*8)
+
+done:
+	VZEROUPPER
+	RET
+
+// func spread64AVX2(dst []float64, x []float64, width int)
+// Requires: AVX
+TEXT ·spread64AVX2(SB), NOSPLIT, $0-56
+	MOVQ dst_base+0(FP), AX
+	MOVQ x_base+24(FP), CX
+	MOVQ x_len+32(FP), DX
+	MOVQ width+48(FP), BX
+	SHLQ $0x03, BX
+
+row:
+	VBROADCASTSD (CX), Y0
+	XORQ         SI, SI
+
+columns:
+	VMOVUPS Y0, (AX)(SI*1)
+	ADDQ    $0x20, SI
+	CMPQ    SI, BX
+	JL      columns
+	ADDQ    BX, AX
+	ADDQ    $0x08, CX
+	DECQ    DX
+	JNZ     row
+	VZEROUPPER
+	RET
+
 // func argmax64AVX2(dst []float64, choice []float64, x []float64, dstStride int, choiceStride int, xStride int, pixels int, channels int, tap float64)
 // Requires: AVX
 TEXT ·argmax64AVX2(SB), NOSPLIT, $0-120
@@ -4926,6 +5545,344 @@ half_no_mask:
 	VMOVUPS Y3, 32(AX)(SI*1)
 	VMOVUPS Y4, (AX)(DI*1)
 	VMOVUPS Y5, 32(AX)(DI*1)
+	VZEROUPPER
+	RET
+
+// func edge64AVX2(m int, k int, runs int, a []float64, rs int, cs int, jump int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, add []float64, bias []float64, mask []float64, rectify bool, n int)
+// Requires: AVX, AVX2, CMOV, FMA3
+TEXT ·edge64AVX2(SB), NOSPLIT, $32-240
+	XORQ    AX, AX
+	MOVQ    m+0(FP), CX
+	MOVQ    a_base+24(FP), DX
+	MOVQ    n+232(FP), BX
+	LEAQ    mask_window<>+32(SB), SI
+	NEGQ    BX
+	VMOVUPS (SI)(BX*8), Y0
+
+next:
+	CMPQ    CX, $0x03
+	JLE     half
+	MOVQ    rs+48(FP), BX
+	SHLQ    $0x03, BX
+	MOVQ    DX, SI
+	ADDQ    BX, DX
+	MOVQ    DX, DI
+	CMPQ    CX, $0x01
+	CMOVQLE SI, DI
+	ADDQ    BX, DX
+	MOVQ    DX, R8
+	CMPQ    CX, $0x02
+	CMOVQLE SI, R8
+	ADDQ    BX, DX
+	MOVQ    DX, R9
+	CMPQ    CX, $0x03
+	CMOVQLE SI, R9
+	ADDQ    BX, DX
+	MOVQ    DX, R10
+	CMPQ    CX, $0x04
+	CMOVQLE SI, R10
+	ADDQ    BX, DX
+	MOVQ    DX, R11
+	CMPQ    CX, $0x05
+	CMOVQLE SI, R11
+	ADDQ    BX, DX
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
+	VXORPS  Y6, Y6, Y6
+	MOVQ    runs+16(FP), BX
+	MOVQ    BX, (SP)
+	MOVQ    jump+64(FP), BX
+	SHLQ    $0x03, BX
+	MOVQ    BX, 8(SP)
+	MOVQ    b_base+72(FP), BX
+	MOVQ    ldb+96(FP), R12
+	SHLQ    $0x03, R12
+	MOVQ    cs+56(FP), R13
+	SHLQ    $0x03, R13
+
+full_run:
+	MOVQ k+8(FP), R14
+	XORQ R15, R15
+
+full_depth:
+	VMASKMOVPS   (BX), Y0, Y7
+	VBROADCASTSD (SI)(R15*1), Y8
+	VFMADD231PD  Y7, Y8, Y1
+	VBROADCASTSD (DI)(R15*1), Y8
+	VFMADD231PD  Y7, Y8, Y2
+	VBROADCASTSD (R8)(R15*1), Y8
+	VFMADD231PD  Y7, Y8, Y3
+	VBROADCASTSD (R9)(R15*1), Y8
+	VFMADD231PD  Y7, Y8, Y4
+	VBROADCASTSD (R10)(R15*1), Y8
+	VFMADD231PD  Y7, Y8, Y5
+	VBROADCASTSD (R11)(R15*1), Y8
+	VFMADD231PD  Y7, Y8, Y6
+	ADDQ         R12, BX
+	ADDQ         R13, R15
+	DECQ         R14
+	JNZ          full_depth
+	ADDQ         8(SP), SI
+	ADDQ         8(SP), DI
+	ADDQ         8(SP), R8
+	ADDQ         8(SP), R9
+	ADDQ         8(SP), R10
+	ADDQ         8(SP), R11
+	DECQ         (SP)
+	JNZ          full_run
+	MOVQ         ldc+128(FP), BX
+	SHLQ         $0x03, BX
+	MOVQ         AX, SI
+	ADDQ         BX, AX
+	MOVQ         AX, DI
+	CMPQ         CX, $0x01
+	CMOVQLE      SI, DI
+	ADDQ         BX, AX
+	MOVQ         AX, R8
+	CMPQ         CX, $0x02
+	CMOVQLE      SI, R8
+	ADDQ         BX, AX
+	MOVQ         AX, R9
+	CMPQ         CX, $0x03
+	CMOVQLE      SI, R9
+	ADDQ         BX, AX
+	MOVQ         AX, R10
+	CMPQ         CX, $0x04
+	CMOVQLE      SI, R10
+	ADDQ         BX, AX
+	MOVQ         AX, R11
+	CMPQ         CX, $0x05
+	CMOVQLE      SI, R11
+	ADDQ         BX, AX
+	VBROADCASTSD alpha+136(FP), Y7
+	VBROADCASTSD bits64_3ff0000000000000<>+0(SB), Y8
+	VUCOMISD     X8, X7
+	JEQ          full_no_alpha
+	VMULPD       Y7, Y1, Y1
+	VMULPD       Y7, Y2, Y2
+	VMULPD       Y7, Y3, Y3
+	VMULPD       Y7, Y4, Y4
+	VMULPD       Y7, Y5, Y5
+	VMULPD       Y7, Y6, Y6
+
+full_no_alpha:
+	MOVQ         add_len+160(FP), BX
+	TESTQ        BX, BX
+	JEQ          full_no_add
+	VBROADCASTSD beta+144(FP), Y7
+	MOVQ         add_base+152(FP), BX
+	VMASKMOVPS   (BX)(SI*1), Y0, Y8
+	VFMADD231PD  Y8, Y7, Y1
+	VMASKMOVPS   (BX)(DI*1), Y0, Y8
+	VFMADD231PD  Y8, Y7, Y2
+	VMASKMOVPS   (BX)(R8*1), Y0, Y8
+	VFMADD231PD  Y8, Y7, Y3
+	VMASKMOVPS   (BX)(R9*1), Y0, Y8
+	VFMADD231PD  Y8, Y7, Y4
+	VMASKMOVPS   (BX)(R10*1), Y0, Y8
+	VFMADD231PD  Y8, Y7, Y5
+	VMASKMOVPS   (BX)(R11*1), Y0, Y8
+	VFMADD231PD  Y8, Y7, Y6
+
+full_no_add:
+	MOVQ       bias_len+184(FP), BX
+	TESTQ      BX, BX
+	JEQ        full_no_bias
+	MOVQ       bias_base+176(FP), BX
+	VMASKMOVPS (BX), Y0, Y7
+	VADDPD     Y7, Y1, Y1
+	VMASKMOVPS (BX), Y0, Y7
+	VADDPD     Y7, Y2, Y2
+	VMASKMOVPS (BX), Y0, Y7
+	VADDPD     Y7, Y3, Y3
+	VMASKMOVPS (BX), Y0, Y7
+	VADDPD     Y7, Y4, Y4
+	VMASKMOVPS (BX), Y0, Y7
+	VADDPD     Y7, Y5, Y5
+	VMASKMOVPS (BX), Y0, Y7
+	VADDPD     Y7, Y6, Y6
+
+full_no_bias:
+	CMPB         rectify+224(FP), $0x00
+	JEQ          full_no_rectify
+	VBROADCASTSD bits64_8000000000000000<>+0(SB), Y7
+	VMAXPD       Y1, Y7, Y1
+	VMAXPD       Y2, Y7, Y2
+	VMAXPD       Y3, Y7, Y3
+	VMAXPD       Y4, Y7, Y4
+	VMAXPD       Y5, Y7, Y5
+	VMAXPD       Y6, Y7, Y6
+
+full_no_rectify:
+	MOVQ       mask_len+208(FP), BX
+	TESTQ      BX, BX
+	JEQ        full_no_mask
+	MOVQ       mask_base+200(FP), BX
+	VMASKMOVPS (BX)(SI*1), Y0, Y7
+	VXORPS     Y8, Y8, Y8
+	VPCMPGTQ   Y7, Y8, Y7
+	VANDNPS    Y1, Y7, Y1
+	VMASKMOVPS (BX)(DI*1), Y0, Y7
+	VXORPS     Y8, Y8, Y8
+	VPCMPGTQ   Y7, Y8, Y7
+	VANDNPS    Y2, Y7, Y2
+	VMASKMOVPS (BX)(R8*1), Y0, Y7
+	VXORPS     Y8, Y8, Y8
+	VPCMPGTQ   Y7, Y8, Y7
+	VANDNPS    Y3, Y7, Y3
+	VMASKMOVPS (BX)(R9*1), Y0, Y7
+	VXORPS     Y8, Y8, Y8
+	VPCMPGTQ   Y7, Y8, Y7
+	VANDNPS    Y4, Y7, Y4
+	VMASKMOVPS (BX)(R10*1), Y0, Y7
+	VXORPS     Y8, Y8, Y8
+	VPCMPGTQ   Y7, Y8, Y7
+	VANDNPS    Y5, Y7, Y5
+	VMASKMOVPS (BX)(R11*1), Y0, Y7
+	VXORPS     Y8, Y8, Y8
+	VPCMPGTQ   Y7, Y8, Y7
+	VANDNPS    Y6, Y7, Y6
+
+full_no_mask:
+	MOVQ       c_base+104(FP), BX
+	VMASKMOVPS Y1, Y0, (BX)(SI*1)
+	VMASKMOVPS Y2, Y0, (BX)(DI*1)
+	VMASKMOVPS Y3, Y0, (BX)(R8*1)
+	VMASKMOVPS Y4, Y0, (BX)(R9*1)
+	VMASKMOVPS Y5, Y0, (BX)(R10*1)
+	VMASKMOVPS Y6, Y0, (BX)(R11*1)
+	SUBQ       $0x06, CX
+	JG         next
+	VZEROUPPER
+	RET
+
+half:
+	MOVQ    rs+48(FP), BX
+	SHLQ    $0x03, BX
+	MOVQ    DX, SI
+	ADDQ    BX, DX
+	MOVQ    DX, DI
+	CMPQ    CX, $0x01
+	CMOVQLE SI, DI
+	ADDQ    BX, DX
+	MOVQ    DX, R8
+	CMPQ    CX, $0x02
+	CMOVQLE SI, R8
+	ADDQ    BX, DX
+	VXORPS  Y1, Y1, Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	MOVQ    runs+16(FP), DX
+	MOVQ    DX, 16(SP)
+	MOVQ    jump+64(FP), DX
+	SHLQ    $0x03, DX
+	MOVQ    DX, 24(SP)
+	MOVQ    b_base+72(FP), DX
+	MOVQ    ldb+96(FP), BX
+	SHLQ    $0x03, BX
+	MOVQ    cs+56(FP), R9
+	SHLQ    $0x03, R9
+
+half_run:
+	MOVQ k+8(FP), R10
+	XORQ R11, R11
+
+half_depth:
+	VMASKMOVPS   (DX), Y0, Y4
+	VBROADCASTSD (SI)(R11*1), Y5
+	VFMADD231PD  Y4, Y5, Y1
+	VBROADCASTSD (DI)(R11*1), Y5
+	VFMADD231PD  Y4, Y5, Y2
+	VBROADCASTSD (R8)(R11*1), Y5
+	VFMADD231PD  Y4, Y5, Y3
+	ADDQ         BX, DX
+	ADDQ         R9, R11
+	DECQ         R10
+	JNZ          half_depth
+	ADDQ         24(SP), SI
+	ADDQ         24(SP), DI
+	ADDQ         24(SP), R8
+	DECQ         16(SP)
+	JNZ          half_run
+	MOVQ         ldc+128(FP), DX
+	SHLQ         $0x03, DX
+	MOVQ         AX, BX
+	ADDQ         DX, AX
+	MOVQ         AX, SI
+	CMPQ         CX, $0x01
+	CMOVQLE      BX, SI
+	ADDQ         DX, AX
+	MOVQ         AX, DI
+	CMPQ         CX, $0x02
+	CMOVQLE      BX, DI
+	ADDQ         DX, AX
+	VBROADCASTSD alpha+136(FP), Y4
+	VBROADCASTSD bits64_3ff0000000000000<>+0(SB), Y5
+	VUCOMISD     X5, X4
+	JEQ          half_no_alpha
+	VMULPD       Y4, Y1, Y1
+	VMULPD       Y4, Y2, Y2
+	VMULPD       Y4, Y3, Y3
+
+half_no_alpha:
+	MOVQ         add_len+160(FP), AX
+	TESTQ        AX, AX
+	JEQ          half_no_add
+	VBROADCASTSD beta+144(FP), Y4
+	MOVQ         add_base+152(FP), AX
+	VMASKMOVPS   (AX)(BX*1), Y0, Y5
+	VFMADD231PD  Y5, Y4, Y1
+	VMASKMOVPS   (AX)(SI*1), Y0, Y5
+	VFMADD231PD  Y5, Y4, Y2
+	VMASKMOVPS   (AX)(DI*1), Y0, Y5
+	VFMADD231PD  Y5, Y4, Y3
+
+half_no_add:
+	MOVQ       bias_len+184(FP), AX
+	TESTQ      AX, AX
+	JEQ        half_no_bias
+	MOVQ       bias_base+176(FP), AX
+	VMASKMOVPS (AX), Y0, Y4
+	VADDPD     Y4, Y1, Y1
+	VMASKMOVPS (AX), Y0, Y4
+	VADDPD     Y4, Y2, Y2
+	VMASKMOVPS (AX), Y0, Y4
+	VADDPD     Y4, Y3, Y3
+
+half_no_bias:
+	CMPB         rectify+224(FP), $0x00
+	JEQ          half_no_rectify
+	VBROADCASTSD bits64_8000000000000000<>+0(SB), Y4
+	VMAXPD       Y1, Y4, Y1
+	VMAXPD       Y2, Y4, Y2
+	VMAXPD       Y3, Y4, Y3
+
+half_no_rectify:
+	MOVQ       mask_len+208(FP), AX
+	TESTQ      AX, AX
+	JEQ        half_no_mask
+	MOVQ       mask_base+200(FP), AX
+	VMASKMOVPS (AX)(BX*1), Y0, Y4
+	VXORPS     Y5, Y5, Y5
+	VPCMPGTQ   Y4, Y5, Y4
+	VANDNPS    Y1, Y4, Y1
+	VMASKMOVPS (AX)(SI*1), Y0, Y4
+	VXORPS     Y5, Y5, Y5
+	VPCMPGTQ   Y4, Y5, Y4
+	VANDNPS    Y2, Y4, Y2
+	VMASKMOVPS (AX)(DI*1), Y0, Y4
+	VXORPS     Y5, Y5, Y5
+	VPCMPGTQ   Y4, Y5, Y4
+	VANDNPS    Y3, Y4, Y3
+
+half_no_mask:
+	MOVQ       c_base+104(FP), AX
+	VMASKMOVPS Y1, Y0, (AX)(BX*1)
+	VMASKMOVPS Y2, Y0, (AX)(SI*1)
+	VMASKMOVPS Y3, Y0, (AX)(DI*1)
 	VZEROUPPER
 	RET
 
@@ -7333,6 +8290,153 @@ done:
 	VZEROUPPER
 	RET
 
+// func addProduct32AVX512(dst []float32, x []float32, y []float32, z []float32)
+// Requires: AVX, AVX512F
+TEXT ·addProduct32AVX512(SB), NOSPLIT, $0-96
+	MOVQ dst_base+0(FP), AX
+	MOVQ x_base+24(FP), CX
+	MOVQ y_base+48(FP), DX
+	MOVQ z_base+72(FP), BX
+	MOVQ dst_len+8(FP), SI
+	XORQ DI, DI
+
+unrolled:
+	CMPQ    SI, $0x20
+	JL      unrolled_end
+	VMOVUPS (CX)(DI*4), Z0
+	VMOVUPS (DX)(DI*4), Z1
+	VMOVUPS (BX)(DI*4), Z2
+	VMULPS  Z2, Z1, Z1
+	VADDPS  Z1, Z0, Z0
+	VMOVUPS Z0, (AX)(DI*4)
+	VMOVUPS 64(CX)(DI*4), Z0
+	VMOVUPS 64(DX)(DI*4), Z1
+	VMOVUPS 64(BX)(DI*4), Z2
+	VMULPS  Z2, Z1, Z1
+	VADDPS  Z1, Z0, Z0
+	VMOVUPS Z0, 64(AX)(DI*4)
+	ADDQ    $0x20, DI
+	SUBQ    $0x20, SI
+	JMP     unrolled
+
+unrolled_end:
+single:
+	CMPQ    SI, $0x10
+	JL      single_end
+	VMOVUPS (CX)(DI*4), Z0
+	VMOVUPS (DX)(DI*4), Z1
+	VMOVUPS (BX)(DI*4), Z2
+	VMULPS  Z2, Z1, Z1
+	VADDPS  Z1, Z0, Z0
+	VMOVUPS Z0, (AX)(DI*4)
+	ADDQ    $0x10, DI
+	SUBQ    $0x10, SI
+	JMP     single
+
+single_end:
+	TESTQ     SI, SI
+	JZ        done
+	XORQ      R8, R8
+	BTSQ      SI, R8
+	DECQ      R8
+	KMOVW     R8, K1
+	VMOVUPS.Z (CX)(DI*4), K1, Z0
+	VMOVUPS.Z (DX)(DI*4), K1, Z1
+	VMOVUPS.Z (BX)(DI*4), K1, Z2
+	VMULPS    Z2, Z1, Z1
+	VADDPS    Z1, Z0, Z0
+	VMOVUPS   Z0, K1, (AX)(DI*4)
+
+done:
+	VZEROUPPER
+	RET
+
+// func subProduct32AVX512(dst []float32, x []float32, y []float32, z []float32)
+// Requires: AVX, AVX512F
+TEXT ·subProduct32AVX512(SB), NOSPLIT, $0-96
+	MOVQ dst_base+0(FP), AX
+	MOVQ x_base+24(FP), CX
+	MOVQ y_base+48(FP), DX
+	MOVQ z_base+72(FP), BX
+	MOVQ dst_len+8(FP), SI
+	XORQ DI, DI
+
+unrolled:
+	CMPQ    SI, $0x20
+	JL      unrolled_end
+	VMOVUPS (CX)(DI*4), Z0
+	VMOVUPS (DX)(DI*4), Z1
+	VMOVUPS (BX)(DI*4), Z2
+	VMULPS  Z2, Z1, Z1
+	VSUBPS  Z1, Z0, Z0
+	VMOVUPS Z0, (AX)(DI*4)
+	VMOVUPS 64(CX)(DI*4), Z0
+	VMOVUPS 64(DX)(DI*4), Z1
+	VMOVUPS 64(BX)(DI*4), Z2
+	VMULPS  Z2, Z1, Z1
+	VSUBPS  Z1, Z0, Z0
+	VMOVUPS Z0, 64(AX)(DI*4)
+	ADDQ    $0x20, DI
+	SUBQ    $0x20, SI
+	JMP     unrolled
+
+unrolled_end:
+single:
+	CMPQ    SI, $0x10
+	JL      single_end
+	VMOVUPS (CX)(DI*4), Z0
+	VMOVUPS (DX)(DI*4), Z1
+	VMOVUPS (BX)(DI*4), Z2
+	VMULPS  Z2, Z1, Z1
+	VSUBPS  Z1, Z0, Z0
+	VMOVUPS Z0, (AX)(DI*4)
+	ADDQ    $0x10, DI
+	SUBQ    $0x10, SI
+	JMP     single
+
+single_end:
+	TESTQ     SI, SI
+	JZ        done
+	XORQ      R8, R8
+	BTSQ      SI, R8
+	DECQ      R8
+	KMOVW     R8, K1
+	VMOVUPS.Z (CX)(DI*4), K1, Z0
+	VMOVUPS.Z (DX)(DI*4), K1, Z1
+	VMOVUPS.Z (BX)(DI*4), K1, Z2
+	VMULPS    Z2, Z1, Z1
+	VSUBPS    Z1, Z0, Z0
+	VMOVUPS   Z0, K1, (AX)(DI*4)
+
+done:
+	VZEROUPPER
+	RET
+
+// func spread32AVX512(dst []float32, x []float32, width int)
+// Requires: AVX, AVX512F
+TEXT ·spread32AVX512(SB), NOSPLIT, $0-56
+	MOVQ dst_base+0(FP), AX
+	MOVQ x_base+24(FP), CX
+	MOVQ x_len+32(FP), DX
+	MOVQ width+48(FP), BX
+	SHLQ $0x02, BX
+
+row:
+	VBROADCASTSS (CX), Z0
+	XORQ         SI, SI
+
+columns:
+	VMOVUPS Z0, (AX)(SI*1)
+	ADDQ    $0x40, SI
+	CMPQ    SI, BX
+	JL      columns
+	ADDQ    BX, AX
+	ADDQ    $0x04, CX
+	DECQ    DX
+	JNZ     row
+	VZEROUPPER
+	RET
+
 // func argmax32AVX512(dst []float32, choice []float32, x []float32, dstStride int, choiceStride int, xStride int, pixels int, channels int, tap float32)
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·argmax32AVX512(SB), NOSPLIT, $0-116
@@ -9406,6 +10510,336 @@ half_no_mask:
 	VZEROUPPER
 	RET
 
+// func edge32AVX512(m int, k int, runs int, a []float32, rs int, cs int, jump int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, add []float32, bias []float32, mask []float32, rectify bool, n int)
+// Requires: AVX, AVX512DQ, AVX512F, CMOV
+TEXT ·edge32AVX512(SB), NOSPLIT, $32-232
+	XORQ  AX, AX
+	MOVQ  m+0(FP), CX
+	MOVQ  a_base+24(FP), DX
+	MOVQ  n+224(FP), BX
+	XORQ  SI, SI
+	BTSQ  BX, SI
+	DECQ  SI
+	KMOVW SI, K1
+
+next:
+	CMPQ    CX, $0x03
+	JLE     half
+	MOVQ    rs+48(FP), BX
+	SHLQ    $0x02, BX
+	MOVQ    DX, SI
+	ADDQ    BX, DX
+	MOVQ    DX, DI
+	CMPQ    CX, $0x01
+	CMOVQLE SI, DI
+	ADDQ    BX, DX
+	MOVQ    DX, R8
+	CMPQ    CX, $0x02
+	CMOVQLE SI, R8
+	ADDQ    BX, DX
+	MOVQ    DX, R9
+	CMPQ    CX, $0x03
+	CMOVQLE SI, R9
+	ADDQ    BX, DX
+	MOVQ    DX, R10
+	CMPQ    CX, $0x04
+	CMOVQLE SI, R10
+	ADDQ    BX, DX
+	MOVQ    DX, R11
+	CMPQ    CX, $0x05
+	CMOVQLE SI, R11
+	ADDQ    BX, DX
+	VXORPS  Z0, Z0, Z0
+	VXORPS  Z1, Z1, Z1
+	VXORPS  Z2, Z2, Z2
+	VXORPS  Z3, Z3, Z3
+	VXORPS  Z4, Z4, Z4
+	VXORPS  Z5, Z5, Z5
+	MOVQ    runs+16(FP), BX
+	MOVQ    BX, (SP)
+	MOVQ    jump+64(FP), BX
+	SHLQ    $0x02, BX
+	MOVQ    BX, 8(SP)
+	MOVQ    b_base+72(FP), BX
+	MOVQ    ldb+96(FP), R12
+	SHLQ    $0x02, R12
+	MOVQ    cs+56(FP), R13
+	SHLQ    $0x02, R13
+
+full_run:
+	MOVQ k+8(FP), R14
+	XORQ R15, R15
+
+full_depth:
+	VMOVUPS.Z    (BX), K1, Z6
+	VBROADCASTSS (SI)(R15*1), Z7
+	VFMADD231PS  Z6, Z7, Z0
+	VBROADCASTSS (DI)(R15*1), Z7
+	VFMADD231PS  Z6, Z7, Z1
+	VBROADCASTSS (R8)(R15*1), Z7
+	VFMADD231PS  Z6, Z7, Z2
+	VBROADCASTSS (R9)(R15*1), Z7
+	VFMADD231PS  Z6, Z7, Z3
+	VBROADCASTSS (R10)(R15*1), Z7
+	VFMADD231PS  Z6, Z7, Z4
+	VBROADCASTSS (R11)(R15*1), Z7
+	VFMADD231PS  Z6, Z7, Z5
+	ADDQ         R12, BX
+	ADDQ         R13, R15
+	DECQ         R14
+	JNZ          full_depth
+	ADDQ         8(SP), SI
+	ADDQ         8(SP), DI
+	ADDQ         8(SP), R8
+	ADDQ         8(SP), R9
+	ADDQ         8(SP), R10
+	ADDQ         8(SP), R11
+	DECQ         (SP)
+	JNZ          full_run
+	MOVQ         ldc+128(FP), BX
+	SHLQ         $0x02, BX
+	MOVQ         AX, SI
+	ADDQ         BX, AX
+	MOVQ         AX, DI
+	CMPQ         CX, $0x01
+	CMOVQLE      SI, DI
+	ADDQ         BX, AX
+	MOVQ         AX, R8
+	CMPQ         CX, $0x02
+	CMOVQLE      SI, R8
+	ADDQ         BX, AX
+	MOVQ         AX, R9
+	CMPQ         CX, $0x03
+	CMOVQLE      SI, R9
+	ADDQ         BX, AX
+	MOVQ         AX, R10
+	CMPQ         CX, $0x04
+	CMOVQLE      SI, R10
+	ADDQ         BX, AX
+	MOVQ         AX, R11
+	CMPQ         CX, $0x05
+	CMOVQLE      SI, R11
+	ADDQ         BX, AX
+	VBROADCASTSS alpha+136(FP), Z6
+	VBROADCASTSS bits32_3f800000<>+0(SB), Z7
+	VUCOMISS     X7, X6
+	JEQ          full_no_alpha
+	VMULPS       Z6, Z0, Z0
+	VMULPS       Z6, Z1, Z1
+	VMULPS       Z6, Z2, Z2
+	VMULPS       Z6, Z3, Z3
+	VMULPS       Z6, Z4, Z4
+	VMULPS       Z6, Z5, Z5
+
+full_no_alpha:
+	MOVQ         add_len+152(FP), BX
+	TESTQ        BX, BX
+	JEQ          full_no_add
+	VBROADCASTSS beta+140(FP), Z6
+	MOVQ         add_base+144(FP), BX
+	VMOVUPS.Z    (BX)(SI*1), K1, Z7
+	VFMADD231PS  Z7, Z6, Z0
+	VMOVUPS.Z    (BX)(DI*1), K1, Z7
+	VFMADD231PS  Z7, Z6, Z1
+	VMOVUPS.Z    (BX)(R8*1), K1, Z7
+	VFMADD231PS  Z7, Z6, Z2
+	VMOVUPS.Z    (BX)(R9*1), K1, Z7
+	VFMADD231PS  Z7, Z6, Z3
+	VMOVUPS.Z    (BX)(R10*1), K1, Z7
+	VFMADD231PS  Z7, Z6, Z4
+	VMOVUPS.Z    (BX)(R11*1), K1, Z7
+	VFMADD231PS  Z7, Z6, Z5
+
+full_no_add:
+	MOVQ      bias_len+176(FP), BX
+	TESTQ     BX, BX
+	JEQ       full_no_bias
+	MOVQ      bias_base+168(FP), BX
+	VMOVUPS.Z (BX), K1, Z6
+	VADDPS    Z6, Z0, Z0
+	VMOVUPS.Z (BX), K1, Z6
+	VADDPS    Z6, Z1, Z1
+	VMOVUPS.Z (BX), K1, Z6
+	VADDPS    Z6, Z2, Z2
+	VMOVUPS.Z (BX), K1, Z6
+	VADDPS    Z6, Z3, Z3
+	VMOVUPS.Z (BX), K1, Z6
+	VADDPS    Z6, Z4, Z4
+	VMOVUPS.Z (BX), K1, Z6
+	VADDPS    Z6, Z5, Z5
+
+full_no_bias:
+	CMPB         rectify+216(FP), $0x00
+	JEQ          full_no_rectify
+	VBROADCASTSS bits32_80000000<>+0(SB), Z6
+	VMAXPS       Z0, Z6, Z0
+	VMAXPS       Z1, Z6, Z1
+	VMAXPS       Z2, Z6, Z2
+	VMAXPS       Z3, Z6, Z3
+	VMAXPS       Z4, Z6, Z4
+	VMAXPS       Z5, Z6, Z5
+
+full_no_rectify:
+	MOVQ      mask_len+200(FP), BX
+	TESTQ     BX, BX
+	JEQ       full_no_mask
+	MOVQ      mask_base+192(FP), BX
+	VMOVUPS.Z (BX)(SI*1), K1, Z6
+	VPSRAD    $0x1f, Z6, Z6
+	VANDNPS   Z0, Z6, Z0
+	VMOVUPS.Z (BX)(DI*1), K1, Z6
+	VPSRAD    $0x1f, Z6, Z6
+	VANDNPS   Z1, Z6, Z1
+	VMOVUPS.Z (BX)(R8*1), K1, Z6
+	VPSRAD    $0x1f, Z6, Z6
+	VANDNPS   Z2, Z6, Z2
+	VMOVUPS.Z (BX)(R9*1), K1, Z6
+	VPSRAD    $0x1f, Z6, Z6
+	VANDNPS   Z3, Z6, Z3
+	VMOVUPS.Z (BX)(R10*1), K1, Z6
+	VPSRAD    $0x1f, Z6, Z6
+	VANDNPS   Z4, Z6, Z4
+	VMOVUPS.Z (BX)(R11*1), K1, Z6
+	VPSRAD    $0x1f, Z6, Z6
+	VANDNPS   Z5, Z6, Z5
+
+full_no_mask:
+	MOVQ    c_base+104(FP), BX
+	VMOVUPS Z0, K1, (BX)(SI*1)
+	VMOVUPS Z1, K1, (BX)(DI*1)
+	VMOVUPS Z2, K1, (BX)(R8*1)
+	VMOVUPS Z3, K1, (BX)(R9*1)
+	VMOVUPS Z4, K1, (BX)(R10*1)
+	VMOVUPS Z5, K1, (BX)(R11*1)
+	SUBQ    $0x06, CX
+	JG      next
+	VZEROUPPER
+	RET
+
+half:
+	MOVQ    rs+48(FP), BX
+	SHLQ    $0x02, BX
+	MOVQ    DX, SI
+	ADDQ    BX, DX
+	MOVQ    DX, DI
+	CMPQ    CX, $0x01
+	CMOVQLE SI, DI
+	ADDQ    BX, DX
+	MOVQ    DX, R8
+	CMPQ    CX, $0x02
+	CMOVQLE SI, R8
+	ADDQ    BX, DX
+	VXORPS  Z0, Z0, Z0
+	VXORPS  Z1, Z1, Z1
+	VXORPS  Z2, Z2, Z2
+	MOVQ    runs+16(FP), DX
+	MOVQ    DX, 16(SP)
+	MOVQ    jump+64(FP), DX
+	SHLQ    $0x02, DX
+	MOVQ    DX, 24(SP)
+	MOVQ    b_base+72(FP), DX
+	MOVQ    ldb+96(FP), BX
+	SHLQ    $0x02, BX
+	MOVQ    cs+56(FP), R9
+	SHLQ    $0x02, R9
+
+half_run:
+	MOVQ k+8(FP), R10
+	XORQ R11, R11
+
+half_depth:
+	VMOVUPS.Z    (DX), K1, Z3
+	VBROADCASTSS (SI)(R11*1), Z4
+	VFMADD231PS  Z3, Z4, Z0
+	VBROADCASTSS (DI)(R11*1), Z4
+	VFMADD231PS  Z3, Z4, Z1
+	VBROADCASTSS (R8)(R11*1), Z4
+	VFMADD231PS  Z3, Z4, Z2
+	ADDQ         BX, DX
+	ADDQ         R9, R11
+	DECQ         R10
+	JNZ          half_depth
+	ADDQ         24(SP), SI
+	ADDQ         24(SP), DI
+	ADDQ         24(SP), R8
+	DECQ         16(SP)
+	JNZ          half_run
+	MOVQ         ldc+128(FP), DX
+	SHLQ         $0x02, DX
+	MOVQ         AX, BX
+	ADDQ         DX, AX
+	MOVQ         AX, SI
+	CMPQ         CX, $0x01
+	CMOVQLE      BX, SI
+	ADDQ         DX, AX
+	MOVQ         AX, DI
+	CMPQ         CX, $0x02
+	CMOVQLE      BX, DI
+	ADDQ         DX, AX
+	VBROADCASTSS alpha+136(FP), Z3
+	VBROADCASTSS bits32_3f800000<>+0(SB), Z4
+	VUCOMISS     X4, X3
+	JEQ          half_no_alpha
+	VMULPS       Z3, Z0, Z0
+	VMULPS       Z3, Z1, Z1
+	VMULPS       Z3, Z2, Z2
+
+half_no_alpha:
+	MOVQ         add_len+152(FP), AX
+	TESTQ        AX, AX
+	JEQ          half_no_add
+	VBROADCASTSS beta+140(FP), Z3
+	MOVQ         add_base+144(FP), AX
+	VMOVUPS.Z    (AX)(BX*1), K1, Z4
+	VFMADD231PS  Z4, Z3, Z0
+	VMOVUPS.Z    (AX)(SI*1), K1, Z4
+	VFMADD231PS  Z4, Z3, Z1
+	VMOVUPS.Z    (AX)(DI*1), K1, Z4
+	VFMADD231PS  Z4, Z3, Z2
+
+half_no_add:
+	MOVQ      bias_len+176(FP), AX
+	TESTQ     AX, AX
+	JEQ       half_no_bias
+	MOVQ      bias_base+168(FP), AX
+	VMOVUPS.Z (AX), K1, Z3
+	VADDPS    Z3, Z0, Z0
+	VMOVUPS.Z (AX), K1, Z3
+	VADDPS    Z3, Z1, Z1
+	VMOVUPS.Z (AX), K1, Z3
+	VADDPS    Z3, Z2, Z2
+
+half_no_bias:
+	CMPB         rectify+216(FP), $0x00
+	JEQ          half_no_rectify
+	VBROADCASTSS bits32_80000000<>+0(SB), Z3
+	VMAXPS       Z0, Z3, Z0
+	VMAXPS       Z1, Z3, Z1
+	VMAXPS       Z2, Z3, Z2
+
+half_no_rectify:
+	MOVQ      mask_len+200(FP), AX
+	TESTQ     AX, AX
+	JEQ       half_no_mask
+	MOVQ      mask_base+192(FP), AX
+	VMOVUPS.Z (AX)(BX*1), K1, Z3
+	VPSRAD    $0x1f, Z3, Z3
+	VANDNPS   Z0, Z3, Z0
+	VMOVUPS.Z (AX)(SI*1), K1, Z3
+	VPSRAD    $0x1f, Z3, Z3
+	VANDNPS   Z1, Z3, Z1
+	VMOVUPS.Z (AX)(DI*1), K1, Z3
+	VPSRAD    $0x1f, Z3, Z3
+	VANDNPS   Z2, Z3, Z2
+
+half_no_mask:
+	MOVQ    c_base+104(FP), AX
+	VMOVUPS Z0, K1, (AX)(BX*1)
+	VMOVUPS Z1, K1, (AX)(SI*1)
+	VMOVUPS Z2, K1, (AX)(DI*1)
+	VZEROUPPER
+	RET
+
 // func sparse4x32AVX512(m int, k int, runs int, a []float32, rs int, cs int, jump int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, add []float32, bias []float32, mask []float32, rectify bool)
 // Requires: AVX, AVX512DQ, AVX512F, BMI, BMI2, CMOV
 TEXT ·sparse4x32AVX512(SB), NOSPLIT, $0-217
@@ -11077,6 +12511,153 @@ single_end:
 	VMOVUPD     Z1, K1, (AX)(SI*8)
 
 done:
+	VZEROUPPER
+	RET
+
+// func addProduct64AVX512(dst []float64, x []float64, y []float64, z []float64)
+// Requires: AVX, AVX512F
+TEXT ·addProduct64AVX512(SB), NOSPLIT, $0-96
+	MOVQ dst_base+0(FP), AX
+	MOVQ x_base+24(FP), CX
+	MOVQ y_base+48(FP), DX
+	MOVQ z_base+72(FP), BX
+	MOVQ dst_len+8(FP), SI
+	XORQ DI, DI
+
+unrolled:
+	CMPQ    SI, $0x10
+	JL      unrolled_end
+	VMOVUPS (CX)(DI*8), Z0
+	VMOVUPS (DX)(DI*8), Z1
+	VMOVUPS (BX)(DI*8), Z2
+	VMULPD  Z2, Z1, Z1
+	VADDPD  Z1, Z0, Z0
+	VMOVUPS Z0, (AX)(DI*8)
+	VMOVUPS 64(CX)(DI*8), Z0
+	VMOVUPS 64(DX)(DI*8), Z1
+	VMOVUPS 64(BX)(DI*8), Z2
+	VMULPD  Z2, Z1, Z1
+	VADDPD  Z1, Z0, Z0
+	VMOVUPS Z0, 64(AX)(DI*8)
+	ADDQ    $0x10, DI
+	SUBQ    $0x10, SI
+	JMP     unrolled
+
+unrolled_end:
+single:
+	CMPQ    SI, $0x08
+	JL      single_end
+	VMOVUPS (CX)(DI*8), Z0
+	VMOVUPS (DX)(DI*8), Z1
+	VMOVUPS (BX)(DI*8), Z2
+	VMULPD  Z2, Z1, Z1
+	VADDPD  Z1, Z0, Z0
+	VMOVUPS Z0, (AX)(DI*8)
+	ADDQ    $0x08, DI
+	SUBQ    $0x08, SI
+	JMP     single
+
+single_end:
+	TESTQ     SI, SI
+	JZ        done
+	XORQ      R8, R8
+	BTSQ      SI, R8
+	DECQ      R8
+	KMOVW     R8, K1
+	VMOVUPD.Z (CX)(DI*8), K1, Z0
+	VMOVUPD.Z (DX)(DI*8), K1, Z1
+	VMOVUPD.Z (BX)(DI*8), K1, Z2
+	VMULPD    Z2, Z1, Z1
+	VADDPD    Z1, Z0, Z0
+	VMOVUPD   Z0, K1, (AX)(DI*8)
+
+done:
+	VZEROUPPER
+	RET
+
+// func subProduct64AVX512(dst []float64, x []float64, y []float64, z []float64)
+// Requires: AVX, AVX512F
+TEXT ·subProduct64AVX512(SB), NOSPLIT, $0-96
+	MOVQ dst_base+0(FP), AX
+	MOVQ x_base+24(FP), CX
+	MOVQ y_base+48(FP), DX
+	MOVQ z_base+72(FP), BX
+	MOVQ dst_len+8(FP), SI
+	XORQ DI, DI
+
+unrolled:
+	CMPQ    SI, $0x10
+	JL      unrolled_end
+	VMOVUPS (CX)(DI*8), Z0
+	VMOVUPS (DX)(DI*8), Z1
+	VMOVUPS (BX)(DI*8), Z2
+	VMULPD  Z2, Z1, Z1
+	VSUBPD  Z1, Z0, Z0
+	VMOVUPS Z0, (AX)(DI*8)
+	VMOVUPS 64(CX)(DI*8), Z0
+	VMOVUPS 64(DX)(DI*8), Z1
+	VMOVUPS 64(BX)(DI*8), Z2
+	VMULPD  Z2, Z1, Z1
+	VSUBPD  Z1, Z0, Z0
+	VMOVUPS Z0, 64(AX)(DI*8)
+	ADDQ    $0x10, DI
+	SUBQ    $0x10, SI
+	JMP     unrolled
+
+unrolled_end:
+single:
+	CMPQ    SI, $0x08
+	JL      single_end
+	VMOVUPS (CX)(DI*8), Z0
+	VMOVUPS (DX)(DI*8), Z1
+	VMOVUPS (BX)(DI*8), Z2
+	VMULPD  Z2, Z1, Z1
+	VSUBPD  Z1, Z0, Z0
+	VMOVUPS Z0, (AX)(DI*8)
+	ADDQ    $0x08, DI
+	SUBQ    $0x08, SI
+	JMP     single
+
+single_end:
+	TESTQ     SI, SI
+	JZ        done
+	XORQ      R8, R8
+	BTSQ      SI, R8
+	DECQ      R8
+	KMOVW     R8, K1
+	VMOVUPD.Z (CX)(DI*8), K1, Z0
+	VMOVUPD.Z (DX)(DI*8), K1, Z1
+	VMOVUPD.Z (BX)(DI*8), K1, Z2
+	VMULPD    Z2, Z1, Z1
+	VSUBPD    Z1, Z0, Z0
+	VMOVUPD   Z0, K1, (AX)(DI*8)
+
+done:
+	VZEROUPPER
+	RET
+
+// func spread64AVX512(dst []float64, x []float64, width int)
+// Requires: AVX, AVX512F
+TEXT ·spread64AVX512(SB), NOSPLIT, $0-56
+	MOVQ dst_base+0(FP), AX
+	MOVQ x_base+24(FP), CX
+	MOVQ x_len+32(FP), DX
+	MOVQ width+48(FP), BX
+	SHLQ $0x03, BX
+
+row:
+	VBROADCASTSD (CX), Z0
+	XORQ         SI, SI
+
+columns:
+	VMOVUPS Z0, (AX)(SI*1)
+	ADDQ    $0x40, SI
+	CMPQ    SI, BX
+	JL      columns
+	ADDQ    BX, AX
+	ADDQ    $0x08, CX
+	DECQ    DX
+	JNZ     row
 	VZEROUPPER
 	RET
 
@@ -13116,6 +14697,336 @@ half_no_mask:
 	VMOVUPS Z9, 64(AX)(DI*1)
 	VMOVUPS Z10, 128(AX)(DI*1)
 	VMOVUPS Z11, 192(AX)(DI*1)
+	VZEROUPPER
+	RET
+
+// func edge64AVX512(m int, k int, runs int, a []float64, rs int, cs int, jump int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, add []float64, bias []float64, mask []float64, rectify bool, n int)
+// Requires: AVX, AVX512DQ, AVX512F, CMOV
+TEXT ·edge64AVX512(SB), NOSPLIT, $32-240
+	XORQ  AX, AX
+	MOVQ  m+0(FP), CX
+	MOVQ  a_base+24(FP), DX
+	MOVQ  n+232(FP), BX
+	XORQ  SI, SI
+	BTSQ  BX, SI
+	DECQ  SI
+	KMOVW SI, K1
+
+next:
+	CMPQ    CX, $0x03
+	JLE     half
+	MOVQ    rs+48(FP), BX
+	SHLQ    $0x03, BX
+	MOVQ    DX, SI
+	ADDQ    BX, DX
+	MOVQ    DX, DI
+	CMPQ    CX, $0x01
+	CMOVQLE SI, DI
+	ADDQ    BX, DX
+	MOVQ    DX, R8
+	CMPQ    CX, $0x02
+	CMOVQLE SI, R8
+	ADDQ    BX, DX
+	MOVQ    DX, R9
+	CMPQ    CX, $0x03
+	CMOVQLE SI, R9
+	ADDQ    BX, DX
+	MOVQ    DX, R10
+	CMPQ    CX, $0x04
+	CMOVQLE SI, R10
+	ADDQ    BX, DX
+	MOVQ    DX, R11
+	CMPQ    CX, $0x05
+	CMOVQLE SI, R11
+	ADDQ    BX, DX
+	VXORPS  Z0, Z0, Z0
+	VXORPS  Z1, Z1, Z1
+	VXORPS  Z2, Z2, Z2
+	VXORPS  Z3, Z3, Z3
+	VXORPS  Z4, Z4, Z4
+	VXORPS  Z5, Z5, Z5
+	MOVQ    runs+16(FP), BX
+	MOVQ    BX, (SP)
+	MOVQ    jump+64(FP), BX
+	SHLQ    $0x03, BX
+	MOVQ    BX, 8(SP)
+	MOVQ    b_base+72(FP), BX
+	MOVQ    ldb+96(FP), R12
+	SHLQ    $0x03, R12
+	MOVQ    cs+56(FP), R13
+	SHLQ    $0x03, R13
+
+full_run:
+	MOVQ k+8(FP), R14
+	XORQ R15, R15
+
+full_depth:
+	VMOVUPD.Z    (BX), K1, Z6
+	VBROADCASTSD (SI)(R15*1), Z7
+	VFMADD231PD  Z6, Z7, Z0
+	VBROADCASTSD (DI)(R15*1), Z7
+	VFMADD231PD  Z6, Z7, Z1
+	VBROADCASTSD (R8)(R15*1), Z7
+	VFMADD231PD  Z6, Z7, Z2
+	VBROADCASTSD (R9)(R15*1), Z7
+	VFMADD231PD  Z6, Z7, Z3
+	VBROADCASTSD (R10)(R15*1), Z7
+	VFMADD231PD  Z6, Z7, Z4
+	VBROADCASTSD (R11)(R15*1), Z7
+	VFMADD231PD  Z6, Z7, Z5
+	ADDQ         R12, BX
+	ADDQ         R13, R15
+	DECQ         R14
+	JNZ          full_depth
+	ADDQ         8(SP), SI
+	ADDQ         8(SP), DI
+	ADDQ         8(SP), R8
+	ADDQ         8(SP), R9
+	ADDQ         8(SP), R10
+	ADDQ         8(SP), R11
+	DECQ         (SP)
+	JNZ          full_run
+	MOVQ         ldc+128(FP), BX
+	SHLQ         $0x03, BX
+	MOVQ         AX, SI
+	ADDQ         BX, AX
+	MOVQ         AX, DI
+	CMPQ         CX, $0x01
+	CMOVQLE      SI, DI
+	ADDQ         BX, AX
+	MOVQ         AX, R8
+	CMPQ         CX, $0x02
+	CMOVQLE      SI, R8
+	ADDQ         BX, AX
+	MOVQ         AX, R9
+	CMPQ         CX, $0x03
+	CMOVQLE      SI, R9
+	ADDQ         BX, AX
+	MOVQ         AX, R10
+	CMPQ         CX, $0x04
+	CMOVQLE      SI, R10
+	ADDQ         BX, AX
+	MOVQ         AX, R11
+	CMPQ         CX, $0x05
+	CMOVQLE      SI, R11
+	ADDQ         BX, AX
+	VBROADCASTSD alpha+136(FP), Z6
+	VBROADCASTSD bits64_3ff0000000000000<>+0(SB), Z7
+	VUCOMISD     X7, X6
+	JEQ          full_no_alpha
+	VMULPD       Z6, Z0, Z0
+	VMULPD       Z6, Z1, Z1
+	VMULPD       Z6, Z2, Z2
+	VMULPD       Z6, Z3, Z3
+	VMULPD       Z6, Z4, Z4
+	VMULPD       Z6, Z5, Z5
+
+full_no_alpha:
+	MOVQ         add_len+160(FP), BX
+	TESTQ        BX, BX
+	JEQ          full_no_add
+	VBROADCASTSD beta+144(FP), Z6
+	MOVQ         add_base+152(FP), BX
+	VMOVUPD.Z    (BX)(SI*1), K1, Z7
+	VFMADD231PD  Z7, Z6, Z0
+	VMOVUPD.Z    (BX)(DI*1), K1, Z7
+	VFMADD231PD  Z7, Z6, Z1
+	VMOVUPD.Z    (BX)(R8*1), K1, Z7
+	VFMADD231PD  Z7, Z6, Z2
+	VMOVUPD.Z    (BX)(R9*1), K1, Z7
+	VFMADD231PD  Z7, Z6, Z3
+	VMOVUPD.Z    (BX)(R10*1), K1, Z7
+	VFMADD231PD  Z7, Z6, Z4
+	VMOVUPD.Z    (BX)(R11*1), K1, Z7
+	VFMADD231PD  Z7, Z6, Z5
+
+full_no_add:
+	MOVQ      bias_len+184(FP), BX
+	TESTQ     BX, BX
+	JEQ       full_no_bias
+	MOVQ      bias_base+176(FP), BX
+	VMOVUPD.Z (BX), K1, Z6
+	VADDPD    Z6, Z0, Z0
+	VMOVUPD.Z (BX), K1, Z6
+	VADDPD    Z6, Z1, Z1
+	VMOVUPD.Z (BX), K1, Z6
+	VADDPD    Z6, Z2, Z2
+	VMOVUPD.Z (BX), K1, Z6
+	VADDPD    Z6, Z3, Z3
+	VMOVUPD.Z (BX), K1, Z6
+	VADDPD    Z6, Z4, Z4
+	VMOVUPD.Z (BX), K1, Z6
+	VADDPD    Z6, Z5, Z5
+
+full_no_bias:
+	CMPB         rectify+224(FP), $0x00
+	JEQ          full_no_rectify
+	VBROADCASTSD bits64_8000000000000000<>+0(SB), Z6
+	VMAXPD       Z0, Z6, Z0
+	VMAXPD       Z1, Z6, Z1
+	VMAXPD       Z2, Z6, Z2
+	VMAXPD       Z3, Z6, Z3
+	VMAXPD       Z4, Z6, Z4
+	VMAXPD       Z5, Z6, Z5
+
+full_no_rectify:
+	MOVQ      mask_len+208(FP), BX
+	TESTQ     BX, BX
+	JEQ       full_no_mask
+	MOVQ      mask_base+200(FP), BX
+	VMOVUPD.Z (BX)(SI*1), K1, Z6
+	VPSRAQ    $0x3f, Z6, Z6
+	VANDNPS   Z0, Z6, Z0
+	VMOVUPD.Z (BX)(DI*1), K1, Z6
+	VPSRAQ    $0x3f, Z6, Z6
+	VANDNPS   Z1, Z6, Z1
+	VMOVUPD.Z (BX)(R8*1), K1, Z6
+	VPSRAQ    $0x3f, Z6, Z6
+	VANDNPS   Z2, Z6, Z2
+	VMOVUPD.Z (BX)(R9*1), K1, Z6
+	VPSRAQ    $0x3f, Z6, Z6
+	VANDNPS   Z3, Z6, Z3
+	VMOVUPD.Z (BX)(R10*1), K1, Z6
+	VPSRAQ    $0x3f, Z6, Z6
+	VANDNPS   Z4, Z6, Z4
+	VMOVUPD.Z (BX)(R11*1), K1, Z6
+	VPSRAQ    $0x3f, Z6, Z6
+	VANDNPS   Z5, Z6, Z5
+
+full_no_mask:
+	MOVQ    c_base+104(FP), BX
+	VMOVUPD Z0, K1, (BX)(SI*1)
+	VMOVUPD Z1, K1, (BX)(DI*1)
+	VMOVUPD Z2, K1, (BX)(R8*1)
+	VMOVUPD Z3, K1, (BX)(R9*1)
+	VMOVUPD Z4, K1, (BX)(R10*1)
+	VMOVUPD Z5, K1, (BX)(R11*1)
+	SUBQ    $0x06, CX
+	JG      next
+	VZEROUPPER
+	RET
+
+half:
+	MOVQ    rs+48(FP), BX
+	SHLQ    $0x03, BX
+	MOVQ    DX, SI
+	ADDQ    BX, DX
+	MOVQ    DX, DI
+	CMPQ    CX, $0x01
+	CMOVQLE SI, DI
+	ADDQ    BX, DX
+	MOVQ    DX, R8
+	CMPQ    CX, $0x02
+	CMOVQLE SI, R8
+	ADDQ    BX, DX
+	VXORPS  Z0, Z0, Z0
+	VXORPS  Z1, Z1, Z1
+	VXORPS  Z2, Z2, Z2
+	MOVQ    runs+16(FP), DX
+	MOVQ    DX, 16(SP)
+	MOVQ    jump+64(FP), DX
+	SHLQ    $0x03, DX
+	MOVQ    DX, 24(SP)
+	MOVQ    b_base+72(FP), DX
+	MOVQ    ldb+96(FP), BX
+	SHLQ    $0x03, BX
+	MOVQ    cs+56(FP), R9
+	SHLQ    $0x03, R9
+
+half_run:
+	MOVQ k+8(FP), R10
+	XORQ R11, R11
+
+half_depth:
+	VMOVUPD.Z    (DX), K1, Z3
+	VBROADCASTSD (SI)(R11*1), Z4
+	VFMADD231PD  Z3, Z4, Z0
+	VBROADCASTSD (DI)(R11*1), Z4
+	VFMADD231PD  Z3, Z4, Z1
+	VBROADCASTSD (R8)(R11*1), Z4
+	VFMADD231PD  Z3, Z4, Z2
+	ADDQ         BX, DX
+	ADDQ         R9, R11
+	DECQ         R10
+	JNZ          half_depth
+	ADDQ         24(SP), SI
+	ADDQ         24(SP), DI
+	ADDQ         24(SP), R8
+	DECQ         16(SP)
+	JNZ          half_run
+	MOVQ         ldc+128(FP), DX
+	SHLQ         $0x03, DX
+	MOVQ         AX, BX
+	ADDQ         DX, AX
+	MOVQ         AX, SI
+	CMPQ         CX, $0x01
+	CMOVQLE      BX, SI
+	ADDQ         DX, AX
+	MOVQ         AX, DI
+	CMPQ         CX, $0x02
+	CMOVQLE      BX, DI
+	ADDQ         DX, AX
+	VBROADCASTSD alpha+136(FP), Z3
+	VBROADCASTSD bits64_3ff0000000000000<>+0(SB), Z4
+	VUCOMISD     X4, X3
+	JEQ          half_no_alpha
+	VMULPD       Z3, Z0, Z0
+	VMULPD       Z3, Z1, Z1
+	VMULPD       Z3, Z2, Z2
+
+half_no_alpha:
+	MOVQ         add_len+160(FP), AX
+	TESTQ        AX, AX
+	JEQ          half_no_add
+	VBROADCASTSD beta+144(FP), Z3
+	MOVQ         add_base+152(FP), AX
+	VMOVUPD.Z    (AX)(BX*1), K1, Z4
+	VFMADD231PD  Z4, Z3, Z0
+	VMOVUPD.Z    (AX)(SI*1), K1, Z4
+	VFMADD231PD  Z4, Z3, Z1
+	VMOVUPD.Z    (AX)(DI*1), K1, Z4
+	VFMADD231PD  Z4, Z3, Z2
+
+half_no_add:
+	MOVQ      bias_len+184(FP), AX
+	TESTQ     AX, AX
+	JEQ       half_no_bias
+	MOVQ      bias_base+176(FP), AX
+	VMOVUPD.Z (AX), K1, Z3
+	VADDPD    Z3, Z0, Z0
+	VMOVUPD.Z (AX), K1, Z3
+	VADDPD    Z3, Z1, Z1
+	VMOVUPD.Z (AX), K1, Z3
+	VADDPD    Z3, Z2, Z2
+
+half_no_bias:
+	CMPB         rectify+224(FP), $0x00
+	JEQ          half_no_rectify
+	VBROADCASTSD bits64_8000000000000000<>+0(SB), Z3
+	VMAXPD       Z0, Z3, Z0
+	VMAXPD       Z1, Z3, Z1
+	VMAXPD       Z2, Z3, Z2
+
+half_no_rectify:
+	MOVQ      mask_len+208(FP), AX
+	TESTQ     AX, AX
+	JEQ       half_no_mask
+	MOVQ      mask_base+200(FP), AX
+	VMOVUPD.Z (AX)(BX*1), K1, Z3
+	VPSRAQ    $0x3f, Z3, Z3
+	VANDNPS   Z0, Z3, Z0
+	VMOVUPD.Z (AX)(SI*1), K1, Z3
+	VPSRAQ    $0x3f, Z3, Z3
+	VANDNPS   Z1, Z3, Z1
+	VMOVUPD.Z (AX)(DI*1), K1, Z3
+	VPSRAQ    $0x3f, Z3, Z3
+	VANDNPS   Z2, Z3, Z2
+
+half_no_mask:
+	MOVQ    c_base+104(FP), AX
+	VMOVUPD Z0, K1, (AX)(BX*1)
+	VMOVUPD Z1, K1, (AX)(SI*1)
+	VMOVUPD Z2, K1, (AX)(DI*1)
 	VZEROUPPER
 	RET
 

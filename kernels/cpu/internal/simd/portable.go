@@ -14,6 +14,7 @@ func portable() *ISA {
 func portableLoops[T kernels.Float]() Loops[T] {
 	l := Loops[T]{Axpby: axpby[T], Argmax: argmax[T], Select: selectTap[T], Dot: dot[T], Sum: sum[T], Tiles: []Tile[T]{tile[T]}, Lanes: 4}
 	l.SparseTiles = [2]Tile[T]{sparseTile[T](4 * l.Lanes), sparseTile[T](8 * l.Lanes)}
+	l.Spread = spread[T]
 	l.Transpose, l.TransposeWidth = transpose[T], transposeWidth
 	for op := kernels.Add; int(op) < len(l.Ops); op++ {
 		l.Ops[op] = lift[T](op)
@@ -47,6 +48,15 @@ func lift[T kernels.Float](op kernels.Op) Elementwise[T] {
 func axpby[T kernels.Float](dst, x, y []T, a, b T) {
 	for i := range dst {
 		dst[i] = a*x[i] + b*y[i]
+	}
+}
+
+func spread[T kernels.Float](dst, x []T, width int) {
+	for i, v := range x {
+		row := dst[i*width:][:width]
+		for j := range row {
+			row[j] = v
+		}
 	}
 }
 

@@ -23,6 +23,10 @@ type Elementwise[T kernels.Float] func(dst, x, y []T)
 type Tile[T kernels.Float] func(m, k, runs int, a []T, rs, cs, jump int, b []T, ldb int, c []T, ldc int,
 	alpha, beta T, add, bias, mask []T, rectify bool)
 
+// Edge is a [Tile] for a panel of n columns, where n is less than Lanes.
+type Edge[T kernels.Float] func(m, k, runs int, a []T, rs, cs, jump int, b []T, ldb int, c []T, ldc int,
+	alpha, beta T, add, bias, mask []T, rectify bool, n int)
+
 const (
 	// TileRows is how many rows a Tile computes at once.
 	TileRows = 6
@@ -38,6 +42,10 @@ type Pooling[T kernels.Float] func(dst, choice, x []T, dstStride, choiceStride, 
 type Loops[T kernels.Float] struct {
 	Ops   [kernels.Softplus + 1]Elementwise[T]
 	Axpby func(dst, x, y []T, a, b T)
+	// These set dst to x ± y·z, and round the product as Mul does. They may be nil.
+	AddProduct, SubProduct func(dst, x, y, z []T)
+	// Spread repeats each element of x, which is not empty, so many times. It may write Lanes more.
+	Spread func(dst, x []T, width int)
 	// Argmax moves x into dst, and tap into choice, where x is larger or is NaN.
 	Argmax Pooling[T]
 	// Select adds x to dst where choice is tap.
@@ -48,6 +56,7 @@ type Loops[T kernels.Float] struct {
 	// Tiles[i] computes a panel that is (i+1)·Lanes wide.
 	Tiles []Tile[T]
 	Lanes int
+	Edge  Edge[T] // may be nil
 	// SparseTiles compute panels that are 4·Lanes and 8·Lanes wide. They need one
 	// run and cs = 1, and skip a's zeros. They may be nil.
 	SparseTiles [2]Tile[T]

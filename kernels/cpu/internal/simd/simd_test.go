@@ -76,6 +76,24 @@ func sweep[T kernels.Float](t *testing.T, l *Loops[T]) {
 				t.Fatalf("axpby, n=%d: got %v, want %v; guards intact: %v", n, got, want, intact())
 			}
 		}
+		for i, loop := range []func(dst, x, y, z []T){l.AddProduct, l.SubProduct} {
+			if loop == nil {
+				continue
+			}
+			loop(dst, x, y, x)
+			for j, got := range dst {
+				if want := x[j] + T(1-2*i)*T(y[j]*x[j]); got != want || !intact() {
+					t.Fatalf("product %d, n=%d: got %v, want %v; guards intact: %v", i, n, got, want, intact())
+				}
+			}
+		}
+		if n > 0 {
+			wide, intact := guarded[T](rng, 3*n+l.Lanes, offset)
+			l.Spread(wide, []T{1, 2, 3}, n)
+			if want := slices.Concat(slices.Repeat([]T{1}, n), slices.Repeat([]T{2}, n), slices.Repeat([]T{3}, n)); !slices.Equal(wide[:3*n], want) || !intact() {
+				t.Fatalf("spread, n=%d: got %v; guards intact: %v", n, wide, intact())
+			}
+		}
 		for _, loops := range [][2]Pooling[T]{{l.Argmax, argmax[T]}, {l.Select, selectTap[T]}} {
 			choice, choiceIntact := guarded[T](rng, n, offset)
 			clear(choice[:n/2])
@@ -124,6 +142,14 @@ func tiles[T kernels.Float](t *testing.T, l *Loops[T]) {
 			k := 1 + rng.IntN(9)
 			checkTile(t, rng, tile, m, (w+1)*l.Lanes, k, k, 1)
 			checkTile(t, rng, tile, m, (w+1)*l.Lanes, k, 1, m)
+		}
+	}
+	for n := 1; l.Edge != nil && n < l.Lanes; n++ {
+		edge := func(m, k, runs int, a []T, rs, cs, jump int, b []T, ldb int, c []T, ldc int, alpha, beta T, add, bias, mask []T, rectify bool) {
+			l.Edge(m, k, runs, a, rs, cs, jump, b, ldb, c, ldc, alpha, beta, add, bias, mask, rectify, n)
+		}
+		for m := 1; m <= TileRows+4; m++ {
+			checkTile(t, rng, edge, m, n, 3, 3, 1)
 		}
 	}
 	for w, tile := range l.SparseTiles {

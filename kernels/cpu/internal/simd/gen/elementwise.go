@@ -65,6 +65,40 @@ func (t target) axpby() {
 	t.sweepPairs(func(x, y operand.Op) vec { return t.fma(a, x, t.mul(b, y)) })
 }
 
+// withProducts emits simd's AddProduct and SubProduct.
+func (t target) withProducts() {
+	for _, c := range []struct {
+		name, sign string
+		f          func(x, y operand.Op) vec
+	}{{"addProduct", "+", t.add}, {"subProduct", "-", t.sub}} {
+		install.line("l.%s = %s", strings.ToUpper(c.name[:1])+c.name[1:], t.symbol(c.name))
+		t.elementwise(c.name, ", z []"+t.elem(), fmt.Sprintf("x[i] %s %s(y[i]*z[i])", c.sign, t.elem()))
+		dst, x, y, z := base("dst"), base("x"), base("y"), base("z")
+		t.sweep(length("dst"), 2, func(at cursor) { at.store(dst, c.f(at.load(x), t.mul(at.load(y), at.load(z)))) })
+		ret()
+	}
+}
+
+// spread emits simd's Spread.
+func (t target) spread() {
+	install.line("l.Spread = %s", t.symbol("spread"))
+	t.function("spread", fmt.Sprintf("func(dst, x []%s, width int)", t.elem()), "spread(dst, x, width)")
+	dst, x, rows, width := base("dst"), base("x"), length("x"), t.stride("width")
+	build.Label("row")
+	v, at := t.broadcast(operand.Mem{Base: x}), build.GP64()
+	build.XORQ(at, at)
+	build.Label("columns")
+	build.VMOVUPS(v, operand.Mem{Base: dst, Index: at, Scale: 1})
+	build.ADDQ(operand.U8(t.bytes), at)
+	build.CMPQ(at, width)
+	build.JL(operand.LabelRef("columns"))
+	build.ADDQ(width, dst)
+	build.ADDQ(operand.U8(t.size), x)
+	build.DECQ(rows)
+	build.JNZ(operand.LabelRef("row"))
+	ret()
+}
+
 func (t target) neg(x vec) vec { return t.xor(x, t.signBit()) }
 func (t target) abs(x vec) vec { return t.do(build.VANDNPS, t.signBit(), x) }
 

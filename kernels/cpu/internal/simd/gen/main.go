@@ -19,6 +19,8 @@ func main() {
 			install.begin(t)
 			t.elementwiseLoops()
 			t.axpby()
+			t.withProducts()
+			t.spread()
 			t.pooling()
 			t.reductions()
 			t.tiles()

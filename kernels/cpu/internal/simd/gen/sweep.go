@@ -45,30 +45,23 @@ func (t target) sweep(n reg.Register, unroll int, body func(cursor)) {
 
 	build.TESTQ(n, n)
 	build.JZ(operand.LabelRef("done"))
-	body(t.masked(n, func(s reg.Register) operand.Mem { return at(s, 0) }))
+	t.partial = t.firstLanes(n)
+	body(cursor{
+		load:  func(s reg.Register) vec { return t.load(at(s, 0)) },
+		store: func(s reg.Register, v vec) { t.store(v, at(s, 0)) },
+	})
 	build.Label("done")
 }
 
-// masked returns a cursor over the first n lanes. It destroys n.
-func (t target) masked(n reg.Register, at func(reg.Register) operand.Mem) cursor {
+// firstLanes returns a mask of the first n lanes. It destroys n.
+func (t target) firstLanes(n reg.Register) reg.Register {
 	if t.wide() {
 		bits, mask := build.GP64(), build.K()
 		build.XORQ(bits, bits)
 		build.BTSQ(n, bits)
 		build.DECQ(bits)
 		build.KMOVW(bits.As32(), mask)
-		return cursor{
-			load: func(s reg.Register) vec {
-				v := t.vec()
-				if t.size == 4 {
-					build.VMOVUPS_Z(at(s), mask, v)
-				} else {
-					build.VMOVUPD_Z(at(s), mask, v)
-				}
-				return v
-			},
-			store: func(s reg.Register, v vec) { t.pick(build.VMOVUPS, build.VMOVUPD)(v, mask, at(s)) },
-		}
+		return mask
 	}
 	// The mask is a window on 32 bytes of ones followed by 32 of zeros.
 	words := make([]uint32, 16)
@@ -78,13 +71,39 @@ func (t target) masked(n reg.Register, at func(reg.Register) operand.Mem) cursor
 	edge := build.GP64()
 	build.LEAQ(table("mask_window", words).Offset(32), edge)
 	build.NEGQ(n)
-	mask := t.do1(build.VMOVUPS, operand.Mem{Base: edge, Index: n, Scale: uint8(t.size)})
-	return cursor{
-		load: func(s reg.Register) vec {
-			v := t.vec()
-			build.VMASKMOVPS(at(s), mask, v)
-			return v
-		},
-		store: func(s reg.Register, v vec) { build.VMASKMOVPS(v, mask, at(s)) },
+	return t.do1(build.VMOVUPS, operand.Mem{Base: edge, Index: n, Scale: uint8(t.size)})
+}
+
+func (t target) load(at operand.Mem) vec {
+	v := t.vec()
+	switch {
+	case t.partial == nil:
+		build.VMOVUPS(at, v)
+	case !t.wide():
+		build.VMASKMOVPS(at, t.partial, v)
+	case t.size == 4:
+		build.VMOVUPS_Z(at, t.partial, v)
+	default:
+		build.VMOVUPD_Z(at, t.partial, v)
 	}
+	return v
+}
+
+func (t target) store(v vec, at operand.Mem) {
+	switch {
+	case t.partial == nil:
+		build.VMOVUPS(v, at)
+	case t.wide():
+		t.pick(build.VMOVUPS, build.VMOVUPD)(v, t.partial, at)
+	default:
+		build.VMASKMOVPS(v, t.partial, at)
+	}
+}
+
+// operand returns memory that an instruction may read whole, or else its lanes in a register.
+func (t target) operand(at operand.Mem) operand.Op {
+	if t.partial == nil {
+		return at
+	}
+	return t.load(at)
 }

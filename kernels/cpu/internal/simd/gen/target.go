@@ -23,6 +23,9 @@ type target struct {
 	bytes int // in a register
 	size  int // of an element
 
+	// partial, if set, is a mask that keeps load, store and operand to the first lanes.
+	partial reg.Register
+
 	// yield, if set, is called before each computed value; see interleaved.
 	yield func(struct{}) bool
 }

@@ -21,6 +21,8 @@ func (t target) tiles() {
 		install.line("l.Tiles = append(l.Tiles, %s)", t.symbol(name))
 		t.tile(name, width)
 	}
+	install.line("l.Edge = %s", t.symbol("edge"))
+	t.edge()
 	for i, width := range []int{4, 8} {
 		name := fmt.Sprintf("sparse%dx", width)
 		install.line("l.SparseTiles[%d] = %s", i, t.symbol(name))
@@ -29,24 +31,40 @@ func (t target) tiles() {
 }
 
 // tileFunction starts a simd.Tile, and returns registers with its m, its a, and
-// the offset in bytes of the current row of c.
+// the offset in bytes of the current row of c. With a width of 0 it starts a simd.Edge.
 func (t target) tileFunction(name string, width int, term ...string) (m, a, row reg.Register) {
-	lines := []string{"for i := range m {", fmt.Sprintf("\tfor j := range %d {", width*t.lanes()), "\t\tvar s " + t.elem(), "\t\tfor p := range runs * k {"}
+	columns, more := fmt.Sprint(width*t.lanes()), ""
+	if width == 0 {
+		columns, more = "n", ", n int"
+	}
+	lines := []string{"for i := range m {", "\tfor j := range " + columns + " {", "\t\tvar s " + t.elem(), "\t\tfor p := range runs * k {"}
 	for _, line := range term {
 		lines = append(lines, "\t\t\t"+line)
 	}
 	lines = append(lines, "\t\t}", "\t\tc[i*ldc+j] = Finish(s, i*ldc+j, j, alpha, beta, add, bias, mask, rectify)", "\t}", "}")
 	t.function(name, fmt.Sprintf("func(m, k, runs int, a []%[1]s, rs, cs, jump int, b []%[1]s, ldb int, c []%[1]s, ldc int, "+
-		"alpha, beta %[1]s, add, bias, mask []%[1]s, rectify bool)", t.elem()), lines...)
+		"alpha, beta %[1]s, add, bias, mask []%[1]s, rectify bool%s)", t.elem(), more), lines...)
 	row = build.GP64()
 	build.XORQ(row, row)
 	return build.Load(build.Param("m"), build.GP64()), base("a"), row
 }
 
-// tile works through the rows six at a time. Three or fewer at the end get a
-// loop of their own.
+const tileTerm = "s += a[i*rs+p/k*jump+p%k*cs] * b[p*ldb+j]"
+
 func (t target) tile(name string, width int) {
-	m, a, row := t.tileFunction(name, width, "s += a[i*rs+p/k*jump+p%k*cs] * b[p*ldb+j]")
+	m, a, row := t.tileFunction(name, width, tileTerm)
+	t.eachSix(m, a, row, width)
+}
+
+func (t target) edge() {
+	m, a, row := t.tileFunction("edge", 0, tileTerm)
+	t.partial = t.firstLanes(build.Load(build.Param("n"), build.GP64()))
+	t.eachSix(m, a, row, 1)
+}
+
+// eachSix works through the rows six at a time. Three or fewer at the end get a
+// loop of their own.
+func (t target) eachSix(m, a, row reg.Register, width int) {
 	emit := func(label string, height int) {
 		build.Label(label)
 		sums := t.multiply(label, t.clampedRows(a, "rs", m, height), width)
@@ -112,7 +130,7 @@ func (t target) multiply(label string, rows []reg.Register, width int) [][]vec {
 	build.Label(label + "_depth")
 	panel := make([]vec, width)
 	for j := range panel {
-		panel[j] = t.do1(build.VMOVUPS, operand.Mem{Base: b, Disp: j * t.bytes})
+		panel[j] = t.load(operand.Mem{Base: b, Disp: j * t.bytes})
 	}
 	for i, row := range rows {
 		element := t.broadcast(operand.Mem{Base: row, Index: column, Scale: 1})
@@ -167,15 +185,15 @@ func (t target) finish(label string, sums [][]vec, rows []reg.Register) {
 	unless("alpha", func() {
 		each(nil, func(sum vec, _ operand.Mem) { t.pick(build.VMULPS, build.VMULPD)(alpha, sum, sum) })
 	})
-	given("add", func(sum vec, at operand.Mem) { t.accumulate(sum, factor, at) }, func() { factor = t.broadcast(argument("beta")) })
+	given("add", func(sum vec, at operand.Mem) { t.accumulate(sum, factor, t.operand(at)) }, func() { factor = t.broadcast(argument("beta")) })
 	given("bias", func(sum vec, at operand.Mem) {
-		t.pick(build.VADDPS, build.VADDPD)(operand.Mem{Base: at.Base, Disp: at.Disp}, sum, sum)
+		t.pick(build.VADDPS, build.VADDPD)(t.operand(operand.Mem{Base: at.Base, Disp: at.Disp}), sum, sum)
 	}, func() {})
 	build.CMPB(argument("rectify"), operand.U8(0))
 	unless("rectify", func() {
 		minusZero := t.signBit()
 		each(nil, func(sum vec, _ operand.Mem) { t.pick(build.VMAXPS, build.VMAXPD)(sum, minusZero, sum) })
 	})
-	given("mask", func(sum vec, at operand.Mem) { build.VANDNPS(sum, t.negative(at), sum) }, func() {})
-	each(base("c"), func(sum vec, at operand.Mem) { build.VMOVUPS(sum, at) })
+	given("mask", func(sum vec, at operand.Mem) { build.VANDNPS(sum, t.negative(t.operand(at)), sum) }, func() {})
+	each(base("c"), func(sum vec, at operand.Mem) { t.store(sum, at) })
 }

@@ -72,8 +72,7 @@ func globalAveragePool(l *Lowered, args []*ir.Node) *ir.Node {
 	if ir.ChannelsLast(args[0]) == nil {
 		x, axes = args[0], []int{2, 3}
 	}
-	mean, _, _ := l.Moments(x, axes...)
-	return l.Reshape(mean, ir.Shape{args[0].Shape[0], args[0].Shape[1], ir.One, ir.One})
+	return l.Reshape(l.Mean(x, axes...), ir.Shape{args[0].Shape[0], args[0].Shape[1], ir.One, ir.One})
 }
 
 func upsample(scale int) rule {

@@ -42,6 +42,7 @@ type Lowered struct {
 	batch   Batch
 	values  map[*node]*ir.Node
 	leaves  map[*gorgon.Leaf]*ir.Node
+	affines map[*ir.Node]affine // the results of norms
 	current *node
 }
 
@@ -51,7 +52,8 @@ type rule func(l *Lowered, args []*ir.Node) *ir.Node
 // Lower translates g. place says where each leaf's values will be.
 func (g *Graph) Lower(batch Batch, place func(*gorgon.Leaf) Place) (l *Lowered, err error) {
 	defer ir.Catch(&err)
-	l = &Lowered{Builder: ir.NewBuilder(), Normalizers: ir.Set{}, graph: g, batch: batch, values: map[*node]*ir.Node{}, leaves: map[*gorgon.Leaf]*ir.Node{}}
+	l = &Lowered{Builder: ir.NewBuilder(), Normalizers: ir.Set{}, graph: g, batch: batch}
+	l.values, l.leaves, l.affines = map[*node]*ir.Node{}, map[*gorgon.Leaf]*ir.Node{}, map[*ir.Node]affine{}
 	for _, n := range g.nodes {
 		l.current, l.Origin = n, ir.Origin{Name: n.name, Part: "value", Precision: n.dtype}
 		if n.leaf != nil && n.leaf.Sparse {

@@ -113,13 +113,8 @@ func (b *Builder) Sparsemax(x *Node) *Node {
 	return b.Apply(kernels.Gate, support, b.Sub(x, spread(b.Div(excess, b.Reduce(kernels.Add, support, last)))))
 }
 
-// Moments returns the mean of x over some axes, x less that, and its variance.
-func (b *Builder) Moments(x *Node, axes ...int) (mean, centred, variance *Node) {
-	average := func(n *Node) *Node {
-		sum := b.Reduce(kernels.Add, n, axes...)
-		return b.With(kernels.Mul, sum, float64(sum.Shape.Size())/float64(x.Shape.Size()))
-	}
-	mean = average(x)
-	centred = b.Sub(x, b.Broadcast(mean, x.Shape))
-	return mean, centred, average(b.Mul(centred, centred))
+// Mean returns the mean of x over some axes, which it leaves with length 1.
+func (b *Builder) Mean(x *Node, axes ...int) *Node {
+	sum := b.Reduce(kernels.Add, x, axes...)
+	return b.With(kernels.Mul, sum, float64(sum.Shape.Size())/float64(x.Shape.Size()))
 }

@@ -136,6 +136,10 @@ func (b *Builder) Permute(x *Node, axes ...int) *Node {
 	if slices.IsSorted(axes) {
 		return x
 	}
+	if _, repeats := x.Op.(broadcast); repeats {
+		// The sum in its gradient then runs over the layout that the result is used in.
+		return b.Broadcast(b.Permute(x.Args[0], axes...), permuted(x.Shape, axes))
+	}
 	return b.view(permute{axes: axes}, x, permuted(x.Shape, axes))
 }
 
@@ -187,6 +191,14 @@ func (b *Builder) Broadcast(x *Node, shape Shape) *Node {
 		x = x.Args[0]
 	}
 	return b.view(broadcast{}, x, shape)
+}
+
+// Repeated returns the array that x repeats, or nil if it is not a broadcast.
+func Repeated(x *Node) *Node {
+	if _, ok := x.Op.(broadcast); ok {
+		return x.Args[0]
+	}
+	return nil
 }
 
 func (broadcast) Strides(n *Node, arg []int) []int {

@@ -25,10 +25,19 @@ func (p *Plan) allocate() error {
 
 	var free []kernels.Vec
 	for i, s := range steps {
-		for _, n := range s.writes {
+		dies := func(n *ir.Node) bool {
+			at, ours := born[n]
+			kept := at < len(p.once) && i >= len(p.once)
+			return ours && lastReader[n] == i && !kept
+		}
+		for o, n := range s.writes {
 			if p.places[n] == nil {
-				buffer, err := p.take(&free, n)
-				if err != nil {
+				var buffer kernels.Vec
+				var err error
+				if input := p.overwritten(s, o, dies); input != nil {
+					buffer = p.places[input].buffer
+					delete(born, input)
+				} else if buffer, err = p.take(&free, n); err != nil {
 					return err
 				}
 				p.places[n], born[n] = &place{buffer: buffer, size: n.Shape.Size()}, i
@@ -37,13 +46,27 @@ func (p *Plan) allocate() error {
 		}
 		for _, n := range s.reads {
 			s.inPlaces = append(s.inPlaces, p.places[n])
-			at, ours := born[n]
-			if kept := at < len(p.once) && i >= len(p.once); ours && lastReader[n] == i && !kept {
+			if dies(n) {
 				free = append(free, p.places[n].buffer)
 				delete(born, n)
 			}
 		}
 		s.in, s.out = make([]kernels.Vec, len(s.reads)), make([]kernels.Vec, len(s.writes))
+	}
+	return nil
+}
+
+// overwritten returns an input of a pass whose memory an output can take over, or nil. That memory is
+// in cache when the output is stored.
+func (p *Plan) overwritten(s *step, output int, dies func(*ir.Node) bool) *ir.Node {
+	if s.code == nil || !p.fused {
+		return nil
+	}
+	for i, n := range s.reads {
+		once := slices.Index(s.reads, n) == i && !slices.Contains(s.reads[i+1:], n)
+		if once && dies(n) && n.DType == s.writes[output].DType && mayOverwrite(s.code, output, i) {
+			return n
+		}
 	}
 	return nil
 }

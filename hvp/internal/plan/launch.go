@@ -11,8 +11,8 @@ import (
 func (s *step) prepare() {
 	n := s.nodes[0]
 	if _, ok := n.Op.(ir.Elementwise); ok {
-		pass := s.pass()
-		s.launch = func(d kernels.Device, in, out []kernels.Vec) { d.Map(pass, in, out) }
+		s.code = s.pass()
+		s.launch = func(d kernels.Device, in, out []kernels.Vec) { d.Map(s.code, in, out) }
 		return
 	}
 	for _, a := range n.Args {

@@ -36,14 +36,66 @@ func (s *step) pass() *kernels.Pass {
 		if op := n.Op.(ir.Elementwise).Op; op == kernels.Load {
 			position[n] = a
 		} else {
-			position[n] = emit(kernels.Instr{Op: op, A: a, B: b})
+			position[n] = emit(withoutNegation(pass.Code, kernels.Instr{Op: op, A: a, B: b}))
 		}
 	}
 	for _, n := range s.writes {
 		pass.Outputs = append(pass.Outputs, position[n])
 	}
+	dropUnused(pass)
 	mergeAxes(pass)
 	return pass
+}
+
+// withoutNegation turns x + (-y) into x - y, which rounds alike.
+func withoutNegation(code []kernels.Instr, instr kernels.Instr) kernels.Instr {
+	switch a, b := code[instr.A], code[instr.B]; {
+	case instr.Op == kernels.Add && b.Op == kernels.Neg:
+		return kernels.Instr{Op: kernels.Sub, A: instr.A, B: b.A}
+	case instr.Op == kernels.Add && a.Op == kernels.Neg:
+		return kernels.Instr{Op: kernels.Sub, A: instr.B, B: a.A}
+	}
+	return instr
+}
+
+// dropUnused removes the negations that have lost their readers.
+func dropUnused(pass *kernels.Pass) {
+	used, moved := make([]bool, len(pass.Code)), make([]int, len(pass.Code))
+	for _, i := range pass.Outputs {
+		used[i] = true
+	}
+	for _, instr := range pass.Code {
+		if instr.Op.Arity() > 0 {
+			used[instr.A], used[instr.B] = true, true
+		}
+	}
+	code := pass.Code[:0]
+	for i, instr := range pass.Code {
+		if instr.Op.Arity() > 0 {
+			instr.A, instr.B = moved[instr.A], moved[instr.B]
+		}
+		if used[i] || instr.Op != kernels.Neg {
+			moved[i], code = len(code), append(code, instr)
+		}
+	}
+	pass.Code = code
+	for o, i := range pass.Outputs {
+		pass.Outputs[o] = moved[i]
+	}
+}
+
+// mayOverwrite reports whether a pass can store an output in the memory of an input.
+func mayOverwrite(pass *kernels.Pass, output, input int) bool {
+	at, dense := pass.Outputs[output], 1
+	for axis, n := range slices.Backward(pass.Shape) {
+		if pass.Strides[input][axis] != dense {
+			return false
+		}
+		dense *= n
+	}
+	load := slices.Index(pass.Code, kernels.Instr{Op: kernels.Load, A: input})
+	reads := func(instr kernels.Instr) bool { return instr.Op.Arity() > 0 && (instr.A == load || instr.B == load) }
+	return load < at && pass.Code[at].Op.Arity() > 0 && !slices.Contains(pass.Outputs, load) && !slices.ContainsFunc(pass.Code[at+1:], reads)
 }
 
 // mergeAxes drops axes of length 1 and joins neighbours that every input walks

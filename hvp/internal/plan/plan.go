@@ -29,7 +29,8 @@ type Plan struct {
 	once, each []*step
 	places     map[*ir.Node]*place
 	buffers    []kernels.Vec
-	spared     int // bytes of them that were made without a search for a free one
+	fused      bool // or else each step can be examined
+	spared     int  // bytes of them that were made without a search for a free one
 }
 
 // place is where an array lives: in a buffer of the plan's, or else in a slot.
@@ -54,6 +55,7 @@ type step struct {
 	nodes         []*ir.Node // that it computes
 	reads, writes []*ir.Node // in memory
 	epilogue      epilogue
+	code          *kernels.Pass // if it is elementwise
 	launch        launcher
 
 	inPlaces, outPlaces []*place
@@ -66,9 +68,12 @@ func New(device kernels.Device, program Program) (*Plan, error) {
 }
 
 func compile(device kernels.Device, program Program, fuse bool) (*Plan, error) {
-	p := &Plan{device: device, places: map[*ir.Node]*place{}}
+	p := &Plan{device: device, fused: fuse, places: map[*ir.Node]*place{}}
 	once, each := p.phases(program)
 	readers := p.readers(slices.Concat(once, each))
+	if fuse {
+		once, each = p.hoist(once), p.hoist(each)
+	}
 	p.once, p.each = group(once, readers, fuse), group(each, readers, fuse)
 	p.link()
 	if err := p.allocate(); err != nil {

@@ -13,6 +13,9 @@ type Augmentation struct {
 	// many black pixels.
 	Shift int
 	Seed  uint64
+	// Epoch, unless it is 0, makes the flips alternate: an image is mirrored in every
+	// other epoch, so any two in a row show it both ways.
+	Epoch int
 }
 
 // Augmented returns a copy of the images, each changed at random. A set that does not
@@ -25,9 +28,13 @@ func (s *Set) Augmented(a Augmentation) *Set {
 	out.pixels = make([]byte, len(s.pixels))
 	height, width := s.shape[1], s.shape[2]
 	rng, shift := rand.New(rand.NewPCG(a.Seed, 0)), max(0, min(a.Shift, height, width))
+	sides := rand.New(rand.NewPCG(0, 0))
 	// A slice of a set gets the changes that its images get in the whole.
 	for i := -s.Row(0); i < s.Len(); i++ {
-		dy, dx, flip := rng.IntN(2*shift+1)-shift, rng.IntN(2*shift+1)-shift, rng.IntN(2) == 1 && a.Flip
+		dy, dx, flip := rng.IntN(2*shift+1)-shift, rng.IntN(2*shift+1)-shift, rng.IntN(2) == 1
+		if a.Epoch != 0 {
+			flip = (sides.IntN(2)+a.Epoch)%2 == 0
+		}
 		if i < 0 {
 			continue
 		}
@@ -37,7 +44,7 @@ func (s *Set) Augmented(a Augmentation) *Set {
 			}
 			dst, src := out.pixels[line*width:][:width], s.pixels[(line+dy)*width:][:width]
 			copy(dst[max(0, -dx):], src[max(0, dx):])
-			if flip {
+			if flip && a.Flip {
 				slices.Reverse(dst)
 			}
 		}

@@ -114,6 +114,25 @@ func TestAugmentation(t *testing.T) {
 	}
 }
 
+func TestFlipsAlternateWithTheEpoch(t *testing.T) {
+	const n = 400
+	s := &Set{shape: []int{1, 1, 2}, pixels: bytes.Repeat([]byte{1, 0}, n), labels: make([]byte, n)}
+	third, fourth := s.Augmented(Augmentation{Flip: true, Seed: 7, Epoch: 3}), s.Augmented(Augmentation{Flip: true, Seed: 8, Epoch: 4})
+	flipped := 0
+	for i := range n {
+		flipped += int(third.pixels[2*i+1])
+		if third.pixels[2*i] == fourth.pixels[2*i] {
+			t.Fatalf("image %d faces the same way in both epochs", i)
+		}
+	}
+	if flipped < n/3 || flipped > 2*n/3 {
+		t.Errorf("one epoch flips %d images of %d", flipped, n)
+	}
+	if !bytes.Equal(s.Augmented(Augmentation{Epoch: 1}).pixels, s.pixels) {
+		t.Error("images were flipped without Flip")
+	}
+}
+
 func FuzzCIFARArchive(f *testing.F) {
 	f.Add(archive(batches))
 	f.Fuzz(func(t *testing.T, data []byte) {

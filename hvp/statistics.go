@@ -21,17 +21,18 @@ func (p *Program) Moments() []float64 {
 }
 
 // Track moves the BatchNorms' running statistics towards some [Program.Moments], unless a gorgonia
-// machine has already moved them since the last time. A solver does this once a step.
-func (p *Program) Track(moments []float64) error {
+// machine has already moved them since the last time. A solver does this once a step. The moments' weight is
+// each BatchNorm's momentum, or most if that is less.
+func (p *Program) Track(moments []float64, most float64) error {
 	if len(moments) != p.engine.moments() {
 		return fmt.Errorf("hvp: there are %d moments, where the BatchNorms have %d", len(moments), p.engine.moments())
 	}
-	track(p.engine.norms, moments)
+	track(p.engine.norms, moments, most)
 	return nil
 }
 
 // Statistics takes the [Program.Moments] of all the rows at x, in a forward pass of its own. Calling
-// update then has the effect of [Program.Track].
+// update then has the effect of [Program.Track], with no limit on the weight.
 func (p *Program) Statistics(x kernels.Vec) (update func(), err error) {
 	defer wrap(&err)
 	rows, err := p.prepare(x, nil)
@@ -42,12 +43,12 @@ func (p *Program) Statistics(x kernels.Vec) (update func(), err error) {
 		return nil, err
 	}
 	norms, moments := p.engine.norms, slices.Clone(p.Moments())
-	return func() { track(norms, moments) }, nil
+	return func() { track(norms, moments, 1) }, nil
 }
 
-func track(norms []front.Statistics, moments []float64) {
+func track(norms []front.Statistics, moments []float64, most float64) {
 	for _, s := range norms {
-		s.Op.Update(moments)
+		s.Op.Update(moments, most)
 		moments = moments[2*s.Mean.Shape.Size():]
 	}
 }

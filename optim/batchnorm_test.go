@@ -1,6 +1,7 @@
 package optim_test
 
 import (
+	"math"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -69,6 +70,30 @@ func TestRunningStatisticsAreThoseOfEachStepsStart(t *testing.T) {
 			expect(t, "running statistics", running(g), running(twin), 1e-10)
 		}
 	})
+}
+
+// The cost does not depend on the mean that a BatchNorm takes out, so guided's private point wanders there.
+func TestRunningStatisticsSuitGuidedsAverage(t *testing.T) {
+	onCPUOnly(t)
+	g, rng, squares := normalized(span(0, 600)), rand.New(rand.NewPCG(5, 5)), 0.0
+	s := solver(t, "guided", g, batch(g))
+	p, err := hvp.Compile(g.Cost, g.Params)
+	check(t, err)
+	check(t, p.Load(kernels.Host(make([]float64, p.Space().N))))
+	for step := range 600 {
+		s.SetRows(rng.Perm(600)[:16])
+		steps(t, s, g.Params, 1)
+		if step >= 400 && step%10 == 0 {
+			_, err := p.Value(kernels.Host(graphtest.Weights(g.Params...)), nil)
+			check(t, err)
+			for c := range 2 {
+				squares += math.Pow(running(g)[c]-p.Moments()[c], 2) / p.Moments()[2+c] / 40
+			}
+		}
+	}
+	if miss := math.Sqrt(squares); miss > 0.1 {
+		t.Errorf("the running means are %.2g deviations from those of the weights in the nodes", miss)
+	}
 }
 
 // forwardCounter counts the passes that have a tanh.

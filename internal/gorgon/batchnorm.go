@@ -64,8 +64,9 @@ func isZero(tensors ...*tensor.Dense) bool {
 }
 
 // Update moves the running statistics towards a batch's, which are the means and
-// then the variances, unless a machine has moved them since the last Update.
-func (b BatchNorm) Update(batch []float64) {
+// then the variances, unless a machine has moved them since the last Update. The batch's
+// weight is the op's momentum, or most if that is less.
+func (b BatchNorm) Update(batch []float64, most float64) {
 	f, running := FieldsOf(b.Op), b.Running()
 	// A machine's training pass leaves the batch's statistics in these.
 	savedMean, savedVariance := Unexported[*tensor.Dense](f, "saveMean"), Unexported[*tensor.Dense](f, "saveVariance")
@@ -77,7 +78,7 @@ func (b BatchNorm) Update(batch []float64) {
 	if isZero(running[:]...) {
 		_ = b.Op.Reset() // as making a machine does; it fails only for other types than ours
 	}
-	momentum := f.Float("momentum")
+	momentum := min(most, f.Float("momentum"))
 	for i, t := range running {
 		for c, v := range batch[i*t.Size():][:t.Size()] {
 			if t.Dtype() == tensor.Float32 {

@@ -27,6 +27,8 @@ type Stats struct {
 	Loss, NewLoss      float64
 	GradNorm, StepNorm float64
 	Ratio, Control     float64
+	// Share is this step's weight in the point that it leaves, if that is an average, or else 0.
+	Share float64
 
 	// The Problem counts these.
 	Products, Values int

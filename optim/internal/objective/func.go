@@ -76,8 +76,8 @@ func (o *funcObjective) Inputs() method.Inputs { return &inputs{} }
 func (o *funcObjective) Params() G.Nodes     { return nil }
 func (o *funcObjective) Draw(kernels.Stream) {}
 
-func (o *funcObjective) Moments() []float64    { return nil }
-func (o *funcObjective) Track([]float64) error { return nil }
+func (o *funcObjective) Moments() []float64             { return nil }
+func (o *funcObjective) Track([]float64, float64) error { return nil }
 
 func (o *funcObjective) download(dst []float64, v kernels.Vec) []float64 {
 	o.space.Device.Copy(kernels.Host(dst), v)

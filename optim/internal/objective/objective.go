@@ -16,7 +16,7 @@ type Objective interface {
 	Load(x kernels.Vec) error
 	Store(x kernels.Vec) error
 	Draw(kernels.Stream)
-	Track(moments []float64) error
+	Track(moments []float64, most float64) error
 	Digest(rows []int) (sum uint64, ok bool)
 	Params() G.Nodes // nil for plain functions
 	Close()

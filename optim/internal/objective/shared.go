@@ -190,12 +190,12 @@ func (s *Shared) Moments() []float64 {
 }
 
 // Track sums those terms first.
-func (s *Shared) Track(moments []float64) error {
+func (s *Shared) Track(moments []float64, most float64) error {
 	s.moments = append(s.moments[:0], moments...)
 	if err := s.sum(s.moments, nil); err != nil {
 		return err
 	}
-	return s.Graph.Track(s.moments)
+	return s.Graph.Track(s.moments, most)
 }
 
 // Product multiplies by the matrix of the last linearisation.

@@ -3,6 +3,7 @@
 package run
 
 import (
+	"cmp"
 	"context"
 	"math"
 
@@ -136,7 +137,8 @@ func (r *Run) Step(last method.Stats, rows []int) (method.Stats, error) {
 	}
 	r.memory.keep(&stats)
 	if normalizes {
-		return stats, r.Objective.Track(r.statistics.chosen.moments)
+		// Statistics that ran ahead of averaged weights would not suit them.
+		return stats, r.Objective.Track(r.statistics.chosen.moments, cmp.Or(stats.Share, 1))
 	}
 	return stats, nil
 }

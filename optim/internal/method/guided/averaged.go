@@ -119,7 +119,7 @@ func (m *averaged) Step(x, g kernels.Vec, r *method.Regime, stats *method.Stats)
 		// Far from those weights it has no lower bound.
 		m.keepShort()
 	}
-	m.average(x)
+	stats.Share = m.average(x)
 	stats.Outcome, stats.Control, stats.StepNorm = method.Accepted, rate, rate*norm
 	if r.InDoubt() && m.settings.WeightDecay == 0 || m.steps%probeEvery == 0 {
 		stats.NewLoss, err = m.p.TryAt(m.fast)

@@ -104,11 +104,12 @@ func (it *iterates) keepShort() {
 	}
 }
 
-// average takes the fast point into the average, and sets x to that.
-func (it *iterates) average(x kernels.Vec) {
-	weight := recency / (it.age + recency)
+// average takes the fast point into the average, and sets x to that. It returns the point's weight.
+func (it *iterates) average(x kernels.Vec) (weight float64) {
+	weight = recency / (it.age + recency)
 	it.mean, it.before = it.before, it.mean
 	it.p.Device.Axpby(it.mean, weight, it.fast, 1-weight, it.before)
 	it.p.Device.Copy(x, it.mean)
 	it.age++
+	return weight
 }

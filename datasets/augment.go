@@ -16,6 +16,8 @@ type Augmentation struct {
 	// Epoch, unless it is 0, makes the flips alternate: an image is mirrored in every
 	// other epoch, so any two in a row show it both ways.
 	Epoch int
+	// Reflect fills the margin that a shift leaves with the image's mirror, in place of black.
+	Reflect bool
 }
 
 // Augmented returns a copy of the images, each changed at random. A set that does not
@@ -39,10 +41,14 @@ func (s *Set) Augmented(a Augmentation) *Set {
 			continue
 		}
 		for line := i * s.shape[0] * height; line < (i+1)*s.shape[0]*height; line++ {
-			if y := line%height + dy; y < 0 || y >= height {
+			top, y := line-line%height, line%height+dy
+			if !a.Reflect && (y < 0 || y >= height) {
 				continue
 			}
-			dst, src := out.pixels[line*width:][:width], s.pixels[(line+dy)*width:][:width]
+			dst, src := out.pixels[line*width:][:width], s.pixels[(top+reflected(y, height))*width:][:width]
+			for x := 0; a.Reflect && x < shift; x++ {
+				dst[x], dst[width-1-x] = src[reflected(x+dx, width)], src[reflected(width-1-x+dx, width)]
+			}
 			copy(dst[max(0, -dx):], src[max(0, dx):])
 			if flip && a.Flip {
 				slices.Reverse(dst)
@@ -51,3 +57,6 @@ func (s *Set) Augmented(a Augmentation) *Set {
 	}
 	return &out
 }
+
+// reflected folds a position that is at most n beyond either end back into 0 to n-1.
+func reflected(i, n int) int { return min(max(i, -1-i), 2*n-1-i) }

@@ -114,6 +114,27 @@ func TestAugmentation(t *testing.T) {
 	}
 }
 
+func TestAShiftCanReflect(t *testing.T) {
+	s := &Set{shape: []int{1, 3, 3}, pixels: bytes.Repeat([]byte{11, 12, 13, 21, 22, 23, 31, 32, 33}, 200), labels: make([]byte, 200)}
+	want := map[string]bool{}
+	for _, rows := range []string{"112", "123", "233"} {
+		for _, columns := range []string{"112", "123", "233"} {
+			var image []byte
+			for i := range 9 {
+				image = append(image, 10*(rows[i/3]-'0')+columns[i%3]-'0')
+			}
+			want[string(image)] = true
+		}
+	}
+	got := map[string]bool{}
+	for image := range slices.Chunk(s.Augmented(Augmentation{Shift: 1, Reflect: true}).pixels, 9) {
+		got[string(image)] = true
+	}
+	if !maps.Equal(got, want) {
+		t.Errorf("got %v", got)
+	}
+}
+
 func TestFlipsAlternateWithTheEpoch(t *testing.T) {
 	const n = 400
 	s := &Set{shape: []int{1, 1, 2}, pixels: bytes.Repeat([]byte{1, 0}, n), labels: make([]byte, n)}

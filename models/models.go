@@ -72,6 +72,7 @@ var catalog = []entry{
 	{"mlp", Classifier, true, (*builder).mlp},
 	{"deep16", Classifier, true, (*builder).deep16},
 	{"convnet", Classifier, true, (*builder).convnet},
+	{"resnet", Classifier, true, (*builder).resnet},
 	{"logistic", Classifier, false, (*builder).logistic},
 	{"softmax", Classifier, false, (*builder).softmax},
 	{"nls", Classifier, false, (*builder).leastSquares},
@@ -85,7 +86,7 @@ var catalog = []entry{
 	{"saddle-highdim", Function, false, (*builder).highDimensional},
 }
 
-// Names lists the models that [New] knows. The networks have zero biases and normal
+// Names lists the models that [New] knows. These networks have zero biases and normal
 // weights, of variance 2/fan-in, or 1/fan-in with tanh and sigmoid:
 //
 //   - mlp has hidden layers of 256 and 128 units.
@@ -94,6 +95,11 @@ var catalog = []entry{
 //     Random Subspace Optimization".
 //   - convnet has 3×3 convolutions with 32, 32 and 64 channels, each followed by
 //     2×2 max pooling, and then 64 hidden units. It needs images of at least 8×8.
+//
+// resnet is for images of at least 16×16. A fixed convolution whitens them. Three stages follow,
+// of 32, 128 and 128 channels, each with a pooled 3×3 convolution and a residual one, both under
+// BatchNorm. Its filters start near the identity. Its loss is the Kullback-Leibler divergence from
+// labels that are smoothed by 0.2.
 //
 // The regressions have a bias, no penalty, and start from zero:
 //

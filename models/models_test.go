@@ -1,16 +1,20 @@
 package models_test
 
 import (
+	"errors"
 	"math"
+	"runtime"
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 	G "gorgonia.org/gorgonia"
 	"gorgonia.org/tensor"
 
 	"github.com/curvopt/curvopt/hvp"
 	"github.com/curvopt/curvopt/internal/graphtest"
+	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/models"
 )
 
@@ -28,13 +32,14 @@ func TestSizesAndInitialWeights(t *testing.T) {
 		name  string
 		shape []int
 		want  int
-	}{{"mlp", []int{1, 28, 28}, 235_146}, {"deep16", []int{1, 28, 28}, 123_818}, {"deep16", []int{3, 32, 32}, 416_682}, {"convnet", []int{3, 32, 32}, 94_890}} {
+	}{{"mlp", []int{1, 28, 28}, 235_146}, {"deep16", []int{1, 28, 28}, 123_818}, {"deep16", []int{3, 32, 32}, 416_682}, {"convnet", []int{3, 32, 32}, 94_890},
+		{"resnet", []int{3, 32, 32}, 500_106}} {
 		m := build(t, c.name, 1, c.shape...)
 		weights := graphtest.Weights(m.Params...)
 		if len(weights) != c.want || !slices.Equal(weights, graphtest.Weights(build(t, c.name, 7, c.shape...).Params...)) {
 			t.Errorf("%s has %d parameters, want %d, the same for any number of rows", c.name, len(weights), c.want)
 		}
-		if he := stat.Variance(graphtest.Weights(m.Params[0]), nil) * float64(m.X.Shape()[1]); c.name != "convnet" && math.Abs(he-2) > 0.05 {
+		if he := stat.Variance(graphtest.Weights(m.Params[0]), nil) * float64(m.X.Shape()[1]); m.Params[0].Dims() == 2 && math.Abs(he-2) > 0.05 {
 			t.Errorf("%s: the first layer's variance times its fan-in is %v", c.name, he)
 		}
 	}
@@ -60,6 +65,46 @@ func TestGorgoniasMachineGivesTheSameCost(t *testing.T) {
 		if got, want := ours.Data().(float64), m.Cost.Value().Data().(float64); !(math.Abs(got-want) < 1e-12) {
 			t.Errorf("%s: our cost is %v, and gorgonia's %v", name, got, want)
 		}
+	}
+}
+
+// Three rows are more than the pooling was first built for.
+func TestGorgoniaAgreesOnResnetsCostAndConvnetsGradient(t *testing.T) {
+	for _, name := range []string{"resnet", "convnet"} {
+		m := build(t, name, 3, 3, 16, 16)
+		x, y := make([]float64, 3*768), make([]float64, 30)
+		for i := range x {
+			x[i] = math.Sin(float64(i * i))
+		}
+		y[3], y[19], y[20] = 1, 1, 1
+		err := errors.Join(G.Let(m.X, graphtest.Value(tensor.Float64, m.X.Shape(), x...)), G.Let(m.Y, graphtest.Value(tensor.Float64, m.Y.Shape(), y...)))
+		p, compileErr := hvp.Compile(m.Cost, m.Params)
+		if err := errors.Join(err, compileErr); err != nil {
+			t.Fatal(err)
+		}
+		weights, gradient := graphtest.Weights(m.Params...), make([]float64, p.Space().N)
+		err = p.Load(kernels.Host(weights))
+		cost, gradientErr := p.Gradient(kernels.Host(gradient), kernels.Host(weights), nil)
+		var theirs G.Value
+		G.Read(m.Cost, &theirs)
+		first, gradErr := G.Grad(m.Cost, m.Params[0])
+		if err := errors.Join(err, gradientErr, gradErr, G.NewTapeMachine(m.Graph).RunAll()); err != nil {
+			t.Fatal(err)
+		}
+		want := graphtest.Weights(first...)
+		if !(math.Abs(cost-theirs.Data().(float64)) < 1e-10) || name == "convnet" && !floats.EqualApprox(gradient[:len(want)], want, 1e-10) {
+			t.Errorf("%s: our cost is %v and gorgonia's %v; the gradients are %g apart", name, cost, theirs, floats.Distance(gradient[:len(want)], want, 2))
+		}
+	}
+}
+
+func TestPoolingTakesNoMemoryForEachRow(t *testing.T) {
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	build(t, "resnet", 50_000, 3, 32, 32)
+	runtime.ReadMemStats(&after)
+	if taken := after.TotalAlloc - before.TotalAlloc; taken > 100<<20 {
+		t.Errorf("building took %d MiB", taken>>20)
 	}
 }
 

@@ -8,6 +8,8 @@ import (
 
 	G "gorgonia.org/gorgonia"
 	"gorgonia.org/tensor"
+
+	"github.com/curvopt/curvopt/internal/gorgon"
 )
 
 // Each activation increases, which convnet relies on.
@@ -41,11 +43,11 @@ func (b *builder) perceptron(x *G.Node, hidden ...int) {
 	for _, width := range hidden {
 		x = b.activate(b.dense(x, width, b.deviation(x.Shape()[1])))
 	}
-	b.crossEntropy(b.dense(x, b.config.Classes, b.deviation(x.Shape()[1])))
+	b.crossEntropy(b.dense(x, b.config.Classes, b.deviation(x.Shape()[1])), b.Y)
 }
 
-func (b *builder) crossEntropy(logits *G.Node) {
-	picked := G.Must(G.HadamardProd(G.Must(G.LogSoftMax(logits)), b.Y))
+func (b *builder) crossEntropy(logits, targets *G.Node) {
+	picked := G.Must(G.HadamardProd(G.Must(G.LogSoftMax(logits)), targets))
 	b.Logits, b.Outputs, b.Cost = logits, logits, G.Must(G.Neg(G.Must(G.Mean(G.Must(G.Sum(picked, 1))))))
 }
 
@@ -60,19 +62,30 @@ func (b *builder) deep16() {
 	b.perceptron(b.X, slices.Concat([]int{128, 64}, slices.Repeat([]int{32}, 13))...)
 }
 
-func (b *builder) convnet() {
-	if shape := b.config.Shape; len(shape) != 3 || min(shape[1], shape[2]) < 8 {
-		refuse("needs images of at least 8×8, not examples of shape %v", shape)
+// images returns X as images, whose sides must be at least so long.
+func (b *builder) images(side int) *G.Node {
+	if shape := b.config.Shape; len(shape) != 3 || min(shape[1], shape[2]) < side {
+		refuse("needs images of at least %d×%[1]d, not examples of shape %v", side, shape)
 	}
-	x := G.Must(G.Reshape(b.X, append([]int{b.config.Rows}, b.config.Shape...)))
+	return G.Must(G.Reshape(b.X, append([]int{b.config.Rows}, b.config.Shape...)))
+}
+
+// conv3 keeps the images' size.
+func conv3(x, filter *G.Node) *G.Node {
+	return G.Must(G.Conv2d(x, filter, tensor.Shape{3, 3}, []int{1, 1}, []int{1, 1}, []int{1, 1}))
+}
+
+func halve(x *G.Node) *G.Node { return G.Must(gorgon.MaxPool(x, tensor.Shape{2, 2})) }
+
+func (b *builder) convnet() {
+	x := b.images(8)
 	for _, channels := range []int{32, 32, 64} {
 		b.layers++
 		in := x.Shape()[1]
 		filter := b.param(b.named("w"), b.deviation(9*in), channels, in, 3, 3)
-		x = G.Must(G.Conv2d(x, filter, tensor.Shape{3, 3}, []int{1, 1}, []int{1, 1}, []int{1, 1}))
 		// The bias and the activation commute with the maximum, and after it have a
 		// quarter of the elements.
-		x = G.Must(G.MaxPool2D(x, tensor.Shape{2, 2}, []int{0, 0}, []int{2, 2}))
+		x = halve(conv3(x, filter))
 		x = b.activate(G.Must(G.BroadcastAdd(x, b.param(b.named("b"), 0, 1, channels, 1, 1), nil, []byte{0, 2, 3})))
 	}
 	b.perceptron(G.Must(G.Reshape(x, tensor.Shape{b.config.Rows, x.Shape()[1:].TotalSize()})), 64)

@@ -6,7 +6,7 @@ import (
 	G "gorgonia.org/gorgonia"
 )
 
-func (b *builder) softmax() { b.crossEntropy(b.dense(b.X, b.config.Classes, 0)) }
+func (b *builder) softmax() { b.crossEntropy(b.dense(b.X, b.config.Classes, 0), b.Y) }
 
 func (b *builder) logistic() { b.Cost = G.Must(G.Mean(G.Must(G.Softplus(b.wrongness())))) }
 

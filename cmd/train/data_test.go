@@ -154,3 +154,20 @@ func TestEvalScoresAndPredicts(t *testing.T) {
 		t.Errorf("%d lines, such as %q", len(got), got[9])
 	}
 }
+
+func TestResnetLearnsAndResumesWithItsStatistics(t *testing.T) {
+	onCPUOnly(t)
+	const args = "--model resnet --train-size 600 --batch 40 --epochs 3"
+	o := succeed(t, args)
+	if *o.TestAccuracy < 0.8 {
+		t.Errorf("%+v, at accuracy %v", o.Summary, *o.TestAccuracy)
+	}
+	if out := must(t, "eval "+o.dir).stdout; !strings.Contains(out, fmt.Sprintf("test accuracy %.2f%%", 100**o.TestAccuracy)) {
+		t.Errorf("eval printed %q, after %v in training", out, *o.TestAccuracy)
+	}
+	const brief = "--model resnet --augment --train-size 32 --batch 16 --optimizer adam --steps "
+	whole, part := succeed(t, brief+"5"), succeed(t, brief+"3")
+	if rest := must(t, "--steps 5 --resume "+part.dir).in(t, part.dir); *rest.TrainLoss != *whole.TrainLoss {
+		t.Errorf("a resumed run ends at %v, and a whole one at %v", *rest.TrainLoss, *whole.TrainLoss)
+	}
+}

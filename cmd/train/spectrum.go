@@ -62,7 +62,7 @@ func affordable(model string, s flags.Settings) int {
 	if s.Has("train-size") {
 		return 0
 	}
-	return map[string]int{"mlp": 10_000, "deep16": 10_000, "convnet": 256}[model]
+	return map[string]int{"mlp": 10_000, "deep16": 10_000, "convnet": 256, "resnet": 64}[model]
 }
 
 func examine(ctx context.Context, t *task.Task, o *flags.Options, out string, stdout io.Writer) error {

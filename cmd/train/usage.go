@@ -39,7 +39,8 @@ func usage() string {
 
 The model
   --model NAME      %s
-                    (default mlp)
+                    (default mlp; resnet has its own defaults, --epochs %d --batch %d
+                    and with guided --weight-decay %g)
   --hidden N,N      mlp's hidden layers (default 256,128)
   --activation NAME %s (default relu)
   --dim N           variables of rosenbrock and saddle-highdim
@@ -99,15 +100,18 @@ compare takes the same flags, and its default limit is --time-limit %s.
 
 eval and spectrum take --data for other rows than the run's, and --out. Without DIR,
 spectrum takes the flags of a model and its data, and examines the first weights.
-It looks at up to 10,000 rows of a network, or 256 of convnet, or at --train-size.
+It looks at up to 10,000 rows of a dense network, 256 of convnet or 64 of resnet, or
+at --train-size.
 
 Examples
+  train --model resnet --dataset cifar10 --augment
   train --optimizer arc --dataset mnist --epochs 2
   train --optimizer adam --lr 0.002 --batch 128 --out runs/adam
   train --optimizer rshtr --model deep16 --train-size 1000 --batch 0 --steps 60
   train --dataset csv --data flowers.csv --label species --hidden 32,16
   train --model saddle-quartic --optimizer ncgd`,
-		wrapped(models.Names()), wrapped(models.Activations()), wrapped(datasets.Names()), flags.DefaultHoldOut, flags.DefaultOptimizer, &methods,
+		wrapped(models.Names()), flags.ResnetEpochs, flags.ResnetBatch, flags.ResnetWeightDecay,
+		wrapped(models.Activations()), wrapped(datasets.Names()), flags.DefaultHoldOut, flags.DefaultOptimizer, &methods,
 		flags.SmallBatch, with("WithDecay"), flags.LargeBatch, with("WithLearningRate"), with("WithWeightDecay"), with("WithLipschitz"), with("WithSigma"),
 		flags.DefaultEpochs, flags.DefaultSteps, wrapped(flags.DeviceNames), defaultBudget, defaultContenders, defaultSeeds)
 }

@@ -16,8 +16,10 @@ type Fields struct{ reflect.Value }
 func FieldsOf(v any) Fields { return Fields{reflect.Indirect(reflect.ValueOf(v))} }
 
 // Unexported returns a field of a struct that was given by pointer.
-func Unexported[T any](f Fields, name string) T {
-	return *(*T)(unsafe.Pointer(f.FieldByName(name).UnsafeAddr()))
+func Unexported[T any](f Fields, name string) T { return *address[T](f, name) }
+
+func address[T any](f Fields, name string) *T {
+	return (*T)(unsafe.Pointer(f.FieldByName(name).UnsafeAddr()))
 }
 
 // Kind returns the name of one of gorgonia's own op types, or "".

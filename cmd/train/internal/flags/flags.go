@@ -28,6 +28,8 @@ const (
 	// Methods that trust one batch's model need more rows than those that average.
 	SmallBatch, LargeBatch = 256, 1000
 	DefaultHoldOut         = 0.2
+	// resnet has its own. They were chosen on a tenth of CIFAR-10's training images.
+	ResnetEpochs, ResnetBatch, ResnetWeightDecay = 6, 128, 0.2
 )
 
 // Options is the command line.
@@ -151,6 +153,9 @@ func (o *Options) chooseDefaults(f *flag.FlagSet) {
 	if o.Dataset == "csv" && o.Data.TestPath == "" {
 		o.choose(f, "holdout", DefaultHoldOut)
 	}
+	if o.Model == "resnet" {
+		o.chooseForResnet(f)
+	}
 	if slices.Contains(OptimizersWith("WithDecay"), o.Optimizer) {
 		o.choose(f, "batch", SmallBatch)
 	}
@@ -161,6 +166,16 @@ func (o *Options) chooseDefaults(f *flag.FlagSet) {
 	default:
 		o.choose(f, "epochs", DefaultEpochs)
 	}
+}
+
+func (o *Options) chooseForResnet(f *flag.FlagSet) {
+	if !o.Settings.Has(LimitFlags...) {
+		o.choose(f, "epochs", ResnetEpochs)
+	}
+	if o.Optimizer == DefaultOptimizer {
+		o.choose(f, "weight-decay", ResnetWeightDecay)
+	}
+	o.choose(f, "batch", ResnetBatch)
 }
 
 // pin records the defaults that matter, and makes paths absolute, so that the run can resume in

@@ -4,6 +4,7 @@ import (
 	G "gorgonia.org/gorgonia"
 	"gorgonia.org/tensor"
 
+	"github.com/curvopt/curvopt/cmd/train/internal/flags"
 	"github.com/curvopt/curvopt/datasets"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/kernels/cuda"
@@ -14,11 +15,12 @@ type augmenter struct {
 	device         kernels.Device
 	host, onDevice *tensor.Dense
 	seed           uint64
+	gentle         bool // for a run of a few epochs
 	epoch          int
 }
 
-func newAugmenter(t *Task, seed uint64) (a *augmenter, err error) {
-	a = &augmenter{device: t.Device, seed: seed, host: tensor.New(tensor.Of(t.X.Dtype()), tensor.WithShape(t.X.Shape()...))}
+func newAugmenter(t *Task, o *flags.Options) (a *augmenter, err error) {
+	a = &augmenter{device: t.Device, seed: o.Seed, gentle: o.Model == "resnet", host: tensor.New(tensor.Of(t.X.Dtype()), tensor.WithShape(t.X.Shape()...))}
 	if a.onDevice, err = resident(t.Device, a.host); err != nil {
 		return nil, err
 	}
@@ -33,6 +35,9 @@ func (t *Task) Augment(epoch int) error {
 	}
 	a.epoch = epoch
 	changes := datasets.Augmentation{Flip: true, Shift: t.Train.Shape()[1] / 8, Seed: a.seed<<32 + uint64(epoch)}
+	if a.gentle {
+		changes.Shift, changes.Epoch, changes.Reflect = changes.Shift/2, epoch, true
+	}
 	err := t.Train.Augmented(changes).WriteFeatures(a.host)
 	if gpu, ok := a.device.(cuda.Device); ok && err == nil {
 		return gpu.Transfer(a.onDevice, a.host)

@@ -94,7 +94,7 @@ func (t *Task) build(ctx context.Context, o *flags.Options, log io.Writer) (err 
 		t.Train.x, t.Train.y = t.X.Value(), t.Y.Value()
 	}
 	if err == nil && o.Augment {
-		t.augmenter, err = newAugmenter(t, o.Seed)
+		t.augmenter, err = newAugmenter(t, o)
 	}
 	if err == nil {
 		t.cost, err = t.Evaluator(t.Cost)

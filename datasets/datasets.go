@@ -6,6 +6,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 )
 
@@ -21,33 +22,68 @@ type Options struct {
 	Cache string
 	// Mirror is the URL of a folder to download from in place of the usual ones.
 	Mirror string
-	// Log, if not nil, gets a line for each download and for each choice that a
-	// reader makes by itself.
+	// Log, if not nil, gets a line for each download and a few on how a text
+	// file was read.
 	Log io.Writer
 
-	// TestPath is a CSV or LIBSVM file of test rows. For LIBSVM it defaults to a file
-	// beside Path, as a9a.t is to a9a and ijcnn1.tst.bz2 to ijcnn1.trn.bz2.
+	// TestPath is a CSV or LIBSVM file of test rows. For LIBSVM without HoldOut, it defaults to
+	// a file beside Path, as a9a.t is to a9a and ijcnn1.tst.bz2 to ijcnn1.trn.bz2.
 	TestPath string
 	// HoldOut is the fraction of a CSV or LIBSVM file's rows that become the test
 	// set if there is no test file. It takes the same share of each class.
 	HoldOut float64
-	// Schema has a CSV or LIBSVM file read as an earlier one was; see [Set.Schema].
+	// Schema has a file read as an earlier one was; see [Set.Schema].
 	Schema *Schema
+	// Again says that Path is the very file that gave the Schema, so that it is divided as it was then.
+	Again bool
+
+	// Task says what the labels of a CSV or LIBSVM file are. The zero value decides from the file.
+	Task Task
+	// PreferClasses takes numbers that recur for classes, even if they look like counts.
+	PreferClasses bool
 
 	// Label is a CSV file's label column: a name, or a position from 1, or from -1
 	// backwards. The default is the one named label, class or target, or else the
-	// only one with text, or else the last.
+	// first or the last. It is an error if it could be either.
 	Label string
 	// Ignore lists CSV columns that are not features, in the same way, with commas
-	// between them.
-	Ignore string
-	Header Header
+	// between them. Keep lists those that are, although they seem only to identify a row.
+	Ignore, Keep string
+	Header       Header
+	// Single holds a CSV file's features in float32, which halves their memory.
+	Single bool
+
+	// AllIDs gives ratings a user and an item for every id from 1 to the largest, and not
+	// only for those that occur.
+	AllIDs bool
 }
+
+// Task is what a label is.
+type Task string
+
+// The tasks.
+const (
+	Classification Task = "classification"
+	Regression     Task = "regression"
+)
 
 func (o Options) log(format string, args ...any) {
 	if o.Log != nil {
 		_, _ = fmt.Fprintf(o.Log, format+"\n", args...) // losing it is no reason to stop
 	}
+}
+
+// other reports whether the file is not the one that the model is trained on. Only what is notable
+// about such a file is logged.
+func (o Options) other() bool { return o.Schema != nil && !o.Again }
+
+// note logs a line about a file, below its first line if it has one.
+func (o Options) note(path, format string, args ...any) {
+	prefix := "  "
+	if o.other() {
+		prefix = path + ": "
+	}
+	o.log("%s%s", prefix, fmt.Sprintf(format, args...))
 }
 
 var catalog = []struct {
@@ -72,23 +108,23 @@ func Names() []string {
 	return names
 }
 
-// Load reads a data set by name. An error in a file names the file, the line if it
-// is text, and the cause. The features of a CSV file are standardised by the mean
-// and deviation of its training rows.
-func Load(ctx context.Context, name string, opts Options) (*Data, error) {
-	for _, entry := range catalog {
-		if entry.name == name {
-			if opts.Schema != nil {
-				if err := opts.Schema.check(name == "csv"); err != nil {
-					return nil, fmt.Errorf("datasets: %w", err)
-				}
-			}
-			data, err := entry.load(ctx, opts)
-			if err != nil {
-				return nil, fmt.Errorf("datasets: %w", err)
-			}
-			return data, nil
-		}
+// Load reads a data set by name. An error lists a file's problems, each with its cause and, in text,
+// its line. The features of a CSV file are encoded, filled and standardised by its training rows.
+func Load(ctx context.Context, name string, opts Options) (data *Data, err error) {
+	i := slices.Index(Names(), name)
+	switch {
+	case i < 0:
+		err = fmt.Errorf("unknown data set %q: choose from %s", name, strings.Join(Names(), ", "))
+	case opts.Task != "" && opts.Task != Classification && opts.Task != Regression:
+		err = fmt.Errorf("unknown task %q: choose %s or %s", opts.Task, Classification, Regression)
+	case opts.Schema != nil:
+		err = opts.Schema.check(name)
 	}
-	return nil, fmt.Errorf("datasets: unknown data set %q: choose from %s", name, strings.Join(Names(), ", "))
+	if err == nil {
+		data, err = catalog[i].load(ctx, opts)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("datasets: %w", err)
+	}
+	return data, nil
 }

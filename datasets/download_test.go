@@ -20,7 +20,7 @@ func mirror(t *testing.T) (s source, url string, requests *atomic.Int32) {
 		requests.Add(1)
 		data := zipped(images)
 		if strings.Contains(r.URL.Path, "labels") {
-			data = zipped(labels)
+			data = zipped(digits)
 		}
 		switch strings.Split(r.URL.Path, "/")[1] {
 		case "good":
@@ -40,7 +40,7 @@ func mirror(t *testing.T) (s source, url string, requests *atomic.Int32) {
 	t.Cleanup(server.Close)
 	sum := func(data []byte) string { return fmt.Sprintf("%x", sha256.Sum256(zipped(data))) }
 	mirrors := []string{server.URL + "/missing/", server.URL + "/good/"}
-	return idxSource("tiny", mirrors, sum(images), sum(labels), sum(images), sum(labels)), server.URL, requests
+	return idxSource("tiny", mirrors, sum(images), sum(digits), sum(images), sum(digits)), server.URL, requests
 }
 
 func TestDownloadsOnceAndRepairsTheCache(t *testing.T) {

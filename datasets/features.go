@@ -2,8 +2,11 @@ package datasets
 
 import (
 	"fmt"
+	"slices"
 
 	"gorgonia.org/tensor"
+
+	"github.com/curvopt/curvopt/internal/memory"
 )
 
 // The most elements that a set read from text is expanded to. Ratings have a lower limit,
@@ -14,86 +17,103 @@ const maxDense, maxRatings = 1 << 30, 1 << 27
 // faster, and take less memory.
 const sparseBelow = 1.0 / 16
 
-// rows is a matrix of compressed rows. It holds the features of a set read from text.
-type rows struct {
-	starts  []int // one more than there are rows
-	columns []int // nil if every row has every column, as in a CSV file
-	values  []float64
-}
-
-// column returns that of value k, which is in row i.
-func (r *rows) column(i, k int) int {
-	if r.columns == nil {
-		return k - r.starts[i]
-	}
-	return r.columns[k]
-}
-
-func newRows() *rows { return &rows{starts: []int{0}} }
-
-func (r *rows) add(column int, value float64) {
-	r.columns, r.values = append(r.columns, column), append(r.values, value)
-}
-
-func (r *rows) endRow() { r.starts = append(r.starts, len(r.values)) }
-
-func (r *rows) slice(from, to int) *rows {
-	a, b := r.starts[from], r.starts[to]
-	part := &rows{values: r.values[a:b]}
-	if r.columns != nil {
-		part.columns = r.columns[a:b]
-	}
-	for _, start := range r.starts[from : to+1] {
-		part.starts = append(part.starts, start-a)
-	}
-	return part
-}
-
-func (r *rows) pick(list []int) *rows {
-	picked, size := newRows(), 0
-	for _, i := range list {
-		size += r.starts[i+1] - r.starts[i]
-	}
-	picked.values = make([]float64, 0, size)
-	for _, i := range list {
-		picked.values = append(picked.values, r.values[r.starts[i]:r.starts[i+1]]...)
-		if r.columns != nil {
-			picked.columns = append(picked.columns, r.columns[r.starts[i]:r.starts[i+1]]...)
-		}
-		picked.endRow()
-	}
-	return picked
-}
-
-func expand[T float32 | float64](r *rows, dense []T, width int) {
-	clear(dense)
-	for i, end := range r.starts[1:] {
-		for k := r.starts[i]; k < end; k++ {
-			dense[i*width+r.column(i, k)] = T(r.values[k])
-		}
-	}
-}
-
-// Inputs returns the values for a model's X and Y. They are those of [Set.Tensors],
-// except that x is a *tensor.CS of compressed rows if under a sixteenth of the
-// features of a LIBSVM file are non-zero. Such an x shares memory with the set.
+// Inputs returns the values for a model's X and Y. They are those of [Set.Tensors], except that x is a
+// *tensor.CS of compressed rows if under a sixteenth of a text file's features are non-zero, and that x may
+// share memory with the set.
 func (s *Set) Inputs(dtype tensor.Dtype) (x tensor.Tensor, y *tensor.Dense, err error) {
-	r := s.features
-	if r == nil || s.classes == 0 || len(r.values) == 0 || float64(len(r.values)) >= sparseBelow*float64(s.Len())*float64(s.width()) {
+	switch r := s.features; {
+	case r == nil, s.rated():
+	case r.singles != nil && dtype == tensor.Float32:
+		x = tensor.New(tensor.WithShape(s.Len(), s.width()), tensor.WithBacking(r.singles))
+	case r.width == 0 && len(r.values) > 0 && float64(len(r.values)) < sparseBelow*float64(s.Len())*float64(s.width()):
+		x = tensor.NewCSR(r.columns, r.starts, inPrecision(r.values, dtype), tensor.WithShape(s.Len(), s.width()))
+	}
+	if x == nil {
 		return s.Tensors(dtype)
 	}
-	if y, err = s.targets(dtype); err != nil {
+	if y, err = s.labelTensor(dtype); err != nil {
 		return nil, nil, err
 	}
-	var values any = r.values
-	if dtype == tensor.Float32 {
-		singles := make([]float32, len(r.values))
-		for i, v := range r.values {
-			singles[i] = float32(v)
-		}
-		values = singles
+	return x, y, nil
+}
+
+// inPrecision returns the values themselves, or a []float32 of them.
+func inPrecision(values []float64, dtype tensor.Dtype) any {
+	if dtype != tensor.Float32 {
+		return values
 	}
-	return tensor.NewCSR(r.columns, r.starts, values, tensor.WithShape(s.Len(), s.width())), y, nil
+	singles := make([]float32, len(values))
+	for i, v := range values {
+		singles[i] = float32(v)
+	}
+	return singles
+}
+
+// Tensors returns new matrices of float32 or float64 with a row for each example:
+// x has its features, and y its label, one-hot. Pixels are scaled to [0, 1], and
+// CIFAR-10's then standardised with its training set's channel statistics. For a regression,
+// y has one column: the target, standardised as the [Schema] says. For
+// ratings, y is a vector of ints: the users' numbers, from 0.
+func (s *Set) Tensors(dtype tensor.Dtype) (x, y *tensor.Dense, err error) {
+	if s.rated() {
+		err = checkDense("ratings", s.Len(), s.width(), maxRatings)
+	} else if s.features != nil {
+		err = checkDense("features", s.Len(), s.width(), maxDense)
+	}
+	if err == nil {
+		y, err = s.labelTensor(dtype)
+	}
+	if err == nil {
+		x, err = newMatrix(dtype, s.Len(), s.width())
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+	return x, y, s.WriteFeatures(x)
+}
+
+func newMatrix(dtype tensor.Dtype, rows, width int) (*tensor.Dense, error) {
+	if err := memory.Reserve(int64(rows) * int64(width) * int64(dtype.Size())); err != nil {
+		return nil, fmt.Errorf("datasets: a matrix of %d × %d: %w", rows, width, err)
+	}
+	return tensor.New(tensor.Of(dtype), tensor.WithShape(rows, width)), nil
+}
+
+func (s *Set) labelTensor(dtype tensor.Dtype) (*tensor.Dense, error) {
+	switch {
+	case dtype != tensor.Float32 && dtype != tensor.Float64:
+		return nil, fmt.Errorf("datasets: element type %v is neither float32 nor float64", dtype)
+	case s.items != nil:
+		pairs := make([]int, 0, 2*s.Len())
+		for i, user := range s.numbers {
+			pairs = append(pairs, user, s.items[i])
+		}
+		return tensor.New(tensor.WithShape(s.Len(), 2), tensor.WithBacking(pairs)), nil
+	case s.rated():
+		return tensor.New(tensor.WithShape(s.Len()), tensor.WithBacking(slices.Clone(s.numbers))), nil
+	case s.targets != nil:
+		values := make([]float64, s.Len())
+		for i, v := range s.targets {
+			values[i] = standard(v, s.schema.TargetMean, s.schema.TargetDeviation)
+		}
+		return tensor.New(tensor.WithShape(s.Len(), 1), tensor.WithBacking(inPrecision(values, dtype))), nil
+	}
+	return s.oneHot(dtype)
+}
+
+func (s *Set) oneHot(dtype tensor.Dtype) (*tensor.Dense, error) {
+	if err := checkDense("one-hot labels", s.Len(), s.classes, maxDense); err != nil {
+		return nil, err
+	}
+	y, err := newMatrix(dtype, s.Len(), s.classes)
+	for i := 0; i < s.Len() && err == nil; i++ {
+		if dtype == tensor.Float32 {
+			y.SetF32(i*s.classes+s.Label(i), 1)
+		} else {
+			y.SetF64(i*s.classes+s.Label(i), 1)
+		}
+	}
+	return y, err
 }
 
 func checkDense(what string, rows, width, limit int) error {
@@ -101,4 +121,42 @@ func checkDense(what string, rows, width, limit int) error {
 		return fmt.Errorf("datasets: %d × %d %s are over the limit of %d for a dense matrix", rows, width, what, limit)
 	}
 	return nil
+}
+
+// WriteFeatures overwrites an x that [Set.Tensors] made for a set of the same size.
+func (s *Set) WriteFeatures(x *tensor.Dense) error {
+	switch {
+	case x == nil || !x.IsNativelyAccessible() || x.RequiresIterator() || x.Size() != s.Len()*s.width():
+	case x.Dtype() == tensor.Float32:
+		writeFeatures(s, x.Float32s())
+		return nil
+	case x.Dtype() == tensor.Float64:
+		writeFeatures(s, x.Float64s())
+		return nil
+	}
+	return fmt.Errorf("datasets: the tensor is not %d×%d floats on the host, with no gaps", s.Len(), s.width())
+}
+
+func writeFeatures[T float32 | float64](s *Set, features []T) {
+	if s.features != nil {
+		expand(s.features, features, s.width())
+		return
+	}
+	channels := s.shape[0]
+	levels, plane := make([][256]T, channels), s.width()/channels
+	for c := range levels {
+		for i := range levels[c] {
+			v := float64(i) / 255
+			if s.mean != nil {
+				v = (v - s.mean[c]) / s.deviation[c]
+			}
+			levels[c][i] = T(v)
+		}
+	}
+	for at := 0; at < len(s.pixels); at += plane {
+		table, dst := &levels[at/plane%channels], features[at:at+plane]
+		for i, p := range s.pixels[at : at+plane] {
+			dst[i] = table[p]
+		}
+	}
 }

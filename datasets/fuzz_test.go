@@ -3,7 +3,10 @@ package datasets
 import (
 	"archive/tar"
 	"bytes"
+	"encoding/json"
+	"io"
 	"io/fs"
+	"math"
 	"strings"
 	"testing"
 	"testing/fstest"
@@ -11,7 +14,6 @@ import (
 	"gorgonia.org/tensor"
 
 	"github.com/curvopt/curvopt/datasets/internal/textfile"
-	"github.com/curvopt/curvopt/internal/numeric"
 )
 
 // sound fails unless a reader gave an error that names the file, or a set that can be used.
@@ -29,7 +31,7 @@ func sound(t *testing.T, s *Set, err error) {
 	}
 	x, _, err := s.Tensors(tensor.Float64)
 	for i := 0; err == nil && i < x.Size(); i++ {
-		if !numeric.Finite(x.Float64s()[i]) || s.classes > 0 && s.Label(i/s.width()) >= s.classes {
+		if math.IsNaN(x.Float64s()[i]) || s.classes > 0 && s.Label(i/s.width()) >= s.classes {
 			t.Fatalf("element %d is %v, with label %d", i, x.Float64s()[i], s.Label(i/s.width()))
 		}
 	}
@@ -53,36 +55,58 @@ func fuzzText(f *testing.F, good string, parse parser) {
 	if err != nil {
 		f.Fatal(err)
 	}
-	f.Fuzz(func(t *testing.T, data []byte) {
-		for _, opts := range []Options{{}, {Label: "1", Ignore: "b"}, {Schema: trained.schema}} {
-			var s *Set
-			file, err := textfile.Decode("fuzzed", data)
+	f.Fuzz(func(t *testing.T, text []byte) {
+		for _, opts := range []Options{{HoldOut: 0.3}, {Label: "1", Ignore: "b", Single: true}, {Task: Regression, Keep: "1"}, {Schema: trained.Train.schema}} {
+			opts.Log = io.Discard
+			file, err := textfile.Decode("fuzzed", text)
+			data := &Data{}
 			if err == nil {
-				s, err = parse(file, opts)
+				detectText(file)
+				data, err = parse(file, opts)
 			}
-			if err == nil && opts.Schema == nil && s.schema != nil {
-				s = s.split(0.3).Train
-				s.measureColumns()
-				s.standardise()
+			if err != nil {
+				sound(t, nil, err)
+				continue
 			}
-			sound(t, s, err)
+			sound(t, data.Train, nil)
+			if opts.Schema == nil {
+				readsAlikeAgain(t, file, parse, opts, data.Train)
+			}
 		}
 	})
 }
 
-func FuzzCSV(f *testing.F)    { fuzzText(f, "a,b,c\n1.5,2,x\n3,-4,\"y, z\"\n", parseCSV) }
-func FuzzLIBSVM(f *testing.F) { fuzzText(f, "+1 1:0.5 3:-2\n-1 qid:1 2:7\n", parseLIBSVM) }
-
-func FuzzMovieLens(f *testing.F) {
-	fuzzText(f, "3\t2\t1\t88\n1\t2\t3.5\t89\n", func(file *textfile.File, _ Options) (*Set, error) { return parseMovieLens(file) })
+// readsAlikeAgain does what resuming a run does.
+func readsAlikeAgain(t *testing.T, file *textfile.File, parse parser, opts Options, first *Set) {
+	text, err := json.Marshal(first.schema)
+	if err == nil {
+		err = json.Unmarshal(text, &opts.Schema)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	opts.Again = true
+	if again, err := parse(file, opts); err != nil || again.Train.Checksum() != first.Checksum() {
+		t.Errorf("the schema %s reads its own file otherwise: %v", text, err)
+	}
 }
 
+func FuzzCSV(f *testing.F) {
+	for _, c := range tables {
+		f.Add([]byte(c.text))
+	}
+	fuzzText(f, "a,b,d,e,c\n1.5,2,red,True,x\n3,?,,False,\"y, z\"\n", parseCSV)
+}
+
+func FuzzLIBSVM(f *testing.F)    { fuzzText(f, "+1 1:0.5 3:-2\n-1 qid:1 2:7\n", parseLIBSVM) }
+func FuzzMovieLens(f *testing.F) { fuzzText(f, "3\t2\t1\t88\n1\t2\t3.5\t89\n", parseMovieLens) }
+
 func FuzzIDX(f *testing.F) {
-	f.Add(images, labels)
-	f.Add(zipped(images), zipped(labels))
-	f.Add(idx([]uint32{1 << 30, 1 << 30, 4}), labels[:5])
-	f.Fuzz(func(t *testing.T, images, labels []byte) {
-		files := fstest.MapFS{"fuzzed images": {Data: images}, "fuzzed labels": {Data: labels}}
+	f.Add(images, digits)
+	f.Add(zipped(images), zipped(digits))
+	f.Add(idx([]uint32{1 << 30, 1 << 30, 4}), digits[:5])
+	f.Fuzz(func(t *testing.T, images, digits []byte) {
+		files := fstest.MapFS{"fuzzed images": {Data: images}, "fuzzed labels": {Data: digits}}
 		s, err := readIDXPair(func(path string) (fs.File, error) { return files.Open(path) }, "fuzzed images", "fuzzed labels")
 		sound(t, s, err)
 	})

@@ -32,12 +32,12 @@ func zipped(data []byte) []byte {
 
 var (
 	images = idx([]uint32{2, 1, 3}, 0, 51, 255, 102, 0, 0)
-	labels = idx([]uint32{2}, 7, 1)
+	digits = idx([]uint32{2}, 7, 1)
 )
 
 // folder writes a tiny data set, with some files replaced or, if nil, left out.
 func folder(t *testing.T, changes map[string][]byte) string {
-	dir, files := t.TempDir(), map[string][]byte{idxNames[0]: images, idxNames[1]: labels, idxNames[2]: images, idxNames[3]: labels}
+	dir, files := t.TempDir(), map[string][]byte{idxNames[0]: images, idxNames[1]: digits, idxNames[2]: images, idxNames[3]: digits}
 	for name, data := range changes {
 		files[name] = data
 	}
@@ -67,7 +67,7 @@ func TestEverySpellingGivesTheSameData(t *testing.T) {
 		"gzipped":              folder(t, map[string][]byte{idxNames[0]: nil, idxNames[0] + ".gz": zipped(images)}),
 		"gzipped, no suffix":   folder(t, map[string][]byte{idxNames[0]: zipped(images)}),
 		"unpacked, old suffix": folder(t, map[string][]byte{idxNames[0]: nil, idxNames[0] + ".gz": images}),
-		"dotted":               folder(t, map[string][]byte{idxNames[1]: nil, "train-labels.idx1-ubyte": labels}),
+		"dotted":               folder(t, map[string][]byte{idxNames[1]: nil, "train-labels.idx1-ubyte": digits}),
 		"one of the files":     filepath.Join(folder(t, nil), idxNames[0]),
 		"no test set":          folder(t, map[string][]byte{idxNames[2]: nil, idxNames[3]: nil}),
 	} {
@@ -107,11 +107,10 @@ func TestBadFilesAreNamedCheaply(t *testing.T) {
 		{0, zipped(large), "truncated"},
 		{0, idx([]uint32{1<<32 - 1, 1<<32 - 1, 1<<32 - 1}), "over the limit"},
 		{0, idx([]uint32{2, 0, 3}), "empty"},
-		{0, labels, "1 dimensions"},
+		{0, digits, "1 dimensions"},
 		{0, []byte("<html>Not found</html>"), "not an IDX file"},
 		{0, append([]byte{0, 0, 0x0D}, images[3:]...), "element type 0x0d"},
 		{1, idx([]uint32{3}, 1, 2, 3), "has 3 labels"},
-		{3, idx([]uint32{2}, 1, 10), "label 10, of example 1"},
 		{2, idx([]uint32{2, 3, 1}, 1, 2, 3, 4, 5, 6), "have size [3 1]"},
 	} {
 		dir := folder(t, map[string][]byte{idxNames[c.file]: c.data})
@@ -151,4 +150,20 @@ func TestReadIDXTakesAnyTwoFiles(t *testing.T) {
 	if err != nil || s.Classes() != 8 || describe(t, s) != "[0 0.2 1]; [0.4 0 0]" {
 		t.Errorf("%+v, %v", s, err)
 	}
+}
+
+func TestIDXNamesMayHaveAPrefixAndAnyClasses(t *testing.T) {
+	dir := t.TempDir()
+	for prefix, last := range map[string]byte{"emnist-letters-": 26, "pets_": 2} {
+		for _, part := range []string{"train", "test"} {
+			written(t, dir, prefix+part+"-images-idx3-ubyte.gz", string(zipped(images)))
+			written(t, dir, prefix+part+"-labels-idx1-ubyte", string(idx([]uint32{2}, 1, last)))
+		}
+		data, err := Load(t.Context(), "mnist", Options{Path: filepath.Join(dir, prefix+"test-labels-idx1-ubyte")})
+		if err != nil || data.Train.Classes() != int(last)+1 || data.Test.Classes() != int(last)+1 {
+			t.Fatalf("%s: %+v, %v", prefix, data, err)
+		}
+	}
+	_, err := Load(t.Context(), "mnist", Options{Path: dir})
+	expectError(t, err, "several sets", "emnist-letters-, pets_")
 }

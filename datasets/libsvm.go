@@ -11,6 +11,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/curvopt/curvopt/datasets/internal/labels"
 	"github.com/curvopt/curvopt/datasets/internal/textfile"
 )
 
@@ -22,7 +23,7 @@ func loadLIBSVM(_ context.Context, opts Options) (*Data, error) {
 	if err != nil {
 		return nil, err
 	}
-	if opts.TestPath == "" && opts.Schema == nil {
+	if opts.TestPath == "" && (opts.Schema == nil && opts.HoldOut == 0 || opts.Schema != nil && opts.Again && !opts.Schema.HeldOut) {
 		opts.TestPath = testFileOf(path)
 	}
 	return loadText(path, opts, parseLIBSVM)
@@ -52,72 +53,86 @@ func testFileOf(path string) string {
 	return ""
 }
 
-// parseLIBSVM reads lines of a label and index:value pairs.
-func parseLIBSVM(file *textfile.File, opts Options) (*Set, error) {
-	features, labels := newRows(), labelList{file: file}
+func parseLIBSVM(file *textfile.File, opts Options) (*Data, error) {
+	features, list := newRows(), &labels.List{File: file, Canonical: true}
 	var numbers textfile.Numbers
-	zeroLine := 0 // the first with the index 0
-	for line, text := range file.Lines() {
-		text, _, _ = strings.Cut(text, "#")
-		words := strings.Fields(text)
-		if len(words) == 0 || strings.HasPrefix(text, "```") || len(labels.rows) == 0 && isTitle(words) {
-			continue
-		}
-		if _, numeric := textfile.Number(words[0]); !numeric || strings.Contains(words[0], ",") {
-			return nil, file.Errorf(line, "it starts with %.40q, not with one number as its label", words[0])
-		}
-		if err := labels.add(line, words[0]); err != nil {
-			return nil, err
-		}
-		if err := readPairs(features, words[1:], line, &numbers); err != nil {
-			return nil, file.Errorf(line, "%w", err)
-		}
-		if first := features.starts[len(labels.rows)-1]; zeroLine == 0 && first < len(features.columns) && features.columns[first] == 0 {
-			zeroLine = line
-		}
-	}
+	zeroLine := readLines(features, list, &numbers)
 	if len(features.columns) == 0 {
-		return nil, file.Errorf(0, "there are no lines of a label and index:value pairs")
+		file.Refusef(0, "there are no lines of a label and index:value pairs")
+		return nil, file.Err()
 	}
-
-	schema, err := opts.Schema, numbers.Check(file)
-	if schema == nil && err == nil {
-		schema = &Schema{Width: slices.Max(features.columns), FromZero: zeroLine > 0}
+	schema := opts.Schema
+	if schema == nil {
+		schema = &Schema{Width: slices.Max(features.columns), FromZero: zeroLine > 0, HeldOut: opts.HoldOut > 0}
 		if schema.FromZero {
 			schema.Width++
 		}
-		schema.Classes, err = labels.classes()
-	}
-	if err != nil {
-		return nil, err
 	}
 	if zeroLine > 0 && !schema.FromZero {
-		return nil, file.Errorf(zeroLine, "it has the index 0, but the training set counts from 1")
+		file.Refusef(zeroLine, "it has the index 0, but the training set counts from 1")
 	}
-	if dropped := fit(features, schema); dropped > 0 {
-		opts.log("%s: ignoring %d values of features that the training set lacks", file.Path, dropped)
+	d := divide(list, &numbers, schema, opts)
+	file.Refuse("commas", numbers.Check(file))
+	if err := file.Err(); err != nil {
+		return nil, err
 	}
-	s := &Set{shape: []int{schema.Width}, features: features, classes: len(schema.Classes), schema: schema}
-	s.numbers, err = labels.number(schema.Classes, true)
-	return s, err
+	d.describe(file.Path, "the first number of a line", opts)
+	if ignored := fit(features, schema); ignored > 0 {
+		opts.note(file.Path, "ignoring %d values of features that the training set lacks", ignored)
+	}
+	data := &Data{Train: d.set(training), Test: d.set(heldOut)}
+	data.Train.features = features
+	if data.Train.Len() < list.Len() {
+		data.Train.features = features.pick(data.Train.origins)
+	}
+	if data.Test != nil {
+		data.Test.features = features.pick(data.Test.origins)
+	}
+	return data, nil
+}
+
+// readLines reads those of a label and index:value pairs. It returns the first that has the index 0.
+func readLines(features *rows, list *labels.List, numbers *textfile.Numbers) (zeroLine int) {
+	for line, text := range list.File.Lines() {
+		text, _, _ = strings.Cut(text, "#")
+		words := strings.Fields(text)
+		if len(words) == 0 || strings.HasPrefix(text, "```") || list.Len() == 0 && isTitle(words) {
+			continue
+		}
+		if _, numeric := textfile.Number(words[0]); !numeric && !textfile.IsBlank(words[0]) || strings.Contains(words[0], ",") {
+			list.File.Refusef(line, "it starts with %.40q, not with one number as its label", words[0])
+			continue
+		}
+		list.Add(line, words[0])
+		start := len(features.columns)
+		if err := readPairs(features, words[1:], line, numbers); err != nil {
+			list.File.Refusef(line, "%w", err)
+		}
+		features.endRow()
+		if zeroLine == 0 && start < len(features.columns) && features.columns[start] == 0 {
+			zeroLine = line
+		}
+	}
+	return zeroLine
 }
 
 func isTitle(words []string) bool {
 	if _, number := textfile.Number(words[0]); number {
 		return false
 	}
-	isPair := func(word string) bool {
-		index, value, _ := strings.Cut(word, ":")
-		_, number := textfile.Number(value)
-		_, err := strconv.Atoi(index)
-		return number && err == nil
-	}
 	return !isPair(words[0]) && !slices.ContainsFunc(words[1:min(2, len(words))], isPair)
 }
 
-// readPairs adds a row, with its indices as they are written, in order.
+func isPair(word string) bool {
+	index, value, _ := strings.Cut(word, ":")
+	_, number := textfile.Number(value)
+	_, err := strconv.Atoi(index)
+	return number && err == nil
+}
+
+// readPairs adds a row's values, with its indices as they are written, in order.
 func readPairs(features *rows, words []string, line int, numbers *textfile.Numbers) error {
-	first := len(features.columns)
+	start := len(features.columns)
 	for _, word := range words {
 		key, value, found := strings.Cut(word, ":")
 		if key == "qid" {
@@ -136,8 +151,7 @@ func readPairs(features *rows, words []string, line int, numbers *textfile.Numbe
 		}
 		features.add(index, v)
 	}
-	features.endRow()
-	return sortRow(features.columns[first:], features.values[first:])
+	return sortRow(features.columns[start:], features.values[start:])
 }
 
 func sortRow(columns []int, values []float64) error {
@@ -162,7 +176,7 @@ func sortRow(columns []int, values []float64) error {
 }
 
 // fit makes columns count from 0, and drops those beyond the schema's width.
-func fit(r *rows, schema *Schema) (dropped int) {
+func fit(r *rows, schema *Schema) (ignored int) {
 	base, kept, k := 1, 0, 0
 	if schema.FromZero {
 		base = 0

@@ -5,8 +5,10 @@ import (
 	"embed"
 	"errors"
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 )
@@ -14,7 +16,11 @@ import (
 // idxNames is the files of MNIST and of the sets that copy its layout.
 var idxNames = [4]string{"train-images-idx3-ubyte", "train-labels-idx1-ubyte", "t10k-images-idx3-ubyte", "t10k-labels-idx1-ubyte"}
 
+// idxClasses is the least that files with just those names have, since a part of MNIST may lack a digit.
 const idxClasses = 10
+
+// idxName matches those names with a prefix, as EMNIST's are. Some unpackers turn a dash into a dot.
+var idxName = regexp.MustCompile(`^([^.].*)??(train|t10k|test)-(images[-.]idx3|labels[-.]idx1)-ubyte(\.gz)?$`)
 
 var mnist = idxSource("mnist",
 	[]string{"https://storage.googleapis.com/cvdf-datasets/mnist/", "https://ossci-datasets.s3.amazonaws.com/mnist/"},
@@ -83,50 +89,72 @@ func findIDX(path string) (paths [4]string, err error) {
 	if !info.IsDir() {
 		dir, given = filepath.Dir(path), filepath.Base(path)
 	}
-	for i, name := range idxNames {
-		// Some unpackers turn the last dash but one into a dot.
-		dotted := strings.Replace(name, "-idx", ".idx", 1)
-		for _, spelling := range []string{name + ".gz", name, dotted + ".gz", dotted} {
-			candidate := filepath.Join(dir, spelling)
-			if info, err := os.Stat(candidate); err == nil && !info.IsDir() && (paths[i] == "" || spelling == given) {
-				paths[i] = candidate
-			}
-		}
+	sets, err := idxSetsIn(dir, given)
+	if err != nil {
+		return paths, err
 	}
-	if given != "" && !slices.Contains(paths[:], filepath.Join(dir, given)) {
+	prefix, prefixes := "", slices.Sorted(maps.Keys(sets))
+	switch match := idxName.FindStringSubmatch(given); {
+	case given != "" && match == nil:
 		return paths, fmt.Errorf("%s is none of the files %s: give the folder that holds them", path, strings.Join(idxNames[:], ", "))
+	case given != "":
+		prefix = match[1]
+	case len(prefixes) > 1 && prefixes[0] != "":
+		return paths, fmt.Errorf("%s holds several sets, whose names start with %s: give one of a set's files", dir, listed(prefixes))
+	case len(prefixes) > 0:
+		prefix = prefixes[0]
 	}
+	paths = sets[prefix]
 	if i := slices.Index(paths[:], ""); i >= 0 && (i < 2 || paths[2]+paths[3] != "") {
-		return paths, fmt.Errorf("%s has no file %s or %[2]s.gz", dir, idxNames[i])
+		return paths, fmt.Errorf("%s has no file %s or %[2]s.gz", dir, prefix+idxNames[i])
 	}
 	return paths, nil
 }
 
-func readIDXSets(open opener, paths [4]string) (*Data, error) {
-	read := func(images, labels string) (*Set, error) {
-		set, err := readIDXPair(open, images, labels)
-		if err != nil {
-			return nil, err
+// idxSetsIn returns a folder's files by their prefix. Of two spellings, it takes the one given, or
+// else the gzipped one.
+func idxSetsIn(dir, given string) (map[string][4]string, error) {
+	entries, err := os.ReadDir(dir)
+	sets := map[string][4]string{}
+	for _, entry := range entries {
+		path, match := filepath.Join(dir, entry.Name()), idxName.FindStringSubmatch(entry.Name())
+		if info, err := os.Stat(path); match == nil || err != nil || info.IsDir() {
+			continue
 		}
-		if i := slices.IndexFunc(set.labels, func(l byte) bool { return l >= idxClasses }); i >= 0 {
-			return nil, fmt.Errorf("%s: label %d, of example %d, is not between 0 and %d", labels, set.labels[i], i, idxClasses-1)
+		paths, i := sets[match[1]], 0
+		if match[2] != "train" {
+			i = 2
 		}
-		set.classes = idxClasses
-		return set, nil
+		if strings.HasPrefix(match[3], "labels") {
+			i++
+		}
+		if paths[i] == "" || entry.Name() == given || paths[i]+".gz" == path && filepath.Base(paths[i]) != given {
+			paths[i] = path
+		}
+		sets[match[1]] = paths
 	}
-	train, err := read(paths[0], paths[1])
+	return sets, err
+}
+
+func readIDXSets(open opener, paths [4]string) (*Data, error) {
+	train, err := readIDXPair(open, paths[0], paths[1])
 	if err != nil {
 		return nil, err
+	}
+	if strings.HasPrefix(filepath.Base(paths[0]), "train-images") {
+		train.classes = max(train.classes, idxClasses)
 	}
 	if paths[2] == "" {
 		return &Data{Train: train}, nil
 	}
-	test, err := read(paths[2], paths[3])
+	test, err := readIDXPair(open, paths[2], paths[3])
 	if err != nil {
 		return nil, err
 	}
 	if !slices.Equal(train.shape, test.shape) {
 		return nil, fmt.Errorf("the images in %s have size %v, but those in %s have size %v", paths[2], test.shape[1:], paths[0], train.shape[1:])
 	}
-	return &Data{train, test}, nil
+	train.classes = max(train.classes, test.classes)
+	test.classes = train.classes
+	return &Data{Train: train, Test: test}, nil
 }

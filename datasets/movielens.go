@@ -10,13 +10,19 @@ import (
 	"github.com/curvopt/curvopt/datasets/internal/textfile"
 )
 
-// maxID is above the largest user and film of MovieLens 32M: 200,948 and 292,757.
-const maxID = 1 << 24
+const (
+	// maxID is the most that a float64 tells apart.
+	maxID = min(1<<53-1, math.MaxInt)
+	// maxDenseID is the limit with AllIDs. It is above the largest user and film of MovieLens 32M: 200,948 and 292,757.
+	maxDenseID = 1 << 24
+)
+
+func isRatingsName(name string) bool {
+	return slices.Contains([]string{"u.data", "ratings.dat", "ratings.csv"}, strings.ToLower(trimCompression(name)))
+}
 
 func loadMovieLens(_ context.Context, opts Options) (*Data, error) {
-	path, err := fileIn(opts.Path, "u.data, ratings.dat or ratings.csv, from a MovieLens download", func(name string) bool {
-		return slices.Contains([]string{"u.data", "ratings.dat", "ratings.csv"}, strings.ToLower(trimCompression(name)))
-	})
+	path, err := fileIn(opts.Path, "u.data, ratings.dat or ratings.csv, from a MovieLens download", isRatingsName)
 	if err != nil {
 		return nil, err
 	}
@@ -24,8 +30,7 @@ func loadMovieLens(_ context.Context, opts Options) (*Data, error) {
 	if err != nil {
 		return nil, err
 	}
-	s, err := parseMovieLens(file)
-	return &Data{Train: s}, err
+	return parseMovieLens(file, opts)
 }
 
 type rating struct {
@@ -33,8 +38,69 @@ type rating struct {
 	value            float64
 }
 
-// parseMovieLens reads rows of a user, an item and a rating. Further columns are ignored.
-func parseMovieLens(file *textfile.File) (*Set, error) {
+func parseMovieLens(file *textfile.File, opts Options) (*Data, error) {
+	ratings, err := readRatings(file, opts.AllIDs)
+	if err != nil {
+		return nil, err
+	}
+	schema := opts.Schema
+	if schema == nil {
+		schema = numbering(ratings, opts.AllIDs)
+	}
+	s, next := &Set{shape: []int{schema.Width}, features: newRows(), numbers: make([]int, len(schema.Users))}, 0
+	for user, id := range schema.Users {
+		s.numbers[user] = user
+		for ; next < len(ratings) && ratings[next].user <= id; next++ {
+			if item, known := slices.BinarySearch(schema.Items, ratings[next].item); known && ratings[next].user == id {
+				s.features.add(item, ratings[next].value)
+			}
+		}
+		s.features.endRow()
+	}
+	used := len(s.features.values)
+	if used == 0 {
+		return nil, file.Errorf(0, "none of its ratings has a user and an item of the training set")
+	}
+	if !opts.other() {
+		opts.log("%s: %s of %s by %s", file.Path, counted(used, "rating"), counted(schema.Width, "item"), counted(s.Len(), "user"))
+	}
+	if used < len(ratings) {
+		opts.note(file.Path, "dropped: %s whose user or item the training set lacks", counted(len(ratings)-used, "rating"))
+	}
+	if !opts.AllIDs {
+		s.schema = schema
+	}
+	return &Data{Train: s}, nil
+}
+
+// numbering returns the ids that occur in sorted ratings, or all those up to the largest.
+func numbering(ratings []rating, all bool) *Schema {
+	ids := func(of func(rating) int) (list []int) {
+		for _, r := range ratings {
+			list = append(list, of(r))
+		}
+		if !all {
+			slices.Sort(list)
+			return slices.Clone(slices.Compact(list))
+		}
+		list = make([]int, slices.Max(list))
+		for i := range list {
+			list[i] = i + 1
+		}
+		return list
+	}
+	items := ids(func(r rating) int { return r.item })
+	return &Schema{Width: len(items), Items: items, Users: ids(func(r rating) int { return r.user })}
+}
+
+// ratingColumns returns those that are named as a user, an item and a rating.
+func ratingColumns(t *textfile.Table) []int {
+	return slices.Concat(t.Find("user", "userId", "user_id", "user id"),
+		t.Find("item", "itemId", "item_id", "item id", "movie", "movieId", "movie_id", "movie id"), t.Find("rating"))
+}
+
+// readRatings reads rows of a user, an item and a rating, and sorts them. Further columns are ignored.
+func readRatings(file *textfile.File, allIDs bool) (ratings []rating, err error) {
 	t, err := file.Table(nil)
 	if err != nil {
 		return nil, err
@@ -42,49 +108,54 @@ func parseMovieLens(file *textfile.File) (*Set, error) {
 	if len(t.Numeric) < 3 {
 		return nil, file.Errorf(0, "it has %d columns, not a user, an item and a rating", len(t.Numeric))
 	}
-	columns := []int{0, 1, 2}
-	named := slices.Concat(t.Find("user", "userId", "user_id", "user id"),
-		t.Find("item", "itemId", "item_id", "item id", "movie", "movieId", "movie_id", "movie id"), t.Find("rating"))
-	if len(named) == 3 {
-		columns = named
+	columns, least, most := ratingColumns(t), 0.0, float64(maxID)
+	if len(columns) != 3 {
+		columns = []int{0, 1, 2}
 	}
-	var ratings []rating
-	for r, err := range t.Rows() {
+	if allIDs {
+		least, most = 1, maxDenseID
+	}
+	for r := range t.Rows() {
 		var v [3]float64
-		for i := 0; i < 3 && err == nil; i++ {
-			v[i], err = t.Number(r, columns[i])
-			if err == nil && i < 2 && (v[i] < 1 || v[i] > maxID || v[i] != math.Floor(v[i])) {
-				err = file.Errorf(r.Line, "%s: the id %.40s is not a whole number from 1 to the limit of %d", t.Column(columns[i]), r.Cells[columns[i]], maxID)
+		for i, column := range columns {
+			var ok bool
+			v[i], ok = t.Number(r, column)
+			if ok && i < 2 && (v[i] < least || v[i] > most || v[i] != math.Floor(v[i])) {
+				file.Refusef(r.Line, "%s: the id %.40s is not a whole number from %.0f to the limit of %.0f", t.Column(column), r.Cells[column], least, most)
+			} else if ok && i == 2 && v[i] <= 0 {
+				file.Refusef(r.Line, "the rating %v is not positive: 0 stands for no rating", v[i])
 			}
 		}
-		if err == nil && v[2] <= 0 {
-			err = file.Errorf(r.Line, "the rating %v is not positive: 0 stands for no rating", v[2])
-		}
-		if err != nil {
-			return nil, err
-		}
-		ratings = append(ratings, rating{user: int(v[0]) - 1, item: int(v[1]) - 1, line: r.Line, value: v[2]})
+		ratings = append(ratings, rating{user: int(v[0]), item: int(v[1]), line: r.Line, value: v[2]})
 	}
 	if len(ratings) == 0 {
-		return nil, file.Errorf(0, "there are no ratings below the header")
+		file.Refusef(0, "there are no ratings below the header")
 	}
-	if err := t.Check(file); err != nil {
-		return nil, err
-	}
-
-	slices.SortFunc(ratings, func(a, b rating) int { return cmp.Or(a.user-b.user, a.item-b.item, a.line-b.line) })
-	s := &Set{shape: []int{0}, features: newRows(), numbers: make([]int, ratings[len(ratings)-1].user+1)}
-	next := 0
-	for user := range s.numbers {
-		for s.numbers[user] = user; next < len(ratings) && ratings[next].user == user; next++ {
-			r := ratings[next]
-			if next > 0 && ratings[next-1].user == user && ratings[next-1].item == r.item {
-				return nil, file.Errorf(r.line, "user %d has already rated item %d, on line %d", user+1, r.item+1, ratings[next-1].line)
-			}
-			s.features.add(r.item, r.value)
-			s.shape[0] = max(s.shape[0], r.item+1)
+	file.Refuse("commas", t.Check(file))
+	slices.SortFunc(ratings, func(a, b rating) int {
+		return cmp.Or(cmp.Compare(a.user, b.user), cmp.Compare(a.item, b.item), cmp.Compare(a.line, b.line))
+	})
+	for i := 1; i < len(ratings); i++ {
+		if r, before := ratings[i], ratings[i-1]; r.user == before.user && r.item == before.item {
+			file.Refusef(r.line, "user %d has already rated item %d, on line %d", r.user, r.item, before.line)
 		}
-		s.features.endRow()
 	}
-	return s, nil
+	return ratings, file.Err()
+}
+
+// Ratings returns a set whose examples are this one's single ratings, so that its size follows their
+// number. Its x has one column, the rating, and its y two of ints: the numbers of the user and the item. Any
+// other set is returned as it is.
+func (s *Set) Ratings() *Set {
+	if !s.rated() || s.items != nil {
+		return s
+	}
+	list := &Set{shape: []int{1}, schema: s.schema, items: s.features.columns, features: &rows{starts: []int{0}, width: 1, values: s.features.values}}
+	for i, user := range s.numbers {
+		for range s.features.starts[i+1] - s.features.starts[i] {
+			list.numbers = append(list.numbers, user)
+			list.features.endRow()
+		}
+	}
+	return list
 }

@@ -23,8 +23,10 @@ type Set struct {
 
 	// A set read from text has these.
 	features   *rows
-	numbers    []int // of the classes
-	origins    []int // the rows of the file; nil if they are in order
+	numbers    []int     // of the classes, or of the users
+	targets    []float64 // of a regression
+	items      []int     // of single ratings
+	origins    []int     // the rows of the file; nil if they are in order
 	schema     *Schema
 	unlabelled bool
 }
@@ -35,7 +37,7 @@ func (s *Set) Len() int { return len(s.labels) + len(s.numbers) }
 // Shape returns the shape of one example. An image's is channels, height, width.
 func (s *Set) Shape() []int { return slices.Clone(s.shape) }
 
-// Classes returns the number of classes, which is 0 for ratings. Labels count from 0.
+// Classes returns the number of classes, which is 0 for a regression and for ratings. Labels count from 0.
 func (s *Set) Classes() int { return s.classes }
 
 // Label returns the class of example i.
@@ -46,11 +48,27 @@ func (s *Set) Label(i int) int {
 	return int(s.labels[i])
 }
 
+// Task returns what the labels are, or "" for ratings.
+func (s *Set) Task() Task {
+	switch {
+	case s.targets != nil:
+		return Regression
+	case s.classes > 0:
+		return Classification
+	}
+	return ""
+}
+
+func (s *Set) rated() bool { return s.features != nil && s.Task() == "" }
+
+// Target returns that of example i of a regression, in the file's units.
+func (s *Set) Target(i int) float64 { return s.targets[i] }
+
 // Labelled is false for a CSV file that was read by a [Schema] and lacks the label
 // column. Every label is then 0.
 func (s *Set) Labelled() bool { return !s.unlabelled }
 
-// Schema returns how a CSV or LIBSVM file was read, and nil for other sets.
+// Schema returns how a text file was read. It is nil for images, and with the option AllIDs.
 func (s *Set) Schema() *Schema { return s.schema }
 
 // Row returns where example i is among its file's examples, from 0.
@@ -68,7 +86,7 @@ func (s *Set) Head(n int) (*Set, error) {
 	if n < 1 || n > s.Len() {
 		return nil, fmt.Errorf("datasets: cannot take %d of %d examples", n, s.Len())
 	}
-	return s.view(0, n), nil
+	return s.head(n), nil
 }
 
 // Slice returns a copy of the examples from to to-1.
@@ -76,12 +94,33 @@ func (s *Set) Slice(from, to int) (*Set, error) {
 	if from < 0 || to <= from || to > s.Len() {
 		return nil, fmt.Errorf("datasets: cannot take examples %d to %d of %d", from, to-1, s.Len())
 	}
-	part := s.view(from, to)
-	part.pixels, part.labels, part.numbers = slices.Clone(part.pixels), slices.Clone(part.labels), slices.Clone(part.numbers)
-	if r := part.features; r != nil {
-		r.columns, r.values = slices.Clone(r.columns), slices.Clone(r.values)
+	list := make([]int, to-from)
+	for i := range list {
+		list[i] = from + i
 	}
-	return part, nil
+	return s.Pick(list)
+}
+
+// Pick returns a copy of some examples, in the order given.
+func (s *Set) Pick(examples []int) (*Set, error) {
+	if len(examples) == 0 || slices.Min(examples) < 0 || slices.Max(examples) >= s.Len() {
+		return nil, fmt.Errorf("datasets: cannot pick no examples, or any beyond the %d", s.Len())
+	}
+	out := *s
+	out.labels, out.numbers, out.targets, out.items = picked(s.labels, examples), picked(s.numbers, examples), picked(s.targets, examples), picked(s.items, examples)
+	out.origins = make([]int, len(examples))
+	for i, from := range examples {
+		out.origins[i] = s.Row(from)
+	}
+	if s.features != nil {
+		out.features = s.features.pick(examples)
+		return &out, nil
+	}
+	out.pixels = make([]byte, 0, len(examples)*s.width())
+	for _, i := range examples {
+		out.pixels = append(out.pixels, s.pixels[i*s.width():][:s.width()]...)
+	}
+	return &out, nil
 }
 
 // Checksum tells one set from another, whatever the form of the files that they came from.
@@ -91,105 +130,24 @@ func (s *Set) Checksum() uint32 {
 	row := fmt.Append(nil, s.shape, s.classes)
 	for i, number := range s.numbers {
 		row = binary.LittleEndian.AppendUint32(row, uint32(number))
+		if s.targets != nil {
+			row = binary.LittleEndian.AppendUint64(row, math.Float64bits(s.targets[i]))
+		}
 		for k := s.features.starts[i]; k < s.features.starts[i+1]; k++ {
-			row = binary.LittleEndian.AppendUint64(row, uint64(s.features.column(i, k))<<32|uint64(math.Float32bits(float32(s.features.values[k]))))
+			column, v := s.features.at(i, k)
+			row = binary.LittleEndian.AppendUint64(row, uint64(column)<<32|uint64(math.Float32bits(float32(v))))
 		}
 		sum, row = crc32.Update(sum, table, row), row[:0]
 	}
 	return crc32.Update(sum, table, row)
 }
 
-func (s *Set) view(from, to int) *Set {
-	part := *s
+func (s *Set) head(n int) *Set {
+	out := *s
+	out.labels, out.numbers, out.targets, out.items, out.origins = first(s.labels, n), first(s.numbers, n), first(s.targets, n), first(s.items, n), first(s.origins, n)
+	out.pixels = first(s.pixels, n*s.width())
 	if s.features != nil {
-		part.features, part.numbers = s.features.slice(from, to), s.numbers[from:to]
-	} else {
-		part.pixels, part.labels = s.pixels[from*s.width():to*s.width()], s.labels[from:to]
+		out.features = s.features.head(n)
 	}
-	if s.origins != nil || from > 0 {
-		part.origins = make([]int, to-from)
-		for i := range part.origins {
-			part.origins[i] = s.Row(from + i)
-		}
-	}
-	return &part
-}
-
-// Tensors returns new matrices of float32 or float64 with a row for each example:
-// x has its features, and y its label, one-hot. Pixels are scaled to [0, 1], and
-// CIFAR-10's then standardised with its training set's channel statistics. For
-// ratings, y is a vector of ints: the users' numbers, from 0.
-func (s *Set) Tensors(dtype tensor.Dtype) (x, y *tensor.Dense, err error) {
-	if s.features != nil && s.classes == 0 {
-		err = checkDense("ratings", s.Len(), s.width(), maxRatings)
-	} else if s.features != nil {
-		err = checkDense("features", s.Len(), s.width(), maxDense)
-	}
-	if err == nil {
-		y, err = s.targets(dtype)
-	}
-	if err != nil {
-		return nil, nil, err
-	}
-	x = tensor.New(tensor.Of(dtype), tensor.WithShape(s.Len(), s.width()))
-	return x, y, s.WriteFeatures(x)
-}
-
-func (s *Set) targets(dtype tensor.Dtype) (*tensor.Dense, error) {
-	if dtype != tensor.Float32 && dtype != tensor.Float64 {
-		return nil, fmt.Errorf("datasets: element type %v is neither float32 nor float64", dtype)
-	}
-	if s.classes == 0 {
-		return tensor.New(tensor.WithShape(s.Len()), tensor.WithBacking(slices.Clone(s.numbers))), nil
-	}
-	if err := checkDense("one-hot labels", s.Len(), s.classes, maxDense); err != nil {
-		return nil, err
-	}
-	y := tensor.New(tensor.Of(dtype), tensor.WithShape(s.Len(), s.classes))
-	for i := range s.Len() {
-		if dtype == tensor.Float32 {
-			y.SetF32(i*s.classes+s.Label(i), 1)
-		} else {
-			y.SetF64(i*s.classes+s.Label(i), 1)
-		}
-	}
-	return y, nil
-}
-
-// WriteFeatures overwrites an x that [Set.Tensors] made for a set of the same size.
-func (s *Set) WriteFeatures(x *tensor.Dense) error {
-	switch {
-	case x == nil || !x.IsNativelyAccessible() || x.RequiresIterator() || x.Size() != s.Len()*s.width():
-	case x.Dtype() == tensor.Float32:
-		writeFeatures(s, x.Float32s())
-		return nil
-	case x.Dtype() == tensor.Float64:
-		writeFeatures(s, x.Float64s())
-		return nil
-	}
-	return fmt.Errorf("datasets: the tensor is not %d×%d floats on the host, with no gaps", s.Len(), s.width())
-}
-
-func writeFeatures[T float32 | float64](s *Set, features []T) {
-	if s.features != nil {
-		expand(s.features, features, s.width())
-		return
-	}
-	channels := s.shape[0]
-	levels, plane := make([][256]T, channels), s.width()/channels
-	for c := range levels {
-		for i := range levels[c] {
-			v := float64(i) / 255
-			if s.mean != nil {
-				v = (v - s.mean[c]) / s.deviation[c]
-			}
-			levels[c][i] = T(v)
-		}
-	}
-	for at := 0; at < len(s.pixels); at += plane {
-		table, dst := &levels[at/plane%channels], features[at:at+plane]
-		for i, p := range s.pixels[at : at+plane] {
-			dst[i] = table[p]
-		}
-	}
+	return &out
 }

@@ -43,7 +43,9 @@ func describe(t testing.TB, s *Set) string {
 			row[j] = math.Round(1e9*(row[j]*s.schema.Columns[j].Deviation+s.schema.Columns[j].Mean))/1e9 + 0
 		}
 		text := fmt.Sprint(row)
-		if s.schema != nil && s.Labelled() {
+		if s.Task() == Regression && s.Labelled() {
+			text += fmt.Sprint(" → ", s.Target(len(rows)))
+		} else if s.schema != nil && s.classes > 0 && s.Labelled() {
 			text += " → " + s.schema.Classes[s.Label(len(rows))]
 		}
 		rows = append(rows, text)
@@ -103,7 +105,7 @@ func TestCSVAsPeopleSaveIt(t *testing.T) {
 	)
 	expectReadings(t, "csv", "[5 6] → 10; [7 8] → 9; [1 1] → 10",
 		reading{text: "label,a,b\n10,5,6\n9,7,8\n1e1,1,1\n"},
-		reading{text: "5 6 10\n7   8 9.0\n1 1 +10\n"},
+		reading{text: "5 6 10\n7   8 9\n1 1 +10\n"},
 		reading{"5,10,6\n7,9,8\n1,10,1\n", Options{Label: "2"}},
 		reading{"0,1,2\n5,6,10\n7,8,9\n1,1,10\n", Options{Header: WithHeader}},
 	)
@@ -126,7 +128,7 @@ func TestLIBSVMAsPeopleSaveIt(t *testing.T) {
 const bzippedSample = "QlpoOTFBWSZTWYy6XzUAAANYAAAQQAt6kCAAIrajQ21BA0DQKqCYsTaaWibZgu5IpwoSEZdL5qA="
 
 func TestMovieLensAsPeopleSaveIt(t *testing.T) {
-	expectReadings(t, "movielens", "[0 3.5]; [0 0]; [5 1]",
+	expectReadings(t, "movielens", "[0 3.5]; [5 1]",
 		reading{text: "3\t2\t1\t881250949\n1\t2\t3.5\t881250949\n3\t1\t5\t891717742\n"},
 		reading{text: "3::2::1::978300760\n1::2::3.5::978302109\n3::1::5::978301968\n"},
 		reading{text: "userId,movieId,rating,timestamp\n3,2,1.0,964982703\n1,2,3.5,964981247\n3,1,5.0,964982224\n"},
@@ -136,29 +138,22 @@ func TestMovieLensAsPeopleSaveIt(t *testing.T) {
 }
 
 var badText = []struct{ kind, text, want string }{
-	{"csv", "a,b,c\n1,2,x\n3,n/a,y\n5,6,x\n", `line 3: column 2 ("b"): "n/a" is not a finite`},
-	{"csv", "NaN,2,x\n3,4,y\n5,6,x\n", `line 1: column 1: "NaN"`},
-	{"csv", "a,b,c\n#N/A,2,x\n3,4,y\n5,6,x\n", `line 2: column 1 ("a"): "#N/A"`},
-	{"csv", "a,b,c\n1,2,x\n3,4\n5,6,y\n", "line 3: the label is missing"},
-	{"csv", "1,2\n3,4,x\n5,6,y\n", "line 1: the label is missing"},
 	{"csv", "a,b,c\n1,2,x\n3,4,y,9\n5,6,y\n", "line 3: it has 4 cells"},
 	{"csv", "a,b,c\n1,2,x\n3,4,\"y\n5,6,y\n", "line 3: a quoted cell"},
 	{"csv", "a;b;c\n1,5;2;x\n1.200;4;y\n", `line 3: column 1 ("a"): "1.200" has another decimal mark`},
 	{"csv", "a,b,c\n\"1,200\",2,x\n3,4,y\n", "line 2: the comma in \"1,200\" may mark"},
 	{"csv", "a;b;c\n1.200,5;2;x\n3;4;y\n5;6;y\n", "thousands separators"},
-	{"csv", "a,b,label\n1,red,x\n3,blue,y\n", `line 2: column 2 ("b") has "red", not numbers`},
 	{"csv", "a,c\n1,caf\xe9\n3,y\n", "line 2: the label \"caf\\xe9\" is not in UTF-8"},
 	{"csv", "a,c\n1,Tea\n3,tea\n", `line 3: the label "tea" may be "Tea" of line 2`},
-	{"csv", "a,c\n1,0\n3,1\n4,NaN\n", "line 4: the label \"NaN\" marks a missing"},
 	{"csv", "a,c\n1,x\n3,x\n", "two classes"},
 	{"csv", "7,9,kind\n" + strings.Repeat("1,2,x\n3,4,y\n", 9), "line 1: no other row has the label \"kind\""},
 	{"csv", "a,b,c\n", "no rows"},
 	{"csv", "1,2,x,9\n3,4,y\n5,6,x\n", "line 1: it has 4 cells"},
-	{"csv", "x,1\ny,3,4\nx,5,6\n", "line 1: column 3: the value is missing"},
-	{"csv", "a,c\nn/a,x\n3,y\n4,x\n", `line 2: column 1 ("a")`},
+	{"csv", "x,1\ny,3,4\nx,5,6\n", "line 1: it has 2 cells"},
 	{"csv", "a,c\n\nbad,x\n3,y\n4,x\n", `line 3: column 1 ("a")`},
-	{"csv", "a,b,c\n1,red,x\n3,blue,y\n", "both have text"},
 	{"csv", "a,c\n\"1,200.5\",x\n\"3,400.5\",y\n", "line 2: column 1 (\"a\"): \"1,200.5\" has thousands"},
+	{"csv", "a,b,c\n1,2,x\n3,inf,y\n5,6,x\n", `line 3: column 2 ("b"): "inf" is not a finite`},
+	{"csv", "a,price\n1,2.5\n2,2.5\n3,\n", "two classes"},
 	{"csv", "PK\x03\x04", "spreadsheet"},
 	{"csv", "\x00\x00\x08\x03\x00\x00\xea\x60", "binary"},
 	{"csv", string(zipped([]byte("a,c\n1,x\n3,y\n"))[:25]), "cannot decompress"},
@@ -172,8 +167,8 @@ var badText = []struct{ kind, text, want string }{
 	{"libsvm", "1 1:2\n-1 99999999999:1\n", "line 2: the index 99999999999 is over the limit"},
 	{"libsvm", "1 1:inf\n-1\n", "line 1: feature 1"},
 	{"libsvm", "a,b\n1,2\n", "line 2"},
-	{"movielens", "1\t2\t3\n0\t2\t3\n", "line 2: column 1: the id 0"},
-	{"movielens", "1\t2\t3\n1\t4000000000\t3\n", "to the limit of"},
+	{"movielens", "1\t2\t3\n-1\t2\t3\n", "line 2: column 1: the id -1"},
+	{"movielens", "1\t2\t3\n1\t4e17\t3\n", "to the limit of"},
 	{"movielens", "1\t2\t3\n2\t2\t0\n", "line 2: the rating 0"},
 	{"movielens", "1\t2\t3\n2\t2\t1\n1\t2\t4\n", "line 3: user 1 has already rated item 2, on line 1"},
 	{"movielens", "1\t2\n3\t4\n", "2 columns"},
@@ -197,7 +192,7 @@ func TestSizesBeyondTheLimitsAreRefused(t *testing.T) {
 	if _, err := loadString(t, "libsvm", string(bomb), Options{}); err == nil || !strings.Contains(err.Error(), "limit of 67108864 bytes") {
 		t.Errorf("%d compressed bytes: %v", len(bomb), err)
 	}
-	data, err := loadString(t, "movielens", "1\t2\t3\n900000\t900000\t3\n", Options{})
+	data, err := loadString(t, "movielens", "1\t2\t3\n900000\t900000\t3\n", Options{AllIDs: true})
 	if err == nil {
 		_, _, err = data.Train.Inputs(tensor.Float32)
 	}

@@ -1,11 +1,15 @@
 package models
 
 import (
+	"errors"
 	"fmt"
 	"math/rand/v2"
+	"strings"
 
 	G "gorgonia.org/gorgonia"
 	"gorgonia.org/tensor"
+
+	"github.com/curvopt/curvopt/internal/memory"
 )
 
 // builder adds layers to a model. Its sizes have been checked, so gorgonia has
@@ -15,6 +19,10 @@ type builder struct {
 	config       Config
 	rng          *rand.Rand
 	layers, size int
+
+	// Once memory is short, the remaining elements are only counted.
+	shortage *memory.Shortage
+	unmade   int
 }
 
 // refused is a panic that [New] returns as an error. It completes "the model …".
@@ -29,12 +37,23 @@ func newBuilder(c Config, kind Kind) *builder {
 		return b
 	}
 	b.X = G.NewMatrix(g, c.DType, G.WithName("x"), G.WithShape(c.Rows, tensor.Shape(c.Shape).TotalSize()))
-	if kind == Factorisation {
+	switch {
+	case c.Ratings > 0:
+		b.Y = G.NewMatrix(g, tensor.Int, G.WithName("y"), G.WithShape(c.Rows, 2))
+	case kind == Factorisation:
 		b.Y = G.NewVector(g, tensor.Int, G.WithName("y"), G.WithShape(c.Rows))
-	} else {
-		b.Y = G.NewMatrix(g, c.DType, G.WithName("y"), G.WithShape(c.Rows, c.Classes))
+	default:
+		b.Y = G.NewMatrix(g, c.DType, G.WithName("y"), G.WithShape(c.Rows, c.outputs()))
 	}
 	return b
+}
+
+// outputs returns how many a row has.
+func (c Config) outputs() int {
+	if c.Regression {
+		return 1
+	}
+	return c.Classes
 }
 
 // array adds a node whose i-th element is element(i).
@@ -46,6 +65,14 @@ func (b *builder) array(name string, element func(i int) float64, shape ...int) 
 	if float64(b.size)+size > maxParameters {
 		refuse("would need %v weights in %s, over the limit of %d in all", tensor.Shape(shape), name, maxParameters)
 	}
+	b.size += int(size)
+	if b.shortage == nil {
+		b.shortage, _ = errors.AsType[*memory.Shortage](memory.Reserve(int64(size) * int64(b.config.DType.Size())))
+	}
+	if b.shortage != nil {
+		b.unmade += int(size)
+		return G.NewTensor(b.Graph, b.config.DType, len(shape), G.WithShape(shape...), G.WithName(name))
+	}
 	value := tensor.New(tensor.Of(b.config.DType), tensor.WithShape(shape...))
 	for i := range int(size) {
 		if b.config.DType == tensor.Float32 {
@@ -54,7 +81,6 @@ func (b *builder) array(name string, element func(i int) float64, shape ...int) 
 			value.SetF64(i, element(i))
 		}
 	}
-	b.size += int(size)
 	return G.NewTensor(b.Graph, b.config.DType, len(shape), G.WithShape(shape...), G.WithName(name), G.WithValue(value))
 }
 
@@ -73,6 +99,19 @@ func (b *builder) param(name string, deviation float64, shape ...int) *G.Node {
 	n := b.array(name, b.normal(deviation), shape...)
 	b.Params = append(b.Params, n)
 	return n
+}
+
+// penalize completes the cost.
+func (b *builder) penalize() {
+	b.Loss = b.Cost
+	if b.config.Penalty == 0 {
+		return
+	}
+	for _, p := range b.Params {
+		if isBias := strings.HasPrefix(p.Name(), "b") || strings.HasPrefix(p.Name(), "scale"); !isBias {
+			b.Cost = sum(b.Cost, b.times(b.config.Penalty/2, G.Must(G.Sum(square(p)))))
+		}
+	}
 }
 
 // number returns a constant.

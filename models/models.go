@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"strings"
 
@@ -23,8 +24,17 @@ type Config struct {
 	DType   tensor.Dtype // Float32 or Float64
 	Seed    uint64       // of the initial weights
 
+	// Regression has mlp, deep16 or linear fit one number in each row by squared error. Classes is then 0.
+	Regression bool
+	// Penalty adds this multiple of half the weights' sum of squares to the cost. Biases are free.
+	Penalty float64
+
 	// Users is how many a [Factorisation] has, if they are not just its rows.
 	Users int
+	// Items and Ratings, if set, give mf-masked a row for each rating, so that its work follows their
+	// number. X then has the rating, and Y two ints: its user and its item. Ratings is how many there
+	// are in all, and Users must be set too.
+	Items, Ratings int
 	// Hidden is the widths of mlp's hidden layers, if not 256 and 128.
 	Hidden []int
 	// Activation is one of [Activations], for a network. The default is relu.
@@ -39,9 +49,10 @@ type Model struct {
 	X, Y *G.Node
 	// Logits has a classifier's score for each class.
 	Logits *G.Node
-	// Outputs is where the Gauss-Newton matrix splits the cost, or nil.
+	// Outputs is where the Gauss-Newton matrix splits the cost, or nil. It has a regression's predictions.
 	Outputs *G.Node
 	Cost    *G.Node // a mean over the rows; cross-entropy unless [Names] says otherwise
+	Loss    *G.Node // the cost without any penalty
 	Params  G.Nodes
 }
 
@@ -49,7 +60,7 @@ type Model struct {
 type Kind int
 
 const (
-	// Classifier takes features in X, and one-hot labels in Y.
+	// Classifier takes features in X, and one-hot labels in Y. With [Config.Regression], Y has the targets.
 	Classifier Kind = iota + 1
 	// Factorisation takes users' ratings of every item in X, with 0 for none, and the
 	// users' numbers in Y, a vector of ints.
@@ -73,8 +84,9 @@ var catalog = []entry{
 	{"deep16", Classifier, true, (*builder).deep16},
 	{"convnet", Classifier, true, (*builder).convnet},
 	{"resnet", Classifier, true, (*builder).resnet},
+	{"linear", Classifier, false, (*builder).linear},
 	{"logistic", Classifier, false, (*builder).logistic},
-	{"softmax", Classifier, false, (*builder).softmax},
+	{"softmax", Classifier, false, (*builder).linear},
 	{"nls", Classifier, false, (*builder).leastSquares},
 	{"mf", Factorisation, false, func(b *builder) { b.factorisation(false) }},
 	{"mf-masked", Factorisation, false, func(b *builder) { b.factorisation(true) }},
@@ -101,8 +113,9 @@ var catalog = []entry{
 // BatchNorm. Its filters start near the identity. Its loss is the Kullback-Leibler divergence from
 // labels that are smoothed by 0.2.
 //
-// The regressions have a bias, no penalty, and start from zero:
+// The regressions have a bias, and start from zero:
 //
+//   - linear is least squares for a regression, and otherwise the same as softmax.
 //   - logistic is for two classes, and softmax for any number.
 //   - nls is for two classes too, and its loss is (y - sigmoid(z))².
 //
@@ -132,6 +145,9 @@ func KindOf(name string) Kind {
 	return 0
 }
 
+// Regresses reports whether a model takes [Config.Regression].
+func Regresses(name string) bool { return name == "mlp" || name == "deep16" || name == "linear" }
+
 // Activations lists the choices for [Config].
 func Activations() []string { return slices.Sorted(maps.Keys(activations)) }
 
@@ -156,6 +172,11 @@ func New(name string, c Config) (m *Model, err error) {
 	}()
 	b := newBuilder(c, catalog[i].kind)
 	catalog[i].build(b)
+	if b.shortage != nil {
+		b.shortage.Request = int64(b.unmade) * int64(c.DType.Size())
+		return nil, fmt.Errorf("models: the weights of %s do not fit: %w", name, b.shortage)
+	}
+	b.penalize()
 	return b.Model, nil
 }
 
@@ -171,11 +192,17 @@ func (e entry) check(c Config) error {
 		return fmt.Errorf("%s is not a network, so it has no activation", e.name)
 	case c.Activation != "" && activations[c.Activation] == nil:
 		return fmt.Errorf("unknown activation %q: choose from %s", c.Activation, strings.Join(Activations(), ", "))
+	case c.Regression && !Regresses(e.name):
+		return fmt.Errorf("%s cannot fit a regression: use mlp, deep16 or linear", e.name)
+	case !(c.Penalty >= 0 && c.Penalty <= math.MaxFloat32):
+		return fmt.Errorf("the penalty %v is not a finite number from 0 up", c.Penalty)
+	case c.Ratings != 0 && (e.name != "mf-masked" || min(c.Ratings, c.Items, c.Users) < 1):
+		return fmt.Errorf("cannot build %s for %d ratings of %d items by %d users", e.name, c.Ratings, c.Items, c.Users)
 	case e.kind == Function:
 		if len(c.Shape) > 1 || len(c.Shape) == 1 && c.Shape[0] < 2 {
 			return fmt.Errorf("%s needs a number of variables from 2 up, not %v", e.name, c.Shape)
 		}
-	case c.Rows < 1 || c.Users < 0 || e.kind == Classifier && c.Classes < 2 || len(c.Shape) == 0 || slices.Min(c.Shape) < 1:
+	case c.Rows < 1 || c.Users < 0 || e.kind == Classifier && !c.Regression && c.Classes < 2 || len(c.Shape) == 0 || slices.Min(c.Shape) < 1:
 		return fmt.Errorf("cannot build for %d rows of shape %v in %d classes", c.Rows, c.Shape, c.Classes)
 	}
 	return nil

@@ -38,12 +38,21 @@ func (b *builder) dense(x *G.Node, width int, deviation float64) *G.Node {
 	return G.Must(G.BroadcastAdd(G.Must(G.Mul(x, weights)), b.param(b.named("b"), 0, 1, width), nil, []byte{0}))
 }
 
-// perceptron completes a classifier with the given hidden layers.
+// perceptron completes a network with the given hidden layers.
 func (b *builder) perceptron(x *G.Node, hidden ...int) {
 	for _, width := range hidden {
 		x = b.activate(b.dense(x, width, b.deviation(x.Shape()[1])))
 	}
-	b.crossEntropy(b.dense(x, b.config.Classes, b.deviation(x.Shape()[1])), b.Y)
+	b.fit(b.dense(x, b.config.outputs(), b.deviation(x.Shape()[1])))
+}
+
+// fit adds the loss of the last layer's outputs.
+func (b *builder) fit(outputs *G.Node) {
+	if !b.config.Regression {
+		b.crossEntropy(outputs, b.Y)
+		return
+	}
+	b.Outputs, b.Cost = outputs, G.Must(G.Mean(square(G.Must(G.Sub(outputs, b.Y)))))
 }
 
 func (b *builder) crossEntropy(logits, targets *G.Node) {

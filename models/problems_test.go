@@ -137,3 +137,35 @@ func TestRefusalsNameTheCause(t *testing.T) {
 		}
 	}
 }
+
+func TestSingleRatingsAndAPenaltyGiveTheirCosts(t *testing.T) {
+	cost := func(name string, c models.Config, x []float64, y any) (float64, *models.Model) {
+		c.DType, c.Seed = tensor.Float64, 1
+		m, err := models.New(name, c)
+		if err != nil {
+			t.Fatal(err)
+		}
+		ev, err := hvp.NewEvaluator(m.Cost, hvp.WithBatch(m.X, m.Y))
+		if err != nil {
+			t.Fatal(err)
+		}
+		v, err := ev.Eval(graphtest.Value(tensor.Float64, m.X.Shape(), x...), tensor.New(tensor.WithShape(m.Y.Shape()...), tensor.WithBacking(y)))
+		if err != nil {
+			t.Fatal(err)
+		}
+		return v.Data().(float64), m
+	}
+	dense, _ := cost("mf-masked", models.Config{Rows: 2, Shape: []int{3}}, []float64{0, 4, 0, 1, 0, 5}, []int{0, 1})
+	single, _ := cost("mf-masked", models.Config{Rows: 3, Shape: []int{1}, Users: 2, Items: 3, Ratings: 3}, []float64{4, 1, 5}, []int{0, 1, 1, 0, 1, 2})
+	if math.Abs(dense-single) > 1e-12 {
+		t.Errorf("single ratings cost %v, and their matrix %v", single, dense)
+	}
+	got, m := cost("mlp", models.Config{Rows: 2, Shape: []int{1}, Hidden: []int{3}, Regression: true, Penalty: 0.5}, []float64{0, 0}, []float64{1, 3})
+	want := 5.0
+	for _, w := range graphtest.Weights(m.Params[0], m.Params[2]) {
+		want += w * w / 4
+	}
+	if math.Abs(got-want) > 1e-12 {
+		t.Errorf("the penalised cost is %v, want %v", got, want)
+	}
+}

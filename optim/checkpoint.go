@@ -1,6 +1,7 @@
 package optim
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -88,9 +89,12 @@ func (s *Solver) Load(path string, nodes G.Nodes) (err error) {
 		return err
 	}
 	var saved savedSolver
-	switch err := decodeNote(f, solverNote, &saved); {
+	match := m.Match(f.Weights)
+	switch err := cmp.Or(match.Err(false), decodeNote(f, solverNote, &saved)); {
 	case err != nil:
 		return err
+	case match.Converted != nil:
+		return fmt.Errorf("its tensor %q is not of %v, as the node is: only LoadWeights converts", match.Converted[0], match.Weights[match.Converted[0]].DType())
 	case saved.Method != s.entry.name:
 		return fmt.Errorf("it has the state of %.40s, not of %s", saved.Method, s.entry.name)
 	}
@@ -112,7 +116,7 @@ func (s *Solver) Load(path string, nodes G.Nodes) (err error) {
 	if err := restored.visit(state.Loading(f.State, f.Format)); err != nil {
 		return fmt.Errorf("it does not suit the solver's options: %w", err)
 	}
-	if err := m.Set(f.Weights); err != nil {
+	if err := m.Set(match.Weights); err != nil {
 		return err
 	}
 	*s, *restored = *restored, *s

@@ -39,6 +39,7 @@ type config struct {
 	targetLoss float64
 	timeLimit  time.Duration
 	callback   func(Stats) error
+	progress   func(done, most int)            // of Examine
 	status     func() (optimize.Status, error) // of a Gonum problem
 	volatile   bool                            // a Func may change between steps
 

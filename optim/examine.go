@@ -26,14 +26,14 @@ const (
 
 // Examine measures the Hessian at a problem's present point, with up to 550 products, and
 // changes nothing. Besides the options that every method has, it takes [WithGaussNewton],
-// [WithMemory], [WithInnerIterations] for the extreme eigenvalues, and [WithTolerance] for
-// the shape.
+// [WithMemory], [WithInnerIterations] for the extreme eigenvalues, [WithTolerance] for
+// the shape, and [WithProgress].
 func Examine(ctx context.Context, problem Problem, opts ...Option) (s Spectrum, err error) {
 	defer wrap(&err)
 	if ctx == nil || problem == nil {
 		return s, errors.New("the context or the problem is nil")
 	}
-	c, err := configure("Examine", slices.Concat(commonOptions, []string{"WithGaussNewton", "WithMemory", "WithInnerIterations", "WithTolerance"}), opts)
+	c, err := configure("Examine", slices.Concat(commonOptions, []string{"WithGaussNewton", "WithMemory", "WithInnerIterations", "WithTolerance", "WithProgress"}), opts)
 	if err != nil {
 		return s, err
 	}
@@ -58,7 +58,9 @@ func Examine(ctx context.Context, problem Problem, opts ...Option) (s Spectrum, 
 		return s, err
 	}
 	measures := []func(*Spectrum) error{e.ends, e.density, e.trace, e.shape}
+	e.most = cmp.Or(c.Iterations, extremeIterations) + (densityProbes+1)*densityIterations + traceProbes
 	if e.N <= denseSpectrum {
+		e.most = e.N + densityIterations
 		measures = []func(*Spectrum) error{e.dense, e.shape}
 	}
 	for _, measure := range measures {
@@ -77,13 +79,19 @@ type examiner struct {
 	config         *config
 	solver         *subspace.Lanczos
 	x, g, v, image kernels.Vec
+	done, most     int // products
 }
 
 func (e *examiner) Product(dst, v kernels.Vec) error {
 	if err := e.Context.Err(); err != nil {
 		return err
 	}
-	return e.Problem.Product(dst, v)
+	err := e.Problem.Product(dst, v)
+	e.done++
+	if e.config.progress != nil {
+		e.config.progress(e.done, max(e.done, e.most))
+	}
+	return err
 }
 
 // take sets the ends from values in increasing order, and reports whether they are sharp.

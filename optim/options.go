@@ -237,6 +237,11 @@ func WithTimeLimit(limit time.Duration) Option {
 	return option("WithTimeLimit", limit > 0, "a positive time", limit, func(c *config) { c.timeLimit = limit })
 }
 
+// WithProgress has [Examine] call f after each product, with their number so far and the most that it will take.
+func WithProgress(f func(done, most int)) Option {
+	return option("WithProgress", f != nil, "a function", nil, func(c *config) { c.progress = f })
+}
+
 // WithCallback has [Minimize] call f after each step. A graph's parameters are
 // up to date by then, and f may change its inputs. Returning [ErrStop] ends the
 // run normally, and any other error ends it with that error.

@@ -25,25 +25,40 @@ func SaveWeights(path string, nodes G.Nodes) (err error) {
 }
 
 // LoadWeights sets the nodes' values, in place, from a file of [SaveWeights], of
-// [Solver.Save] or of another program. The file must have exactly those names, shapes
-// and element types. After an error the nodes are as they were.
-func LoadWeights(path string, nodes G.Nodes) (err error) {
+// [Solver.Save] or of another program. The file must have exactly those names and shapes. Its F16,
+// BF16, F32 or F64 is converted to the nodes' type. A BatchNorm whose scale is named bn.weight also takes
+// PyTorch's bn.running_mean and bn.running_var. After an error the nodes are as they were.
+func LoadWeights(path string, nodes G.Nodes) error {
+	_, _, err := loadWeights(path, nodes, false)
+	return err
+}
+
+// LoadSomeWeights is [LoadWeights] for a file that has only some of the nodes, or more than those. It
+// returns the names that the file lacks, whose values stay as they were, and those that no node took.
+// It is still an error if a shape differs, or if no name matches.
+func LoadSomeWeights(path string, nodes G.Nodes) (missing, extra []string, err error) {
+	return loadWeights(path, nodes, true)
+}
+
+func loadWeights(path string, nodes G.Nodes, partial bool) (missing, extra []string, err error) {
 	defer about("load", path, &err)
 	f, m, err := open(path, nodes)
 	if err != nil {
-		return err
+		return nil, nil, err
 	}
-	return m.Set(f.Weights)
+	match := m.Match(f.Weights)
+	if err := match.Err(partial); err != nil {
+		return nil, nil, err
+	}
+	return match.Missing, match.Extra, m.Set(match.Weights)
 }
 
 func open(path string, nodes G.Nodes) (f checkpoint.File, m *checkpoint.Model, err error) {
 	if m, err = checkpoint.NewModel(nodes); err != nil {
 		return f, nil, err
 	}
-	if f, err = checkpoint.Read(path); err != nil {
-		return f, nil, err
-	}
-	return f, m, m.Check(f.Weights)
+	f, err = checkpoint.Read(path)
+	return f, m, err
 }
 
 func about(doing, path string, err *error) {

@@ -58,13 +58,11 @@ func evaluate(ctx context.Context, s flags.Settings, stdout io.Writer) (err erro
 
 func printScores(t *task.Task, p task.Part, name string, stdout io.Writer) error {
 	loss, err := t.Loss(p)
-	accuracy, accuracyErr := t.Accuracy(p)
-	if err := errors.Join(err, accuracyErr); err != nil {
+	scores, scoreErr := t.Score(p)
+	if err := errors.Join(err, scoreErr); err != nil {
 		return err
 	}
 	report.Say(stdout, "%sloss %.4g", name, loss)
-	if accuracy != nil {
-		report.Say(stdout, "%saccuracy %.2f%%", name, 100**accuracy)
-	}
+	scores.Print(stdout, name)
 	return nil
 }

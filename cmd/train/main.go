@@ -16,6 +16,7 @@ import (
 	"syscall"
 
 	"github.com/curvopt/curvopt/cmd/train/internal/report"
+	"github.com/curvopt/curvopt/internal/memory"
 )
 
 // Exit codes.
@@ -28,6 +29,7 @@ const (
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second signal kills at once
+	memory.CollectInTime()
 	os.Exit(run(ctx, os.Args[1:], os.Stdout, os.Stderr))
 }
 

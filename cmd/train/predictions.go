@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"math"
@@ -12,9 +13,11 @@ import (
 	"strings"
 
 	"gonum.org/v1/gonum/floats"
+	"gorgonia.org/tensor"
 
 	"github.com/curvopt/curvopt/cmd/train/internal/report"
 	"github.com/curvopt/curvopt/cmd/train/internal/task"
+	"github.com/curvopt/curvopt/datasets"
 	"github.com/curvopt/curvopt/models"
 )
 
@@ -22,6 +25,7 @@ const predictionsFile = "predictions.csv"
 
 var (
 	classHeader  = []string{"row", "label", "predicted", "probability"}
+	targetHeader = []string{"row", "target", "predicted"}
 	ratingHeader = []string{"user", "item", "rating", "predicted"}
 )
 
@@ -34,7 +38,8 @@ func predictionsPath(out, folder string) (string, error) {
 	}
 	old, _ := os.ReadFile(out) // what cannot be read fails when it is written
 	first, _, _ := bytes.Cut(bytes.TrimPrefix(old, []byte("\ufeff")), []byte("\n"))
-	if header := strings.Split(string(first), ","); len(old) > 0 && !slices.Equal(header, classHeader) && !slices.Equal(header, ratingHeader) {
+	ours := func(header []string) bool { return strings.Join(header, ",") == string(first) }
+	if len(old) > 0 && !slices.ContainsFunc([][]string{classHeader, targetHeader, ratingHeader}, ours) {
 		return "", fmt.Errorf("%s holds something other than predictions: choose another --out", out)
 	}
 	return out, nil
@@ -45,6 +50,8 @@ func writePredictions(t *task.Task, p task.Part, kind models.Kind, path string, 
 	predict := predictClasses
 	if kind == models.Factorisation {
 		predict = predictRatings
+	} else if p.Task() == datasets.Regression {
+		predict = predictTargets
 	}
 	rows, err := predict(t, p)
 	if err != nil {
@@ -62,13 +69,15 @@ func writePredictions(t *task.Task, p task.Part, kind models.Kind, path string, 
 
 // predictClasses has a row for each of the part's.
 func predictClasses(t *task.Task, p task.Part) ([][]string, error) {
-	logits, err := t.Scores(p)
+	logits, err := t.Predict(p)
 	if err != nil {
 		return nil, err
 	}
 	name := strconv.Itoa
-	if schema := p.Schema(); schema != nil {
+	if schema := p.Schema(); schema != nil && schema.AsSpelt {
 		name = func(class int) string { return report.TextCell(schema.Classes[class]) }
+	} else if schema != nil {
+		name = func(class int) string { return report.NumberCell(schema.Classes[class]) }
 	}
 	rows := [][]string{classHeader}
 	for i := range p.Len() {
@@ -84,24 +93,37 @@ func predictClasses(t *task.Task, p task.Part) ([][]string, error) {
 	return rows, nil
 }
 
-// predictRatings has a row for each rating that was given.
-func predictRatings(t *task.Task, p task.Part) ([][]string, error) {
-	var values [2][]float64
-	for i, node := range append(t.Inputs()[:1], t.Outputs) {
-		ev, err := t.Evaluator(node)
-		if err == nil {
-			values[i], err = p.Eval(ev)
-			ev.Close()
+func predictTargets(t *task.Task, p task.Part) ([][]string, error) {
+	predicted, err := t.Predict(p)
+	rows := [][]string{targetHeader}
+	for i, v := range predicted {
+		row := []string{strconv.Itoa(p.Row(i) + 1), "", report.Cell(v)}
+		if p.Labelled() {
+			row[1] = report.Cell(p.Target(i))
 		}
-		if err != nil {
-			return nil, err
-		}
+		rows = append(rows, row)
 	}
-	rows, items := [][]string{ratingHeader}, p.Shape()[0]
-	for i, rating := range values[0] {
-		if rating != 0 {
-			rows = append(rows, []string{strconv.Itoa(i/items + 1), strconv.Itoa(i%items + 1), fmt.Sprintf("%.6g", rating), fmt.Sprintf("%.6g", values[1][i])})
+	return rows, err
+}
+
+// predictRatings has a row for each rating that was given, with the file's own ids.
+func predictRatings(t *task.Task, p task.Part) ([][]string, error) {
+	predicted, err := t.Predict(p)
+	ratings, pairs, listErr := p.Ratings().Tensors(tensor.Float64)
+	if err := errors.Join(err, listErr); err != nil {
+		return nil, err
+	}
+	rows, schema := [][]string{ratingHeader}, p.Schema()
+	for i, rating := range ratings.Float64s() {
+		user, item, at := pairs.Ints()[2*i], pairs.Ints()[2*i+1], i
+		if t.Y.Dims() == 1 { // a row is a user
+			at = user*p.Shape()[0] + item
 		}
+		userID, itemID := user+1, item+1
+		if schema != nil {
+			userID, itemID = schema.Users[user], schema.Items[item]
+		}
+		rows = append(rows, []string{strconv.Itoa(userID), strconv.Itoa(itemID), fmt.Sprintf("%.6g", rating), fmt.Sprintf("%.6g", predicted[at])})
 	}
 	return rows, nil
 }

@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io"
+	"time"
 
 	"github.com/curvopt/curvopt/cmd/train/internal/flags"
 	"github.com/curvopt/curvopt/cmd/train/internal/report"
@@ -20,7 +22,7 @@ func parseSpectrum(args []string) (action, error) {
 	}
 	allowed := []string{"resume", "data", "header", "train-size", "gauss-newton", "chunk", "out", "device", "threads"}
 	if !s.Has("resume") {
-		allowed = append(allowed, "model", "hidden", "activation", "dim", "dataset", "holdout", "label", "ignore", "seed", "dtype")
+		allowed = append(allowed, "model", "hidden", "activation", "dim", "dataset", "holdout", "label", "ignore", "keep", "task", "penalty", "seed", "dtype")
 	}
 	if err := s.Only("spectrum", allowed...); err != nil {
 		return nil, err
@@ -31,7 +33,7 @@ func parseSpectrum(args []string) (action, error) {
 		if err != nil {
 			return err
 		}
-		defer func() { err = errors.Join(err, t.Close()) }()
+		defer func() { err = errors.Join(t.Explain(err, o), t.Close()) }()
 		o.GaussNewton = gaussNewton
 		return examine(ctx, t, o, out, stdout)
 	}, nil
@@ -70,7 +72,20 @@ func examine(ctx context.Context, t *task.Task, o *flags.Options, out string, st
 		return errors.New("the data have no labels, so there is no loss to examine")
 	}
 	report.Say(stdout, "%s: %d parameters", o.Model, t.Parameters())
-	s, err := optim.Examine(ctx, optim.Graph{Cost: t.Cost, Params: t.Params}, t.EngineOptions(o)...)
+	var meter *report.Meter
+	start := time.Now()
+	show := optim.WithProgress(func(done, most int) {
+		if meter == nil {
+			meter = report.NewMeter(stdout, most)
+		}
+		if at := time.Since(start); meter.Due(at) {
+			meter.Draw(done, at, fmt.Sprintf("product %d of at most %d  %.1f s", done, most, at.Seconds()), "products")
+		}
+	})
+	s, err := optim.Examine(ctx, optim.Graph{Cost: t.Cost, Params: t.Params}, append(t.EngineOptions(o), show)...)
+	if meter != nil {
+		meter.Finish()
+	}
 	if err != nil {
 		return err
 	}

@@ -31,6 +31,9 @@ func parseTrain(args []string) (action, error) {
 		}
 	}
 	o, err := s.Options()
+	if err == nil {
+		o.ChoosePenalty = saved == nil && o.WantsPenalty()
+	}
 	return func(ctx context.Context, stdout, stderr io.Writer) error {
 		work := func(ctx context.Context, t task.Team, stdout io.Writer) error {
 			_, err := loop.Run(ctx, loop.Plan{Options: o, Saved: saved, Team: t, Scoring: usualScoring}, stdout)

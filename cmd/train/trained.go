@@ -29,14 +29,17 @@ func openTrained(s flags.Settings) (*trained, error) {
 	merged, t := maps.Clone(saved.Flags), &trained{Saved: saved, otherData: s.Has("data", "train-size")}
 	dropped := []string{"device", "augment", "checkpoint-every", "gauss-newton"}
 	if s.Has("data") && saved.Schema != nil {
-		merged["holdout"], dropped = "0", append(dropped, "test-data", "train-size", "header")
+		dropped = append(dropped, "test-data", "header")
+		if merged["dataset"] != "movielens" { // whose model has a row for each user that it was trained on
+			merged["holdout"], dropped = "0", append(dropped, "train-size")
+		}
 	}
 	maps.DeleteFunc(merged, func(name, _ string) bool { return slices.Contains(dropped, name) })
 	maps.Copy(merged, s)
 	delete(merged, "out")
 	t.options, err = merged.Options()
-	if err == nil && s.Has("data") {
-		t.options.Data.Schema = saved.Schema
+	if err == nil {
+		saved.ReadAsBefore(&t.options.Data, !s.Has("data"))
 	}
 	return t, err
 }

@@ -43,18 +43,23 @@ The model
                     and with guided --weight-decay %g)
   --hidden N,N      mlp's hidden layers (default 256,128)
   --activation NAME %s (default relu)
+  --penalty L       add L/2 times the squared weights to the cost; the default run
+                    on a CSV file chooses it by cross-validation
   --dim N           variables of rosenbrock and saddle-highdim
 
 The data
   --dataset NAME    %s
-                    (default mnist-sample; the other images are downloaded once)
+                    (default mnist-sample, or whatever --data holds; the other
+                    images are downloaded once)
   --data PATH       read the data set from this folder or file, and download nothing
   --train-size N    use only the first N training rows
   --augment         flip and shift the training images at random, each epoch
   --test-data FILE  test rows for csv or libsvm; a9a.t is found beside a9a
   --holdout F       or test on this fraction of the rows (default %g for csv)
   --label COLUMN    the label of a CSV file, by name or by position from 1
+  --task NAME       classification or regression (default: from the labels)
   --ignore C,C      columns that are not features
+  --keep C,C        columns that are, although they look like ids or free text
   --header yes|no   whether the columns have names, if that is not clear
 
 How
@@ -108,7 +113,7 @@ Examples
   train --optimizer arc --dataset mnist --epochs 2
   train --optimizer adam --lr 0.002 --batch 128 --out runs/adam
   train --optimizer rshtr --model deep16 --train-size 1000 --batch 0 --steps 60
-  train --dataset csv --data flowers.csv --label species --hidden 32,16
+  train --data flowers.csv --label species --hidden 32,16
   train --model saddle-quartic --optimizer ncgd`,
 		wrapped(models.Names()), flags.ResnetEpochs, flags.ResnetBatch, flags.ResnetWeightDecay,
 		wrapped(models.Activations()), wrapped(datasets.Names()), flags.DefaultHoldOut, flags.DefaultOptimizer, &methods,

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"runtime"
 
+	"github.com/curvopt/curvopt/internal/memory"
 	"github.com/curvopt/curvopt/internal/seal"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/kernels/cpu/internal/parallel"
@@ -91,6 +92,9 @@ func (d *device) Sealed(seal.Token) {}
 func (d *device) Alloc(dtype kernels.DType, n int) (kernels.Vec, error) {
 	if n < 0 || int64(n) > maxBytes/int64(dtype.Size()) {
 		return kernels.Vec{}, fmt.Errorf("cpu: cannot allocate %d elements of %v", n, dtype)
+	}
+	if err := memory.Reserve(int64(n) * int64(dtype.Size())); err != nil {
+		return kernels.Vec{}, fmt.Errorf("cpu: %w", err)
 	}
 	return d.by[dtype].alloc(n), nil
 }

@@ -4,8 +4,11 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"golang.org/x/text/unicode/norm"
 
@@ -14,6 +17,12 @@ import (
 
 // Number reads a finite number, whose decimal mark may be a point or a comma.
 func Number(cell string) (v float64, ok bool) {
+	if v, short := shortWhole(cell); short {
+		return v, true
+	}
+	if cell == "" || unicode.IsLetter(rune(cell[0])) && cell[0] < utf8.RuneSelf {
+		return 0, false
+	}
 	v, err := strconv.ParseFloat(cell, 64)
 	if err != nil {
 		v, err = strconv.ParseFloat(plainSigns.Replace(norm.NFKC.String(cell)), 64)
@@ -21,7 +30,43 @@ func Number(cell string) (v float64, ok bool) {
 	return v, err == nil && numeric.Finite(v) && !strings.ContainsAny(cell, "xX_")
 }
 
+// shortWhole reads the commonest cells of large files quickly.
+func shortWhole(cell string) (v float64, ok bool) {
+	n := 0
+	for i := range len(cell) {
+		if cell[i]-'0' > 9 {
+			return 0, false
+		}
+		n = 10*n + int(cell[i]-'0')
+	}
+	return float64(n), cell != "" && len(cell) < 10
+}
+
+// IsGrouped reports whether a cell is a number with thousands separators.
+func IsGrouped(cell string) bool { return len(cell) > 4 && grouped.MatchString(cell) }
+
+// IsBlank reports whether a cell marks no value even among words, where "none" or "-" may be one.
+func IsBlank(cell string) bool {
+	return cell == "" || cell == "?" || cell == "NA" || cell == "<NA>" || cell == "NULL" || strings.EqualFold(cell, "nan") || strings.EqualFold(cell, "n/a")
+}
+
+// IsMissing reports whether a cell is one of the usual marks for no value among numbers.
+func IsMissing(cell string) bool {
+	return IsBlank(cell) || len(cell) < 8 && slices.Contains(missingMarks, strings.ToLower(cell))
+}
+
+// isNoNumber is true of what programs write in place of a number.
+func isNoNumber(cell string) bool { return IsMissing(cell) || IsInfinite(cell) }
+
+// IsInfinite reports whether a cell spells an infinity.
+func IsInfinite(cell string) bool {
+	cell = strings.TrimLeft(cell, "+-")
+	return strings.EqualFold(cell, "inf") || strings.EqualFold(cell, "infinity")
+}
+
 var (
+	missingMarks = []string{"na", "null", "none", "missing", "unknown", "-", "--", ".", `\n`, "#n/a", "#value!", "#div/0!", "#ref!", "#num!"}
+
 	plainSigns = strings.NewReplacer("−", "-", ",", ".")
 	grouped    = regexp.MustCompile(`^[-+]?[1-9]\d{0,2}([,.' \x{a0}\x{202f}]\d{3})+([.,]\d+)?$`)
 )
@@ -40,6 +85,9 @@ type sighting struct {
 
 // Read returns a cell's value.
 func (n *Numbers) Read(line int, cell string) (float64, error) {
+	if v, short := shortWhole(cell); short {
+		return v, nil
+	}
 	v, ok := Number(cell)
 	switch {
 	case cell == "":
@@ -60,7 +108,7 @@ func (n *Numbers) Read(line int, cell string) (float64, error) {
 		return 0, fmt.Errorf("%.40q has another decimal mark than %.40q on line %d: use one mark, and no thousands separators", cell, other.cell, other.line)
 	}
 	if own.line == 0 {
-		*own = sighting{line, cell}
+		*own = sighting{line: line, cell: strings.Clone(cell)}
 	}
 	return v, nil
 }

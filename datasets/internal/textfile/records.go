@@ -1,6 +1,7 @@
 package textfile
 
 import (
+	"cmp"
 	"encoding/csv"
 	"errors"
 	"iter"
@@ -13,6 +14,9 @@ import (
 type Record struct {
 	Line  int
 	Cells []string
+	// Written counts the cells in the file, with any empty ones at the end.
+	Written int
+	Quoted  bool // the line starts with a quotation mark
 	// Comment is set if the line starts with #.
 	Comment bool
 	Err     error
@@ -52,7 +56,24 @@ func (f *File) separator() string {
 			best, most = separator, votes
 		}
 	}
+	if 2*most < len(f.sample(best)) {
+		return cmp.Or(f.separatorOfWords(), best)
+	}
 	return best
+}
+
+// separatorOfWords returns one that splits nearly all lines into the same number of cells, or "".
+func (f *File) separatorOfWords() string {
+	for _, separator := range separators[:len(separators)-1] {
+		sample, counts := f.sample(separator), map[int]int{}
+		for _, r := range sample {
+			counts[r.Written]++
+			if r.Written > 1 && len(sample) > 2 && 4*counts[r.Written] > 3*len(sample) {
+				return separator
+			}
+		}
+	}
+	return ""
 }
 
 func endsInSeparator(cell string) bool {
@@ -62,7 +83,7 @@ func endsInSeparator(cell string) bool {
 // isNumber also takes thousands separators, so that a column of them is refused for those.
 func isNumber(cell string) bool {
 	_, ok := Number(cell)
-	return ok || grouped.MatchString(cell)
+	return ok || IsGrouped(cell)
 }
 
 // sample returns the first records that are not comments.
@@ -88,10 +109,14 @@ func (f *File) records(separator string) iter.Seq[Record] {
 		var open string // the lines so far of a record that ends inside quotes
 		for number, line := range f.Lines() {
 			if open == "" {
-				r = Record{Line: number, Comment: strings.HasPrefix(trim(line), "#")}
+				r = Record{Line: number, Quoted: strings.HasPrefix(line, `"`), Comment: strings.HasPrefix(trim(line), "#")}
 			}
 			line, open = open+line, ""
 			r.Cells, r.Err = split(line, separator)
+			r.Written = len(r.Cells)
+			for len(r.Cells) > 0 && r.Cells[len(r.Cells)-1] == "" {
+				r.Cells = r.Cells[:len(r.Cells)-1]
+			}
 			if r.Err != nil && strings.Count(line, `"`)%2 == 1 && !r.Comment && number-r.Line < maxQuotedLines {
 				open = line + "\n"
 			} else if (len(r.Cells) > 0 || r.Err != nil) && !strings.HasPrefix(line, "```") && !yield(r) {
@@ -105,6 +130,9 @@ func (f *File) records(separator string) iter.Seq[Record] {
 }
 
 func trim(cell string) string {
+	if visible := func(b byte) bool { return b > ' ' && b <= '~' }; cell == "" || visible(cell[0]) && visible(cell[len(cell)-1]) {
+		return cell
+	}
 	return strings.TrimFunc(cell, func(r rune) bool { return unicode.IsSpace(r) || r == 0 || r == '\u200b' })
 }
 
@@ -119,9 +147,6 @@ func split(line, separator string) (cells []string, err error) {
 	}
 	for i, cell := range cells {
 		cells[i] = trim(cell)
-	}
-	for len(cells) > 0 && cells[len(cells)-1] == "" {
-		cells = cells[:len(cells)-1]
 	}
 	return cells, err
 }

@@ -25,10 +25,14 @@ const (
 	freeBytes, maxRatio = 64 << 20, 200
 )
 
-// File is decoded text, with "\n" for every kind of line end.
+// File is decoded text, with "\n" for every kind of line end. It collects the problems that
+// its readers find.
 type File struct {
 	Path string
-	text string
+	problems
+
+	text     string // all of it, or only its start if it is streamed
+	streamed bool   // it is read from disk anew for each pass
 }
 
 // Read reads a file that is plain, gzipped or bzipped, whatever its name.
@@ -38,8 +42,15 @@ func Read(path string) (*File, error) {
 		return nil, err
 	}
 	defer func() { _ = file.Close() }() // it was only read
-	if info, err := file.Stat(); err == nil && info.Size() > MaxBytes {
+	switch info, err := file.Stat(); {
+	case err != nil:
+		return nil, err
+	case info.Size() > MaxBytes:
 		return nil, fmt.Errorf("%s: it has %d bytes, over the limit of %d", path, info.Size(), int64(MaxBytes))
+	case info.Size() > streamFrom && info.Mode().IsRegular():
+		if start, plain := plainStart(file); plain {
+			return &File{Path: path, text: start, streamed: true}, nil
+		}
 	}
 	data, err := readUpTo(file, MaxBytes)
 	if err != nil {
@@ -57,11 +68,15 @@ func Decode(path string, data []byte) (*File, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
+	return &File{Path: path, text: normalize(data)}, nil
+}
+
+func normalize(data []byte) string {
 	text := string(data)
 	for _, r := range [][2]string{{"\r\r\n", "\n"}, {"\r\n", "\n"}, {"\r", "\n"}, {"\ufeff", ""}} {
 		text = strings.ReplaceAll(text, r[0], r[1]) // joined files have marks in the middle
 	}
-	return &File{path, strings.TrimSuffix(text, "\x1a")}, nil
+	return strings.TrimSuffix(text, "\x1a")
 }
 
 func readUpTo(r io.Reader, limit int64) ([]byte, error) {
@@ -117,14 +132,17 @@ func toUTF8(data []byte) (text []byte, err error) {
 	return data, nil
 }
 
-// Lines yields each line, with its number and without its end.
+// Lines yields each line, with its number and without its end. Clone any part of a line
+// that is kept, since it holds on to its neighbours.
 func (f *File) Lines() iter.Seq2[int, string] {
 	return func(yield func(int, string) bool) {
 		number := 0
-		for line := range strings.Lines(f.text) {
-			number++
-			if !yield(number, strings.TrimSuffix(line, "\n")) {
-				return
+		for block := range f.blocks() {
+			for line := range strings.Lines(block) {
+				number++
+				if !yield(number, strings.TrimSuffix(line, "\n")) {
+					return
+				}
 			}
 		}
 	}

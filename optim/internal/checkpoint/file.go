@@ -15,6 +15,7 @@ import (
 	"strings"
 
 	"github.com/curvopt/curvopt/internal/atomicfile"
+	"github.com/curvopt/curvopt/internal/memory"
 	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/optim/internal/safetensors"
 )
@@ -81,7 +82,9 @@ func Read(path string) (File, error) {
 		return File{}, errors.New("it is not a file")
 	}
 	raw, err := safetensors.Read(bufio.NewReader(file), info.Size())
-	if err != nil {
+	if _, short := errors.AsType[*memory.Shortage](err); short {
+		return File{}, err
+	} else if err != nil {
 		return File{}, fmt.Errorf("it is corrupt, or not a safetensors file: %w", err)
 	}
 	f := File{Weights: map[string]safetensors.Tensor{}, State: state.Arrays{}, Notes: map[string]string{}}
@@ -97,7 +100,7 @@ func Read(path string) (File, error) {
 			f.Notes[rest] = note
 		}
 	}
-	if len(f.Notes)+len(f.State) == 0 {
+	if len(f.Notes) == 0 { // another program wrote it, perhaps from one of ours
 		return f, nil
 	}
 	f.Format, _ = strconv.Atoi(raw.Metadata[versionKey]) // the checksum catches a damaged one

@@ -3,8 +3,6 @@ package checkpoint
 import (
 	"errors"
 	"fmt"
-	"maps"
-	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -118,28 +116,10 @@ func (m *Model) Weights() (map[string]safetensors.Tensor, error) {
 	return weights, nil
 }
 
-// Check returns an error unless the weights are exactly the model's, apart from axes
-// of length 1.
-func (m *Model) Check(weights map[string]safetensors.Tensor) error {
-	for _, name := range slices.Sorted(maps.Keys(m.slots)) {
-		switch t, found := weights[name]; {
-		case !found:
-			return fmt.Errorf("it has no tensor for node %q", name)
-		case t.DType() != m.slots[name].leaf.DType || !slices.Equal(numeric.Squeezed(t.Shape), numeric.Squeezed(m.slots[name].leaf.Shape)):
-			return fmt.Errorf("its tensor %q is %v of %v, but the node is %v of %v", name, t.Shape, t.DType(), m.slots[name].leaf.Shape, m.slots[name].leaf.DType)
-		}
-	}
-	for _, name := range slices.Sorted(maps.Keys(weights)) {
-		if _, found := m.slots[name]; !found {
-			return fmt.Errorf("its tensor %.80q belongs to none of the nodes", name)
-		}
-	}
-	return nil
-}
-
-// Set writes weights that have passed [Model.Check], in place where a node has a value.
+// Set writes the weights that [Model.Match] found, in place where a node has a value.
 func (m *Model) Set(weights map[string]safetensors.Tensor) error {
-	for name, s := range m.slots {
+	for name, t := range weights {
+		s := m.slots[name]
 		if s.value == nil {
 			s.value, s.array.Vec = gorgon.NewValue(s.leaf.DType, s.leaf.Shape)
 			if err := G.Let(s.leaf.Node, s.value); err != nil {
@@ -147,7 +127,7 @@ func (m *Model) Set(weights map[string]safetensors.Tensor) error {
 			}
 		}
 		d := s.device()
-		d.Copy(s.array.Vec, weights[name].Vec)
+		d.Copy(s.array.Vec, t.Vec)
 		if d.Err() != nil {
 			return d.Err()
 		}

@@ -1,5 +1,5 @@
-// Package safetensors reads and writes the float32 and float64 tensors of Hugging
-// Face's safetensors format: the header's length, a JSON header, and the data.
+// Package safetensors reads Hugging Face's safetensors format: the header's length, a JSON header,
+// and the data. It writes tensors of float32 and float64.
 package safetensors
 
 import (
@@ -27,6 +27,8 @@ const (
 type Tensor struct {
 	Shape []int
 	kernels.Vec
+	// Unread is the element type of a tensor that is not F16, BF16, F32 or F64. It then has no elements.
+	Unread string
 }
 
 // File is a file's contents.
@@ -154,10 +156,6 @@ func parseHeader(text []byte, metadata *map[string]string) (map[string]entry, er
 
 // read reads the tensor, which must start at the given offset of the held bytes.
 func (e entry) read(r io.Reader, at, held int64) (Tensor, error) {
-	dtype := slices.Index(dtypeNames, e.DType)
-	if dtype < 0 {
-		return Tensor{}, fmt.Errorf("has the element type %.20q: convert it to F32 or F64", e.DType)
-	}
 	n := 1.0
 	for _, length := range e.Shape {
 		n *= float64(length)
@@ -170,11 +168,11 @@ func (e entry) read(r io.Reader, at, held int64) (Tensor, error) {
 		return Tensor{}, fmt.Errorf("starts at byte %d, not at %d", from, at)
 	case to > held:
 		return Tensor{}, fmt.Errorf("is truncated: it ends at byte %d of %d", to, held)
-	case to < from || n*float64(kernels.DType(dtype).Size()) != float64(to-from):
+	case to < from || elementBytes[e.DType] > 0 && n*elementBytes[e.DType] != float64(to-from):
 		return Tensor{}, fmt.Errorf("declares %v elements in the bytes %d to %d", n, from, to)
 	}
-	t := Tensor{e.Shape, numeric.Zeros(kernels.DType(dtype), int(n))}
-	if err := binary.Read(r, binary.LittleEndian, t.elements()); err != nil {
+	t, err := e.elements(r)
+	if err != nil {
 		return t, fmt.Errorf("cannot be read: %w", err)
 	}
 	return t, nil
@@ -182,8 +180,8 @@ func (e entry) read(r io.Reader, at, held int64) (Tensor, error) {
 
 func decodeEntry(text []byte) (e entry, err error) {
 	err = json.Unmarshal(text, &e)
-	if err == nil && (len(e.Offsets) != 2 || e.Shape == nil) {
-		err = errors.New("it needs a shape and two data_offsets")
+	if err == nil && (len(e.Offsets) != 2 || e.Shape == nil || e.DType == "") {
+		err = errors.New("it needs a dtype, a shape and two data_offsets")
 	}
 	return e, err
 }

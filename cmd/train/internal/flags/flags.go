@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"maps"
 	"math"
-	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -20,18 +19,6 @@ import (
 	"github.com/curvopt/curvopt/optim"
 )
 
-// The defaults that --help shows.
-const (
-	DefaultOptimizer = "guided"
-	// A run with no limit has the first, or the second if it has no data.
-	DefaultEpochs, DefaultSteps = 40, 1000
-	// Methods that trust one batch's model need more rows than those that average.
-	SmallBatch, LargeBatch = 256, 1000
-	DefaultHoldOut         = 0.2
-	// resnet has its own. They were chosen on a tenth of CIFAR-10's training images.
-	ResnetEpochs, ResnetBatch, ResnetWeightDecay = 6, 128, 0.2
-)
-
 // Options is the command line.
 type Options struct {
 	Settings Settings // that the rest follow from, with the defaults that matter
@@ -39,6 +26,8 @@ type Options struct {
 	Model, Activation string
 	Hidden            []int
 	Dim               int
+	Penalty           float64
+	ChoosePenalty     bool // from the training rows; only a new run of train sets this
 
 	Dataset, header string
 	Data            datasets.Options
@@ -55,6 +44,7 @@ type Options struct {
 	Subspace, Subproblem string
 	Seed                 uint64
 	Limits               limits
+	unlimited            bool // the user gave no limit
 
 	DType, Device string
 	Threads       int
@@ -85,12 +75,15 @@ func (o *Options) flags() *flag.FlagSet {
 	f.Func("hidden", "", func(s string) (err error) { o.Hidden, err = parseWidths(s); return err })
 	f.StringVar(&o.Activation, "activation", "", "")
 	f.IntVar(&o.Dim, "dim", 0, "")
+	f.Float64Var(&o.Penalty, "penalty", 0, "")
 	f.StringVar(&o.Dataset, "dataset", "mnist-sample", "")
 	f.StringVar(&o.Data.Path, "data", "", "")
 	f.StringVar(&o.Data.TestPath, "test-data", "", "")
 	f.Float64Var(&o.Data.HoldOut, "holdout", 0, "")
 	f.StringVar(&o.Data.Label, "label", "", "")
 	f.StringVar(&o.Data.Ignore, "ignore", "", "")
+	f.StringVar(&o.Data.Keep, "keep", "", "")
+	f.StringVar((*string)(&o.Data.Task), "task", "", "")
 	f.StringVar(&o.header, "header", "", "")
 	f.IntVar(&o.TrainSize, "train-size", 0, "")
 	f.BoolVar(&o.Augment, "augment", false, "")
@@ -131,67 +124,18 @@ func (s Settings) Options() (*Options, error) {
 			return nil, fmt.Errorf("--%s %.80s: %w", name, value, err)
 		}
 	}
+	if o.Data.Path != "" && !s.Has("dataset") && o.Kind() != models.Function {
+		name, err := datasets.Detect(o.Data.Path)
+		if err != nil {
+			return nil, fmt.Errorf("--data: %w", err)
+		}
+		o.choose(f, "dataset", name)
+	}
 	o.chooseDefaults(f)
 	err := o.check()
 	o.pin(f)
-	o.Data.Header = datasets.Header(o.header)
+	o.Data.Header, o.Data.Single, o.Data.PreferClasses = datasets.Header(o.header), o.DType == "float32", !models.Regresses(o.Model)
 	return o, err
-}
-
-// choose gives a flag a value, unless it has one.
-func (o *Options) choose(f *flag.FlagSet, name string, value any) {
-	if !o.Settings.Has(name) {
-		o.Settings[name] = fmt.Sprint(value)
-		_ = f.Set(name, o.Settings[name]) // a default is valid
-	}
-}
-
-func (o *Options) chooseDefaults(f *flag.FlagSet) {
-	if o.Dataset == "movielens" {
-		o.choose(f, "model", "mf-masked")
-	}
-	if o.Dataset == "csv" && o.Data.TestPath == "" {
-		o.choose(f, "holdout", DefaultHoldOut)
-	}
-	if o.Model == "resnet" {
-		o.chooseForResnet(f)
-	}
-	if slices.Contains(OptimizersWith("WithDecay"), o.Optimizer) {
-		o.choose(f, "batch", SmallBatch)
-	}
-	switch {
-	case o.Settings.Has(LimitFlags...):
-	case o.Kind() == models.Function:
-		o.choose(f, "steps", DefaultSteps)
-	default:
-		o.choose(f, "epochs", DefaultEpochs)
-	}
-}
-
-func (o *Options) chooseForResnet(f *flag.FlagSet) {
-	if !o.Settings.Has(LimitFlags...) {
-		o.choose(f, "epochs", ResnetEpochs)
-	}
-	if o.Optimizer == DefaultOptimizer {
-		o.choose(f, "weight-decay", ResnetWeightDecay)
-	}
-	o.choose(f, "batch", ResnetBatch)
-}
-
-// pin records the defaults that matter, and makes paths absolute, so that the run can resume in
-// a later release and from another folder.
-func (o *Options) pin(f *flag.FlagSet) {
-	for _, name := range []string{"model", "optimizer", "batch", "seed", "dtype"} {
-		o.choose(f, name, f.Lookup(name).Value)
-	}
-	if o.Kind() != models.Function {
-		o.choose(f, "dataset", o.Dataset)
-	}
-	for _, name := range []string{"data", "test-data"} {
-		if path, err := filepath.Abs(o.Settings[name]); o.Settings[name] != "" && err == nil {
-			o.Settings[name] = path
-		}
-	}
 }
 
 // Kind returns that of the model.

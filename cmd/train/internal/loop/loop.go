@@ -140,10 +140,10 @@ func (l *loop) score(r report.Record) error {
 	if err != nil {
 		return err
 	}
-	accuracy, err := l.task.Accuracy(l.task.Test)
+	scores, err := l.task.Score(l.task.Test)
 	l.scoredAt, l.scoreTime = r.Step, l.scoreTime+time.Since(start)
 	if err != nil {
 		return err
 	}
-	return l.folder.AddScore(r.Step, r.Elapsed.Seconds(), r.Propagations, &loss, accuracy)
+	return l.folder.AddScore(r.Step, r.Elapsed.Seconds(), r.Propagations, &loss, scores)
 }

@@ -80,6 +80,13 @@ func (r *Saved) ResumedWith(given flags.Settings) (flags.Settings, error) {
 	return s, nil
 }
 
+// ReadAsBefore has data read as the run read them, whatever a new run would make of its files. own
+// says that they are the run's own training data.
+func (r *Saved) ReadAsBefore(opts *datasets.Options, own bool) {
+	opts.Schema, opts.Again = r.Schema, own
+	opts.AllIDs = r.Schema == nil // a run on ratings with no list of ids had all of them
+}
+
 // Matches refuses a task whose data are not those that the run was trained on.
 func (r *Saved) Matches(t *task.Task) error {
 	if t.Checksum != r.Checksum {

@@ -2,6 +2,7 @@
 package loop
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -11,6 +12,7 @@ import (
 	"github.com/curvopt/curvopt/cmd/train/internal/flags"
 	"github.com/curvopt/curvopt/cmd/train/internal/report"
 	"github.com/curvopt/curvopt/cmd/train/internal/task"
+	"github.com/curvopt/curvopt/datasets"
 	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/models"
 	"github.com/curvopt/curvopt/optim"
@@ -34,11 +36,14 @@ func Run(ctx context.Context, plan Plan, stdout io.Writer) (_ *report.Summary, e
 			return nil, err
 		}
 	}
+	if plan.Saved != nil {
+		plan.Saved.ReadAsBefore(&o.Data, true)
+	}
 	t, err := task.New(ctx, o, plan.Team, stdout)
 	if err != nil {
 		return nil, err
 	}
-	defer func() { err = errors.Join(err, t.Close()) }()
+	defer func() { err = errors.Join(t.Explain(err, o), t.Close()) }()
 	l, err := newLoop(t, plan)
 	if err != nil {
 		return nil, err
@@ -68,19 +73,25 @@ func Run(ctx context.Context, plan Plan, stdout io.Writer) (_ *report.Summary, e
 	return &s, errors.Join(failure, err, l.folder.Finish(s))
 }
 
-// newLoop counts the time that it takes to make the solver as training time.
+// newLoop counts the time that it takes to choose a penalty and to make the solver as training time.
 func newLoop(t *task.Task, plan Plan) (l *loop, err error) {
 	o := plan.Options
-	l = &loop{task: t, options: o, scoring: plan.Scoring, batches: newBatches(t.Train.Rows, o.Batch, o.Seed)}
+	l = &loop{task: t, options: o, scoring: plan.Scoring, batches: newBatches(t.Train.Rows, rowsFor(t, o.Batch), o.Seed)}
 	start := time.Now()
 	l.solver, err = newSolver(o, t, l.plannedSteps())
-	l.Elapsed = time.Since(start)
+	l.Elapsed = t.Choosing + time.Since(start)
 	return l, err
+}
+
+// rowsFor returns the rows of so many examples. For single ratings, it is the mean for that many users.
+func rowsFor(t *task.Task, examples int) int {
+	return (min(examples, t.Examples)*t.Train.Rows + t.Examples - 1) / t.Examples
 }
 
 func (l *loop) openFolder(saved *Saved) (err error) {
 	dir := l.options.Out
 	past := report.History{Folder: dir, Step: l.solver.Stats().Step, Here: saved.isIn(dir)}
+	past.Regression = l.task.Train.Set != nil && l.task.Train.Task() == datasets.Regression
 	if saved != nil {
 		past.Folder = saved.Folder()
 	}
@@ -107,7 +118,7 @@ func (l *loop) summarize(stop optim.Stop, failure error) (report.Summary, error)
 	o, device, stats := l.options, l.task.Device, l.solver.Stats()
 	s := report.Summary{
 		Optimizer: o.Optimizer, Model: o.Model, Dataset: o.Dataset, DType: o.DType, Device: device.Name(),
-		Seed: o.Seed, TrainRows: l.batches.rows, Batch: l.batches.size, Parameters: l.task.Parameters(),
+		Seed: o.Seed, TrainRows: l.task.Examples, Batch: min(cmp.Or(o.Batch, math.MaxInt), l.task.Examples), Penalty: o.Penalty, Parameters: l.task.Parameters(),
 		Steps: stats.Step, Seconds: l.Elapsed.Seconds(), Propagations: stats.Propagations, Stop: stop,
 	}
 	if o.Kind() == models.Function {
@@ -126,7 +137,7 @@ func (l *loop) summarize(stop optim.Stop, failure error) (report.Summary, error)
 	case err != nil:
 	case numeric.Finite(loss):
 		s.TrainLoss = &loss
-		s.TestAccuracy, err = l.task.Accuracy(l.task.Test)
+		s.Scores, err = l.task.Score(l.task.Test)
 	case failure == nil:
 		err = errors.New("training diverged: the loss at the final weights is not finite")
 	}

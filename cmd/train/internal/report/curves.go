@@ -18,6 +18,7 @@ func DrawCurves(path string, optimizers []Runs) error {
 		{scoresFile, "train_loss", "training loss", true},
 		{MetricsFile, "grad_norm", "gradient norm of the batch", true},
 		{scoresFile, "test_accuracy", "test accuracy", false},
+		{scoresFile, "test_rmse", "test RMSE", true},
 	} {
 		panels := [2]chart.Panel{{X: "seconds"}, {X: "propagations"}}
 		var all []float64

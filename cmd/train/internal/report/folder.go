@@ -10,6 +10,7 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 
 	"github.com/curvopt/curvopt/internal/atomicfile"
@@ -33,6 +34,8 @@ var (
 		"grad_norm", "step_norm", "ratio", "control", "products", "outcome",
 	}
 	scoresHeader = []string{"step", "seconds", "propagations", "train_loss", "test_accuracy"}
+	// A regression's scores have these too.
+	errorsHeader = []string{"test_rmse", "test_r2"}
 )
 
 // Folder writes a run's files. A nil one writes nothing.
@@ -40,6 +43,7 @@ type Folder struct {
 	Dir             string
 	lock            io.Closer
 	metrics, scores *stepLog
+	regression      bool
 }
 
 // CheckOut refuses a folder that holds another run.
@@ -57,6 +61,8 @@ type History struct {
 	Folder string // that holds their logs
 	Step   int    // the last of them, or 0
 	Here   bool   // their checkpoint is the one in the folder that is being opened
+	// Regression says which scores they have.
+	Regression bool
 }
 
 // Open takes over a folder, and copies the run's history to it. In a new one the
@@ -69,7 +75,7 @@ func Open(dir string, past History, save func(dir string) error) (r *Folder, err
 	if err != nil {
 		return nil, err
 	}
-	r = &Folder{Dir: dir, lock: lock}
+	r = &Folder{Dir: dir, lock: lock, regression: past.Regression}
 	if !past.Here {
 		err = CheckOut(dir)
 		if err == nil {
@@ -83,7 +89,11 @@ func Open(dir string, past History, save func(dir string) error) (r *Folder, err
 		r.metrics, err = openStepLog(dir, past, MetricsFile, MetricsHeader)
 	}
 	if err == nil {
-		r.scores, err = openStepLog(dir, past, scoresFile, scoresHeader)
+		header := scoresHeader
+		if past.Regression {
+			header = slices.Concat(header, errorsHeader)
+		}
+		r.scores, err = openStepLog(dir, past, scoresFile, header)
 	}
 	if err != nil {
 		return nil, errors.Join(err, r.metrics.close(), lock.Close())
@@ -103,12 +113,16 @@ func (r *Folder) Add(s Record) error {
 	return r.metrics.add(s.Step, append(row, strconv.Itoa(s.Products), string(s.Outcome))...)
 }
 
-// AddScore logs the scores after a step, unless it has them. Either may be nil.
-func (r *Folder) AddScore(step int, seconds float64, propagations int64, loss, accuracy *float64) error {
+// AddScore logs the scores after a step, unless it has them. The loss may be nil.
+func (r *Folder) AddScore(step int, seconds float64, propagations int64, loss *float64, s Scores) error {
 	if r == nil || step <= r.scores.last {
 		return nil
 	}
-	return r.scores.add(step, Cell(seconds), strconv.FormatInt(propagations, 10), Cell(OrNaN(loss)), Cell(OrNaN(accuracy)))
+	row := []string{Cell(seconds), strconv.FormatInt(propagations, 10), Cell(OrNaN(loss)), Cell(OrNaN(s.TestAccuracy))}
+	if r.regression {
+		row = append(row, Cell(OrNaN(s.TestRMSE)), Cell(OrNaN(s.TestR2)))
+	}
+	return r.scores.add(step, row...)
 }
 
 // OrNaN returns a figure that may be missing.
@@ -124,7 +138,7 @@ func (r *Folder) Finish(s Summary) error {
 	if r == nil {
 		return nil
 	}
-	err := errors.Join(r.AddScore(s.Steps, s.Seconds, s.Propagations, s.TrainLoss, s.TestAccuracy), r.metrics.close(), r.scores.close(),
+	err := errors.Join(r.AddScore(s.Steps, s.Seconds, s.Propagations, s.TrainLoss, s.Scores), r.metrics.close(), r.scores.close(),
 		writeJSON(filepath.Join(r.Dir, SummaryFile), s))
 	if err == nil {
 		err = DrawCurves(filepath.Join(r.Dir, CurvesFile), []Runs{{Name: s.Optimizer, Folders: []string{r.Dir}}})

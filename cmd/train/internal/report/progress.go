@@ -3,11 +3,7 @@ package report
 import (
 	"fmt"
 	"io"
-	"os"
 	"time"
-
-	"github.com/schollz/progressbar/v3"
-	"golang.org/x/term"
 
 	"github.com/curvopt/curvopt/optim"
 )
@@ -19,59 +15,33 @@ type Record struct {
 	Elapsed     time.Duration
 }
 
-// progress shows steps as a bar on a terminal, and otherwise as plain lines.
-type progress struct {
-	out   io.Writer
-	bar   *progressbar.ProgressBar // nil for plain lines
+// Progress shows a run's steps.
+type Progress struct {
+	meter *Meter
 	last  Record
-	shown Record
 }
 
-const (
-	barInterval  = 100 * time.Millisecond
-	lineInterval = time.Second
-)
-
-// NewProgress takes the number of steps to come, or -1 if it is not known.
-func NewProgress(out io.Writer, steps int) *progress {
-	p := &progress{out: out}
-	if file, ok := out.(*os.File); ok && term.IsTerminal(int(file.Fd())) {
-		p.bar = progressbar.NewOptions(steps,
-			progressbar.OptionSetWriter(out), progressbar.OptionSetWidth(16), progressbar.OptionShowCount(),
-			progressbar.OptionSetSpinnerChangeInterval(0))
-	}
-	return p
-}
+// NewProgress takes the run's last step, or -1 if it is not known.
+func NewProgress(out io.Writer, steps int) *Progress { return &Progress{meter: NewMeter(out, steps)} }
 
 // Show takes in a step, and draws it if that is due.
-func (p *progress) Show(r Record) {
-	interval := lineInterval
-	if p.bar != nil {
-		interval = barInterval
-	}
+func (p *Progress) Show(r Record) {
 	p.last = r
-	if p.shown.Step == 0 || r.Elapsed-p.shown.Elapsed >= interval {
+	if p.meter.Due(r.Elapsed) {
 		p.draw()
 	}
 }
 
-func (p *progress) draw() {
+func (p *Progress) draw() {
 	r := p.last
-	p.shown = r
-	if p.bar == nil {
-		Say(p.out, "step %d  epoch %d  loss %.4g  gradient %.3g  %s  %.1f s", r.Step, r.Epoch, r.Loss+0, r.GradNorm, r.Outcome, r.Elapsed.Seconds())
-		return
-	}
-	p.bar.Describe(fmt.Sprintf("epoch %d  loss %-9.4g", r.Epoch, r.Loss+0))
-	_ = p.bar.Set(r.Step) // as with Say
+	line := fmt.Sprintf("step %d  epoch %d  loss %.4g  gradient %.3g  %s  %.1f s", r.Step, r.Epoch, r.Loss+0, r.GradNorm, r.Outcome, r.Elapsed.Seconds())
+	p.meter.Draw(r.Step, r.Elapsed, line, fmt.Sprintf("loss %-9.4g", r.Loss+0), fmt.Sprint("epoch ", r.Epoch))
 }
 
 // Finish draws the last step.
-func (p *progress) Finish() {
-	if p.last.Step != p.shown.Step {
+func (p *Progress) Finish() {
+	if p.last.Step != p.meter.shown.done {
 		p.draw()
 	}
-	if p.bar != nil {
-		Say(p.out, "")
-	}
+	p.meter.Finish()
 }

@@ -6,6 +6,7 @@ import (
 	"io"
 	"regexp"
 	"strconv"
+	"strings"
 
 	"github.com/curvopt/curvopt/internal/atomicfile"
 	"github.com/curvopt/curvopt/internal/numeric"
@@ -21,6 +22,8 @@ func Cell(v float64) string {
 
 var (
 	plainNumber = regexp.MustCompile(`^-?(0|[1-9]\d{0,14})(\.\d+)?$`)
+	// A spreadsheet shows these numbers as they are spelt.
+	unchanged = regexp.MustCompile(`^(0|-?[1-9]\d{0,10}|-?(0|[1-9]\d{0,5})\.\d{0,3}[1-9])$`)
 	// A spreadsheet takes these for formulas, numbers, dates, times or truth values.
 	converted = regexp.MustCompile(`(?i)^\s*([=+\-@＝＋－＠'#\t\r]|[\d\s.,:/\-%$€£()e]*\d[\d\s.,:/\-%$€£()e+]*([ap]m)?$|(true|false)$|` +
 		`\d*[ \-/]?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ \-/]?\d+$|\d+[ \-/]?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*$)`)
@@ -28,10 +31,18 @@ var (
 
 // TextCell puts an apostrophe before text that a spreadsheet would run or convert.
 func TextCell(text string) string {
-	if converted.MatchString(text) && !plainNumber.MatchString(text) {
+	if converted.MatchString(text) && !unchanged.MatchString(text) {
 		return "'" + text
 	}
 	return text
+}
+
+// NumberCell is [TextCell] for a label whose value matters, and not its spelling.
+func NumberCell(text string) string {
+	if number := strings.TrimPrefix(text, "+"); plainNumber.MatchString(number) {
+		return number
+	}
+	return TextCell(text)
 }
 
 // WriteSheet starts the file with a byte-order mark if it has more than ASCII, which a

@@ -20,22 +20,34 @@ type Runs struct {
 	Finished []*Summary // those that ended without an error
 }
 
-// figures is the columns of the table.
-var figures = []struct {
+// figure is a column of the table.
+type figure struct {
 	name, format string
 	ranged       bool // its range is printed too
 	of           func(*Summary) float64
-}{
-	{"train_loss", "%.4g", true, func(s *Summary) float64 { return OrNaN(s.TrainLoss) }},
-	{"test_accuracy", "%.4f", true, func(s *Summary) float64 { return OrNaN(s.TestAccuracy) }},
-	{"seconds", "%.2f", false, func(s *Summary) float64 { return s.Seconds }},
-	{"steps", "%.0f", false, func(s *Summary) float64 { return float64(s.Steps) }},
-	{"propagations", "%.3g", false, func(s *Summary) float64 { return float64(s.Propagations) }},
+}
+
+// figuresOf returns the columns, with a regression's scores in place of a classifier's.
+func figuresOf(optimizers []Runs) []figure {
+	scores := []figure{{"test_accuracy", "%.4f", true, func(s *Summary) float64 { return OrNaN(s.TestAccuracy) }}}
+	for _, runs := range optimizers {
+		if slices.ContainsFunc(runs.Finished, func(s *Summary) bool { return s.TestRMSE != nil }) {
+			scores = []figure{
+				{"test_rmse", "%.4g", true, func(s *Summary) float64 { return OrNaN(s.TestRMSE) }},
+				{"test_r2", "%.4f", false, func(s *Summary) float64 { return OrNaN(s.TestR2) }},
+			}
+		}
+	}
+	return slices.Concat([]figure{{"train_loss", "%.4g", true, func(s *Summary) float64 { return OrNaN(s.TrainLoss) }}}, scores, []figure{
+		{"seconds", "%.2f", false, func(s *Summary) float64 { return s.Seconds }},
+		{"steps", "%.0f", false, func(s *Summary) float64 { return float64(s.Steps) }},
+		{"propagations", "%.3g", false, func(s *Summary) float64 { return float64(s.Propagations) }},
+	})
 }
 
 // Tabulate prints each figure's median and range over the seeds, and writes them to a file.
 func Tabulate(optimizers []Runs, path string, stdout io.Writer) error {
-	table := tabwriter.NewWriter(stdout, 0, 0, 2, ' ', 0)
+	table, figures := tabwriter.NewWriter(stdout, 0, 0, 2, ' ', 0), figuresOf(optimizers)
 	title, header := "\noptimizer\truns", []string{"optimizer", "runs"}
 	for _, f := range figures {
 		title += "\t" + strings.ReplaceAll(f.name, "_", " ")
@@ -44,7 +56,7 @@ func Tabulate(optimizers []Runs, path string, stdout io.Writer) error {
 	Say(table, "%s", title)
 	sheet := [][]string{header}
 	for _, runs := range optimizers {
-		line, row := runs.describe()
+		line, row := runs.describe(figures)
 		Say(table, "%s", line)
 		sheet = append(sheet, row)
 	}
@@ -53,7 +65,7 @@ func Tabulate(optimizers []Runs, path string, stdout io.Writer) error {
 }
 
 // describe returns the printed line and the file's row.
-func (r Runs) describe() (line string, row []string) {
+func (r Runs) describe(figures []figure) (line string, row []string) {
 	line = fmt.Sprintf("%s\t%d of %d", r.Name, len(r.Finished), r.Planned)
 	row = []string{TextCell(r.Name), strconv.Itoa(len(r.Finished))}
 	for _, f := range figures {

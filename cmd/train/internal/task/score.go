@@ -1,11 +1,15 @@
 package task
 
 import (
+	"math"
 	"slices"
 
 	G "gorgonia.org/gorgonia"
 
+	"github.com/curvopt/curvopt/cmd/train/internal/report"
+	"github.com/curvopt/curvopt/datasets"
 	"github.com/curvopt/curvopt/hvp"
+	"github.com/curvopt/curvopt/internal/numeric"
 )
 
 // scoringChunk bounds the memory of an evaluation.
@@ -44,9 +48,9 @@ func (p Part) Eval(ev *hvp.Evaluator) ([]float64, error) {
 	return v.Data().([]float64), nil
 }
 
-// Loss returns the mean over a whole set, of which this process has a share.
+// Loss returns the mean, without any penalty, over a whole set of which this process has a share.
 func (t *Task) Loss(p Part) (float64, error) {
-	loss, err := p.Eval(t.cost)
+	loss, err := p.Eval(t.loss)
 	if err != nil {
 		return 0, err
 	}
@@ -57,17 +61,36 @@ func (t *Task) Loss(p Part) (float64, error) {
 	return loss[0] + 0, err // a perfect fit gives -0
 }
 
-// Scores returns a classifier's logits on this process's share of a set, a row at a time.
-func (t *Task) Scores(p Part) ([]float64, error) { return p.Eval(t.logits) }
-
-// Accuracy returns nil if the set is empty, or the model has no classes.
-func (t *Task) Accuracy(p Part) (*float64, error) {
-	if p.Rows == 0 || t.logits == nil {
-		return nil, nil
+// Predict returns the outputs on this process's share of a set, a row at a time. They are a
+// classifier's logits, or predictions in the data's own units.
+func (t *Task) Predict(p Part) ([]float64, error) {
+	outputs, err := p.Eval(t.outputs)
+	if schema := p.Schema(); p.Task() == datasets.Regression {
+		for i, v := range outputs {
+			outputs[i] = schema.TargetMean + schema.TargetDeviation*v
+		}
 	}
+	return outputs, err
+}
+
+// Score returns none if the set is empty, or has neither classes nor targets.
+func (t *Task) Score(p Part) (s report.Scores, err error) {
+	if p.Rows == 0 || t.Train.Set == nil {
+		return s, nil
+	}
+	switch t.Train.Task() {
+	case datasets.Classification:
+		s.TestAccuracy, err = t.accuracy(p)
+	case datasets.Regression:
+		s, err = t.errors(p)
+	}
+	return s, err
+}
+
+func (t *Task) accuracy(p Part) (*float64, error) {
 	right := []float64{0}
 	if p.Set != nil {
-		logits, err := t.Scores(p)
+		logits, err := t.Predict(p)
 		if err != nil {
 			return nil, err
 		}
@@ -79,6 +102,34 @@ func (t *Task) Accuracy(p Part) (*float64, error) {
 	}
 	err := t.Team.Sum(right)
 	return new(right[0] / float64(p.Rows)), err
+}
+
+// errors sums in the training rows' deviations, so that no square overflows. Targets that are
+// all the same have no R².
+func (t *Task) errors(p Part) (s report.Scores, err error) {
+	const misses, targets, squares = 0, 1, 2
+	var sums [3]float64
+	schema := t.Train.Schema()
+	if p.Set != nil {
+		outputs, err := p.Eval(t.outputs)
+		if err != nil {
+			return s, err
+		}
+		for i, predicted := range outputs {
+			y := p.Target(i)/schema.TargetDeviation - schema.TargetMean/schema.TargetDeviation
+			sums[misses], sums[targets], sums[squares] = sums[misses]+(predicted-y)*(predicted-y), sums[targets]+y, sums[squares]+y*y
+		}
+	}
+	err = t.Team.Sum(sums[:])
+	rmse := schema.TargetDeviation * math.Sqrt(sums[misses]/float64(p.Rows))
+	if !numeric.Finite(rmse) {
+		return s, err
+	}
+	s.TestRMSE = &rmse
+	if spread := sums[squares] - sums[targets]*sums[targets]/float64(p.Rows); spread > 1e-12*sums[squares] {
+		s.TestR2 = new(1 - sums[misses]/spread)
+	}
+	return s, err
 }
 
 // Best returns the class with the highest score, or -1 if one is NaN.

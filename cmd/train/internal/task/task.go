@@ -2,18 +2,17 @@
 package task
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"io"
+	"time"
 
 	G "gorgonia.org/gorgonia"
-	"gorgonia.org/tensor"
 
 	"github.com/curvopt/curvopt/cmd/train/internal/flags"
-	"github.com/curvopt/curvopt/cmd/train/internal/report"
-	"github.com/curvopt/curvopt/datasets"
 	"github.com/curvopt/curvopt/hvp"
+	"github.com/curvopt/curvopt/internal/memory"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/models"
 	"github.com/curvopt/curvopt/optim"
@@ -27,46 +26,26 @@ type Task struct {
 	Device      kernels.Device
 	Train, Test Part
 	Checksum    uint32 // of the whole training set
-	augmenter   *augmenter
+	// Examples is the training set's size as the user counts it. It differs from Train.Rows only for
+	// single ratings, where it is the users.
+	Examples int
+	// Choosing is the time that it took to choose a penalty.
+	Choosing time.Duration
 
-	cost, logits *hvp.Evaluator
-}
-
-// Part is a share of a set, which is never augmented. A model without data has one
-// training row, and no set.
-type Part struct {
-	*datasets.Set     // nil if the share is empty
-	Rows          int // in the whole set
-	x, y          G.Value
-}
-
-func newPart(s *datasets.Set, t Team, dtype tensor.Dtype) (p Part, err error) {
-	if s == nil {
-		return p, nil
-	}
-	from, to := t.share(s.Len())
-	p.Set, p.Rows = s, s.Len()
-	if from == to {
-		return Part{Rows: p.Rows}, nil
-	}
-	if to-from < p.Rows {
-		if p.Set, err = s.Slice(from, to); err != nil {
-			return p, err
-		}
-	}
-	p.x, p.y, err = p.Inputs(dtype)
-	return p, err
+	augmenter     *augmenter
+	loss, outputs *hvp.Evaluator
+	dataBytes     int64
 }
 
 // New opens the device too.
 func New(ctx context.Context, o *flags.Options, ranks Team, log io.Writer) (t *Task, err error) {
-	t = &Task{Team: ranks, Train: Part{Rows: 1}}
+	t = &Task{Team: ranks, Train: Part{Rows: 1}, Examples: 1}
 	localRank, threads := ranks.place(o.Threads)
 	if t.Device, err = OpenDevice(o.Device, localRank, threads, log); err != nil {
 		return nil, err
 	}
 	if err = t.build(ctx, o, log); err != nil {
-		return nil, errors.Join(err, t.Close())
+		return nil, errors.Join(t.Explain(err, o), t.Close())
 	}
 	return t, nil
 }
@@ -74,13 +53,13 @@ func New(ctx context.Context, o *flags.Options, ranks Team, log io.Writer) (t *T
 func (t *Task) build(ctx context.Context, o *flags.Options, log io.Writer) (err error) {
 	config := models.Config{DType: flags.DTypes[o.DType], Seed: o.Seed, Hidden: o.Hidden, Activation: o.Activation}
 	if o.Kind() != models.Function {
-		if err := t.load(ctx, o, log); err != nil {
+		if err := t.load(ctx, o, &config, log); err != nil {
 			return err
 		}
-		config.Rows, config.Users, config.Shape, config.Classes = t.Train.Len(), t.Train.Rows, t.Train.Shape(), t.Train.Classes()
 	} else if o.Dim > 0 {
 		config.Shape = []int{o.Dim}
 	}
+	config.Penalty, t.dataBytes = o.Penalty, memory.Used()
 	if t.Model, err = models.New(o.Model, config); err != nil {
 		return err
 	}
@@ -97,37 +76,10 @@ func (t *Task) build(ctx context.Context, o *flags.Options, log io.Writer) (err 
 		t.augmenter, err = newAugmenter(t, o)
 	}
 	if err == nil {
-		t.cost, err = t.Evaluator(t.Cost)
+		t.loss, err = t.Evaluator(t.Model.Loss)
 	}
-	if err == nil && t.Logits != nil {
-		t.logits, err = t.Evaluator(t.Logits)
-	}
-	return err
-}
-
-func (t *Task) load(ctx context.Context, o *flags.Options, log io.Writer) error {
-	opts := o.Data
-	opts.Log = log
-	data, err := datasets.Load(ctx, o.Dataset, opts)
-	if err != nil {
-		return err
-	}
-	if o.TrainSize > 0 {
-		if data.Train, err = data.Train.Head(o.TrainSize); err != nil {
-			return fmt.Errorf("--train-size: %w", err)
-		}
-	}
-	if data.Train.Len() < t.Team.Size() {
-		return fmt.Errorf("%d ranks cannot share %d training rows", t.Team.Size(), data.Train.Len())
-	}
-	t.Checksum = data.Train.Checksum()
-	if o.MostRows > 0 && data.Train.Len() > o.MostRows {
-		report.Say(log, "taking the first %d of the %d training rows; --train-size chooses, and 0 is all", o.MostRows, data.Train.Len())
-		data.Train, _ = data.Train.Head(o.MostRows) // it has that many
-	}
-	t.Train, err = newPart(data.Train, t.Team, flags.DTypes[o.DType])
-	if err == nil {
-		t.Test, err = newPart(data.Test, t.Team, flags.DTypes[o.DType])
+	if err == nil && t.Outputs != nil && t.X != nil {
+		t.outputs, err = t.Evaluator(cmp.Or(t.Logits, t.Outputs))
 	}
 	return err
 }
@@ -162,7 +114,7 @@ func (t *Task) EngineOptions(o *flags.Options) []optim.Option {
 
 // Close frees the evaluators and the device.
 func (t *Task) Close() error {
-	for _, ev := range []*hvp.Evaluator{t.cost, t.logits} {
+	for _, ev := range []*hvp.Evaluator{t.loss, t.outputs} {
 		if ev != nil {
 			ev.Close()
 		}

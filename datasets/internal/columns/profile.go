@@ -1,0 +1,209 @@
+// Package columns works out what each column of a table is: a number, a category, the label, or
+// only a way to tell the rows apart.
+package columns
+
+import (
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/curvopt/curvopt/datasets/internal/labels"
+	"github.com/curvopt/curvopt/datasets/internal/textfile"
+)
+
+// Kind is what a column holds.
+type Kind int
+
+// The kinds.
+const (
+	Numbers Kind = iota
+	Truths
+	Categories
+)
+
+// Counts is one reason why a column only identifies the rows.
+const Counts = "counts the rows"
+
+// fewValues is the most numbers that are told apart in a column that is not named as an id.
+const fewValues = 20
+
+// Profile is what one pass over a column shows.
+type Profile struct {
+	Kind Kind
+	// Idle says why the column is of no use, and Identifies why it only tells the rows apart.
+	Idle, Identifies string
+
+	idName                bool
+	rows, numbers, marks  int // marks are missing values
+	words                 map[string]int
+	values                map[float64]int // not all of them, if it has more than fewValues
+	least, most, previous float64
+	fractions, falls      bool
+	hashes                uint64 // their sum, over the numbers
+}
+
+// Survey returns a profile of each column, and the number of rows.
+func Survey(t *textfile.Table) (profiles []Profile, rows int) {
+	profiles = make([]Profile, len(t.Numeric))
+	for i := range profiles {
+		profiles[i] = Profile{idName: isIDName(t.Name(i)), values: map[float64]int{}, least: math.Inf(1), most: math.Inf(-1), previous: math.Inf(-1)}
+	}
+	for r := range t.Rows() {
+		rows++
+		for i, cell := range r.Cells {
+			profiles[i].add(cell)
+		}
+	}
+	for i := range profiles {
+		profiles[i].judge(t.Name(i), i == 0 && t.Header != nil)
+	}
+	return profiles, rows
+}
+
+func (p *Profile) add(cell string) {
+	p.rows++
+	v, number := textfile.Number(cell)
+	switch {
+	case number:
+		p.addNumber(v)
+	case textfile.IsBlank(cell):
+		p.marks++
+	case p.words == nil:
+		p.words = map[string]int{strings.Clone(cell): 1}
+	default:
+		p.words[strings.Clone(cell)]++ // an assignment also replaces the key
+	}
+}
+
+func (p *Profile) addNumber(v float64) {
+	p.numbers++
+	if len(p.values) <= fewValues || p.idName {
+		p.values[v]++
+	}
+	p.fractions, p.falls = p.fractions || v != math.Floor(v), p.falls || v <= p.previous
+	p.least, p.most, p.previous = min(p.least, v), max(p.most, v), v
+	p.hashes += hash(v)
+}
+
+func hash(v float64) uint64 {
+	x := math.Float64bits(v + 0)
+	x = (x ^ x>>32) * 0x9e3779b97f4a7c15
+	return (x ^ x>>29) * 0xbf58476d1ce4e5b9
+}
+
+// Truth reads True and False, or yes and no.
+func Truth(cell string) (v float64, ok bool) {
+	if strings.EqualFold(cell, "true") || strings.EqualFold(cell, "yes") {
+		return 1, true
+	}
+	return 0, strings.EqualFold(cell, "false") || strings.EqualFold(cell, "no")
+}
+
+// text is a column's words, apart from those that stand for numbers.
+type text struct{ cells, distinct, once, truths, numberLike int }
+
+func (p *Profile) text() (t text) {
+	for word, count := range p.words {
+		if p.numbers > 0 && textfile.IsMissing(word) {
+			continue
+		}
+		if textfile.IsGrouped(word) || textfile.IsInfinite(word) {
+			t.numberLike += count
+			continue
+		}
+		t.cells, t.distinct = t.cells+count, t.distinct+1
+		if count == 1 {
+			t.once++
+		}
+		if _, ok := Truth(word); ok {
+			t.truths += count
+		}
+	}
+	return t
+}
+
+// judge takes the column's name, and whether it is the first under a header.
+func (p *Profile) judge(name string, leads bool) {
+	t := p.text()
+	numbers := p.numbers + t.numberLike
+	// A few words among numbers are mistakes, which reading the column as numbers will report.
+	strays := numbers >= t.cells && t.once == t.cells && t.cells <= 3+numbers/100 || numbers >= 4*t.cells && t.distinct <= 3 && len(p.values) > fewValues
+	switch {
+	case t.cells > 0 && t.truths == t.cells && len(p.values) <= 2 && (p.numbers == 0 || p.least >= 0 && p.most <= 1 && !p.fractions):
+		p.Kind = Truths
+	case t.cells > 0 && !strays:
+		p.Kind = Categories
+	}
+	distinct, cells := t.distinct, t.cells
+	if p.idName || len(p.values) <= fewValues {
+		distinct, cells = distinct+len(p.values), cells+p.numbers
+	}
+	unique := 3*distinct > 2*cells
+	switch {
+	case numbers+t.cells == 0:
+		p.Idle = "empty"
+	case p.Kind != Numbers && distinct == 1 && p.marks == 0:
+		p.Idle = "the same in every row"
+	case leads && name == "":
+		p.Identifies = "row names"
+	case p.idName && unique && !p.fractions:
+		p.Identifies = "an id"
+	case p.Kind == Categories && unique && cells >= 10:
+		p.Identifies = "names or free text"
+	case p.counts() && !isTimeName(name):
+		p.Identifies = Counts
+	case p.idName && !p.fractions && p.Kind == Numbers && t.cells+t.numberLike == 0:
+		p.Kind = Categories // as a shop's number is
+	}
+}
+
+// counts reports whether the rows are numbered: in order with some gaps, or in any order with none.
+func (p *Profile) counts() bool {
+	span := p.most - p.least + 1
+	switch {
+	case p.numbers != p.rows || p.fractions || p.rows < 8:
+		return false
+	case span != float64(p.rows):
+		return !p.falls && p.rows >= 20 && span <= 2*float64(p.rows)
+	}
+	var hashes uint64
+	for i := range p.rows {
+		hashes += hash(p.least + float64(i))
+	}
+	return hashes == p.hashes
+}
+
+func isIDName(name string) bool {
+	words := labels.Words(name)
+	if len(words) == 0 {
+		return name == "#"
+	}
+	whole := strings.Join(words, "")
+	return slices.Contains([]string{"id", "uuid", "guid"}, words[len(words)-1]) && (len(words) > 1 || len(name) <= 5 && !strings.ContainsAny(name, "0123456789")) ||
+		slices.Contains([]string{"rownames", "rownumber", "rowid", "unnamed", "serialno", "serialnumber", "idnumber"}, whole)
+}
+
+// isTimeName is true of a measurement that may well rise by one in each row.
+func isTimeName(name string) bool {
+	return slices.ContainsFunc(labels.Words(name), func(word string) bool {
+		return slices.Contains(strings.Fields("year years month months week day days hour time t age"), word)
+	})
+}
+
+// isText is true of words that could name classes.
+func (p *Profile) isText() bool { return p.Kind != Numbers && p.words != nil }
+
+// classLike reports whether a column has a few values, which recur.
+func (p *Profile) classLike() bool {
+	return p.Kind != Numbers || !p.fractions && len(p.values) <= fewValues && 2*len(p.values) <= p.numbers
+}
+
+// dominated reports whether nearly all rows have one number, as a corner's pixels do.
+func (p *Profile) dominated() bool {
+	for _, count := range p.values {
+		if p.Kind == Numbers && 100*count >= 99*p.rows {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,5 @@
+//go:build !linux
+
+package memory
+
+func measure() room { return room{physical: unlimited, virtual: unlimited} }

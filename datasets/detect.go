@@ -85,7 +85,11 @@ func detectText(file *textfile.File) string {
 		return "libsvm"
 	}
 	t, err := file.Table(nil)
-	if err == nil && len(t.Numeric) <= 4 && (len(ratingColumns(t)) == 3 || t.Header == nil && isRatingsName(filepath.Base(file.Path))) {
+	if err != nil {
+		return "csv" // whose reader will say what is wrong
+	}
+	named, narrow, byColumns := isRatingsName(filepath.Base(file.Path)), len(t.Numeric) <= 4, len(ratingColumns(t)) == 3
+	if byColumns && (named || narrow) || named && narrow && t.Header == nil {
 		return "movielens"
 	}
 	return "csv"

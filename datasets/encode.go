@@ -33,7 +33,8 @@ type field struct {
 	example         string // of those unseen
 }
 
-// category returns a cell's, which is "" if it is missing. Text that is not UTF-8 is taken for Windows-1252.
+// category returns a cell's, which is "" if it is missing. Letter case tells only single
+// letters apart. Text that is not UTF-8 is taken for Windows-1252.
 func category(cell string) string {
 	if textfile.IsBlank(cell) {
 		return ""
@@ -41,7 +42,10 @@ func category(cell string) string {
 	if !utf8.ValidString(cell) {
 		cell, _ = charmap.Windows1252.NewDecoder().String(cell) // every byte has a meaning
 	}
-	return norm.NFC.String(cell)
+	if loose := textfile.Loosely(cell); utf8.RuneCountInString(loose) > 1 {
+		return loose
+	}
+	return norm.NFKC.String(cell)
 }
 
 // value returns the number in a cell. If it is not merely missing, the failure is recorded as a problem.
@@ -158,7 +162,7 @@ func (r *csvReader) encodeCell(to *rows, row textfile.Record, s *field, schema *
 			s.missing++
 		} else if !known {
 			s.unseen++
-			s.example = strings.Clone(name)
+			s.example = strings.Clone(row.Cells[s.position])
 		}
 		return
 	}

@@ -41,7 +41,7 @@ type Column struct {
 	Deviation float64 `json:"deviation,omitempty"`
 
 	Encoding Encoding `json:"encoding,omitempty"`
-	// Category is "" for the category of missing values.
+	// Category is in lower case unless it is one letter, and is "" for missing values.
 	Category string `json:"category,omitempty"`
 }
 

@@ -63,6 +63,10 @@ var tables = []struct {
 	{name: "continents", text: "x,label\n1,EU\n3,NA\n2,\n", want: []string{`2 classes: "EU", "NA"`, "dropped: 1 row "}},
 	{name: "a label at either end", text: lines(40, "%d,%s,%d", func(i int) []any { return []any{i % 3, wobble(i), 900 + i*i} }), want: []string{"give --label 1, --label 3"}},
 	{name: "pixels", text: lines(40, "%d,%d,0", func(i int) []any { return []any{i % 4, i * i % 256} }), want: []string{"the label is column 1, with 4 classes"}},
+	{name: "units", text: "mass,label\n" + lines(30, "%s kg,%d", func(i int) []any { return []any{wobble(i), i % 2} }), want: []string{"has 30 problems", "with no unit", "and 27 more"}},
+	{name: "dollars", text: "a,b\n" + lines(90, `%s,"$%d,900"`, func(i int) []any { return []any{wobble(i), 100 + i%30} }), want: []string{"the target of a regression", "with no unit"}},
+	{name: "a total", text: "name,a,b\nx,1,0\ny,2,1\nx,2,1\nTotal,5,2\n", want: []string{`line 5: it starts with "Total"`}},
+	{name: "careless categories", text: "sex,grade,label\nmale,a,0\nMale,A,1\nmale.,a,0\nfemale,A,1\n", want: []string{`"sex" (2 categories), "grade" (2 categories)`}},
 	{name: "many problems", text: "a,b,label\n1,2,x\n1,2,x,9\n" + lines(20, "%s,%s,%s", func(i int) []any { return []any{wobble(i), wobble(i + 20), of(i, "x y")} }) + "l.5,2,Tea\n3,4x,tea\n",
 		opts: Options{Ignore: "q"}, want: []string{"has 5 problems", "line 3: it has 4 cells", `named "q"`, `line 24: column 1 ("a"): "l.5"`, `line 25: column 2 ("b")`, `"tea" may be "Tea"`}},
 }

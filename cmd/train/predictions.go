@@ -116,7 +116,7 @@ func predictRatings(t *task.Task, p task.Part) ([][]string, error) {
 	rows, schema := [][]string{ratingHeader}, p.Schema()
 	for i, rating := range ratings.Float64s() {
 		user, item, at := pairs.Ints()[2*i], pairs.Ints()[2*i+1], i
-		if t.Y.Dims() == 1 { // a row is a user
+		if !t.SingleRatings() {
 			at = user*p.Shape()[0] + item
 		}
 		userID, itemID := user+1, item+1

@@ -5,6 +5,7 @@ package memory
 import (
 	"fmt"
 	"math"
+	"os"
 	"runtime/debug"
 	"runtime/metrics"
 	"sync"
@@ -74,9 +75,13 @@ func Used() int64 {
 	return int64(sample[0].Value.Uint64())
 }
 
-// CollectInTime makes the garbage collector work before a limit is reached, where it would otherwise
-// let the heap double. It is for a command, and leaves a GOMEMLIMIT as it is.
+// CollectInTime makes the garbage collector work before the heap has doubled, and before a limit is
+// reached. That is cheap where most memory holds numbers. It is for a command, and leaves GOGC and
+// GOMEMLIMIT as they are.
 func CollectInTime() {
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(50)
+	}
 	if limit := free(0); limit < unlimited/2 && debug.SetMemoryLimit(-1) == math.MaxInt64 {
 		debug.SetMemoryLimit(Used() + max(margin, limit/10*9))
 	}

@@ -42,17 +42,23 @@ type Profile struct {
 	hashes                uint64 // their sum, over the numbers
 }
 
+var totalWords = []string{"total", "totals", "total:", "grand total", "sum"}
+
 // Survey returns a profile of each column, and the number of rows.
 func Survey(t *textfile.Table) (profiles []Profile, rows int) {
 	profiles = make([]Profile, len(t.Numeric))
 	for i := range profiles {
 		profiles[i] = Profile{idName: isIDName(t.Name(i)), values: map[float64]int{}, least: math.Inf(1), most: math.Inf(-1), previous: math.Inf(-1)}
 	}
+	var last textfile.Record
 	for r := range t.Rows() {
-		rows++
+		rows, last = rows+1, r
 		for i, cell := range r.Cells {
 			profiles[i].add(cell)
 		}
+	}
+	if rows > 2 && slices.Contains(totalWords, textfile.Fold(last.Cells[0])) && profiles[0].words[last.Cells[0]] == 1 {
+		t.Refusef(last.Line, "it starts with %q, so it is not an example: remove it", last.Cells[0])
 	}
 	for i := range profiles {
 		profiles[i].judge(t.Name(i), i == 0 && t.Header != nil)
@@ -107,7 +113,8 @@ func (p *Profile) text() (t text) {
 		if p.numbers > 0 && textfile.IsMissing(word) {
 			continue
 		}
-		if textfile.IsGrouped(word) || textfile.IsInfinite(word) {
+		// A few such as "2 yrs" and "5 yrs" can be categories.
+		if textfile.IsGrouped(word) || textfile.IsInfinite(word) || len(p.words)+len(p.values) > fewValues && textfile.IsDressed(word) {
 			t.numberLike += count
 			continue
 		}

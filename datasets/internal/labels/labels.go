@@ -173,15 +173,13 @@ func (l *List) refuseSlips() {
 		if found.count == 1 && numbers >= 4*(filled-numbers) {
 			l.File.Refusef(found.line, "the label %.40q is not a number, as the others are: mend it, or say that all are names (--task classification)", found.name)
 		}
-		key := loosely(found.name)
+		key := textfile.Loosely(found.name)
 		if other, twice := alike[key]; twice && utf8.RuneCountInString(key) > 1 {
 			l.File.Refusef(found.line, "the label %.40q may be %.40q of line %d: spell them alike, or say that they differ (--task classification)", found.name, other.name, other.line)
 		}
 		alike[key] = found
 	}
 }
-
-func loosely(name string) string { return strings.TrimRight(textfile.Fold(name), ".") }
 
 // Lone returns the first row's label, if it is a word that no other row has although labels recur.
 func (l *List) Lone() (name string, line int, lone bool) {

@@ -16,10 +16,10 @@ func (l *List) Match(classes []string, asSpelt bool) (rows []int, respelt []stri
 		byName[name] = i
 		if v, number := textfile.Number(name); number && !asSpelt {
 			byValue[v] = i
-		} else if _, twice := byLook[loosely(name)]; twice {
-			byLook[loosely(name)] = ambiguous
+		} else if _, twice := byLook[textfile.Loosely(name)]; twice {
+			byLook[textfile.Loosely(name)] = ambiguous
 		} else {
-			byLook[loosely(name)] = i
+			byLook[textfile.Loosely(name)] = i
 		}
 	}
 	// Two numbers stand for two others in their order, as 0 and 1 do for -1 and 1.
@@ -36,7 +36,7 @@ func (l *List) Match(classes []string, asSpelt bool) (rows []int, respelt []stri
 		if !known && f.number {
 			class, known = byValue[f.value]
 		} else if !known && present[f.name] {
-			class, known = byLook[loosely(f.name)]
+			class, known = byLook[textfile.Loosely(f.name)]
 		}
 		switch {
 		case !known && !present[f.name]:

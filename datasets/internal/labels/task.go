@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 	"unicode"
+
+	"github.com/curvopt/curvopt/datasets/internal/textfile"
 )
 
 // fewClasses is how many whole numbers are taken for classes on their number alone.
@@ -42,6 +44,9 @@ func (l *List) named(words []string) bool {
 func (l *List) Measured(preferClasses bool) bool {
 	present := l.present()
 	numbers, filled := l.numbers()
+	if dressed := slices.DeleteFunc(slices.Clone(present), isPlain); len(dressed) > 2*fewClasses {
+		return true // and will be refused as that
+	}
 	// A few words among many different numbers are mistakes in a measurement.
 	if l.asSpelt(present) && (20*numbers < 19*filled || numbers == filled || 5*len(present) < filled) {
 		return false
@@ -65,6 +70,10 @@ func (l *List) Measured(preferClasses bool) bool {
 		return numbers < 2*n || !even(values, numbers) && !rough(values)
 	}
 	return n > 2*fewClasses || !recur || !even(values, numbers) || spaced(values)
+}
+
+func isPlain(f label) bool {
+	return !textfile.IsDressed(f.name) && (f.number || !textfile.IsGrouped(f.name))
 }
 
 // numbered reports whether whole numbers run from about 0, with few gaps, as numbers of classes do.

@@ -45,6 +45,9 @@ func shortWhole(cell string) (v float64, ok bool) {
 // IsGrouped reports whether a cell is a number with thousands separators.
 func IsGrouped(cell string) bool { return len(cell) > 4 && grouped.MatchString(cell) }
 
+// IsDressed reports whether a cell is a number with a currency, a unit or an accountant's sign.
+func IsDressed(cell string) bool { return dressed.MatchString(cell) }
+
 // IsBlank reports whether a cell marks no value even among words, where "none" or "-" may be one.
 func IsBlank(cell string) bool {
 	return cell == "" || cell == "?" || cell == "NA" || cell == "<NA>" || cell == "NULL" || strings.EqualFold(cell, "nan") || strings.EqualFold(cell, "n/a")
@@ -68,6 +71,7 @@ var (
 	missingMarks = []string{"na", "null", "none", "missing", "unknown", "-", "--", ".", `\n`, "#n/a", "#value!", "#div/0!", "#ref!", "#num!"}
 
 	plainSigns = strings.NewReplacer("−", "-", ",", ".")
+	dressed    = regexp.MustCompile(`^(\([\d.,]+\)|[\d.,]+-|-?\p{Sc} ?-?[\d.,]+|-?\d[\d.,]*( ?[%\p{Sc}]| \pL{1,3})|-?\d+\.\d+\pL{1,3})$`)
 	grouped    = regexp.MustCompile(`^[-+]?[1-9]\d{0,2}([,.' \x{a0}\x{202f}]\d{3})+([.,]\d+)?$`)
 )
 
@@ -94,6 +98,8 @@ func (n *Numbers) Read(line int, cell string) (float64, error) {
 		return 0, errors.New("the value is missing")
 	case !ok && grouped.MatchString(cell):
 		return 0, fmt.Errorf("%.40q has thousands separators: save the numbers without them", cell)
+	case !ok && IsDressed(cell):
+		return 0, fmt.Errorf("%.40q is not a finite number: save it with no unit, and with any sign in front", cell)
 	case !ok:
 		return 0, fmt.Errorf("%.40q is not a finite number", cell)
 	}

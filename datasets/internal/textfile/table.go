@@ -116,6 +116,9 @@ func (t *Table) Find(names ...string) (columns []int) {
 // Fold returns the same text for names that a person would take for the same.
 func Fold(name string) string { return strings.ToLower(strings.ToUpper(norm.NFKC.String(trim(name)))) }
 
+// Loosely is [Fold] without a full stop at the end.
+func Loosely(name string) string { return strings.TrimRight(Fold(name), ".") }
+
 // Name returns a column's, or "".
 func (t *Table) Name(column int) string {
 	if column < len(t.Header) {

@@ -10,9 +10,9 @@ import (
 )
 
 // copies is about how many times the size of the weights a run takes, as measured on a wide mlp.
-var copies = map[string]int64{"sgd": 5, "adam": 7, "guided": 14}
+var copies = map[string]int64{"sgd": 6, "adam": 8, "guided": 23}
 
-const usualCopies = 20
+const usualCopies = 27
 
 // Explain turns a shortage of memory into one line with the size that the whole run needs, which is
 // more than that of the request that failed. It returns any other error as it is.

@@ -20,7 +20,11 @@ func (t *Task) Evaluator(n *G.Node) (*hvp.Evaluator, error) {
 	if t.X == nil {
 		return hvp.NewEvaluator(n, hvp.WithDevice(t.Device))
 	}
-	return hvp.NewEvaluator(n, hvp.WithDevice(t.Device), hvp.WithBatch(t.Inputs()...), hvp.WithChunk(scoringChunk))
+	chunk := scoringChunk
+	if t.SingleRatings() { // each chunk has work in proportion to the weights
+		chunk = max(chunk, t.Parameters()/t.Params[0].Shape()[1])
+	}
+	return hvp.NewEvaluator(n, hvp.WithDevice(t.Device), hvp.WithBatch(t.Inputs()...), hvp.WithChunk(chunk))
 }
 
 // Eval returns a node's elements on this process's share of a set.

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	G "gorgonia.org/gorgonia"
+	"gorgonia.org/tensor"
 
 	"github.com/curvopt/curvopt/cmd/train/internal/flags"
 	"github.com/curvopt/curvopt/hvp"
@@ -91,6 +92,9 @@ func (t *Task) Inputs() G.Nodes {
 	}
 	return G.Nodes{t.X, t.Y}
 }
+
+// SingleRatings reports whether a row is one rating, and not all of a user's.
+func (t *Task) SingleRatings() bool { return t.Y.Dtype() == tensor.Int && t.Y.Dims() == 2 }
 
 // EngineOptions returns the options that every use of the model's derivatives has.
 func (t *Task) EngineOptions(o *flags.Options) []optim.Option {

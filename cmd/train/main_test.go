@@ -229,7 +229,7 @@ func TestBadCommandLinesNameTheCause(t *testing.T) {
 	succeed(t, "--steps 1 --train-size 9 --out "+used)
 	for args, want := range map[string]string{
 		"--optimizer newton":                "choose from guided, rshtr",
-		"--model vgg":                    "choose from mlp",
+		"--model vgg":                       "choose from mlp",
 		"--dtype float16":                   "float32, float64",
 		"--optimizer tr --lr 0.1":           "tr has no learning rate",
 		"--optimizer tr --clip 1":           "tr has no gradient clipping",

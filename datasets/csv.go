@@ -164,10 +164,10 @@ func (r *csvReader) describe() {
 	var encoded, filled, unseen []string
 	for _, s := range r.fields {
 		name := r.shownName(s.position)
-		switch {
-		case s.kind == columns.Categories:
+		switch s.kind {
+		case columns.Categories:
 			encoded = append(encoded, fmt.Sprintf("%s (%d categories)", name, len(s.categories)))
-		case s.kind == columns.Truths:
+		case columns.Truths:
 			encoded = append(encoded, name+" (1 or 0)")
 		}
 		if s.missing > 0 {

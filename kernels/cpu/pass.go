@@ -81,10 +81,10 @@ func (j *passJob[T]) fuse(steps []passStep[T]) {
 func (j *passJob[T]) prepare(steps []passStep[T]) (rooms int) {
 	pass := j.pass
 	for i, instr := range pass.Code {
-		switch s := &steps[i]; {
-		case instr.Op == kernels.Const:
+		switch s := &steps[i]; instr.Op {
+		case kernels.Const:
 			s.source = periodic
-		case instr.Op == kernels.Load:
+		case kernels.Load:
 			s.source = classify(pass.Shape, pass.Strides[instr.A], j.tile, holds[T](j.in[instr.A]))
 			if s.source == direct {
 				s.whole = numeric.Elements[T](j.in[instr.A])

@@ -82,10 +82,10 @@ func (o *Options) pin(f *flag.FlagSet) {
 }
 
 // WantsPenalty reports whether the run is to choose its own penalty: it is the default training of a
-// table, and nothing says how closely to fit it.
+// table, nothing says how closely to fit it, and it is not too brief to learn the noise.
 func (o *Options) WantsPenalty() bool {
 	return o.Dataset == "csv" && (o.Model == "mlp" || o.Model == "linear") && o.Optimizer == DefaultOptimizer &&
-		!o.Settings.Has("penalty", "weight-decay", "steps", "time-limit", "target-loss")
+		!o.Settings.Has("penalty", "weight-decay", "steps", "time-limit", "target-loss") && o.Limits.Epochs >= DefaultEpochs/4
 }
 
 // PenalisedEpochs returns the length of a default run on a table of so many rows.

@@ -25,6 +25,7 @@ const (
 	// The trials take between leastRows and mostRows rows, in so many folds. They leave out only as
 	// many folds as hold enoughRows.
 	leastRows, mostRows, folds, enoughRows = 20, 4000, 5, 800
+	mostWeights                            = 300_000
 	// A strength is the penalty times the rows, which is the precision of a prior on the weights. The
 	// search goes by a factor from the first, for as long as that gains more than tie of the loss.
 	firstStrength, factor, mostMoves, tie = 3, 3, 5, 0.002
@@ -43,18 +44,41 @@ type search struct {
 	order []int // of the rows that take part
 }
 
-// Choose returns the penalty, to two digits. It is 0 if there are too few rows to tell.
-func Choose(ctx context.Context, p Problem) (float64, error) {
+// Choose returns the penalty, to two digits, and whether it was validated. It is 0 if there are too few
+// rows to tell, and a usual one if the model is too large for a score of trials.
+func Choose(ctx context.Context, p Problem) (penalty float64, validated bool, err error) {
 	if p.Set.Len() < leastRows {
-		return 0, nil
+		return 0, false, nil
 	}
+	config := p.Config
+	config.Rows = p.Set.Len()
+	m, err := models.New(p.Model, config)
+	if err != nil {
+		return 0, false, err
+	}
+	strength, weights := float64(firstStrength), 0
+	for _, array := range m.Params {
+		weights += array.Shape().TotalSize()
+	}
+	validated = weights <= mostWeights
+	if validated {
+		strength, err = bestStrength(ctx, p)
+	}
+	if err == nil {
+		penalty, err = strconv.ParseFloat(fmt.Sprintf("%.2g", strength/float64(p.Set.Len())), 64)
+	}
+	return penalty, validated, err
+}
+
+func bestStrength(ctx context.Context, p Problem) (float64, error) {
 	s := search{Problem: p, order: rand.New(rand.NewPCG(p.Config.Seed, 0)).Perm(p.Set.Len())[:min(mostRows, p.Set.Len())]}
 	best := float64(firstStrength)
 	least, err := s.validate(ctx, best)
 	for _, step := range []float64{factor, 1.0 / factor} {
 		for move := 0; move < mostMoves && err == nil; move++ {
 			var loss float64
-			if loss, err = s.validate(ctx, best*step); !(loss < (1-tie)*least) {
+			loss, err = s.validate(ctx, best*step)
+			if !(loss < (1-tie)*least) {
 				break
 			}
 			best, least = best*step, loss
@@ -63,10 +87,7 @@ func Choose(ctx context.Context, p Problem) (float64, error) {
 			break
 		}
 	}
-	if err != nil {
-		return 0, err
-	}
-	return strconv.ParseFloat(fmt.Sprintf("%.2g", best/float64(p.Set.Len())), 64)
+	return best, err
 }
 
 // validate returns the sum of the folds' held-out losses.

@@ -13,6 +13,7 @@ import (
 	"github.com/curvopt/curvopt/cmd/train/internal/penalty"
 	"github.com/curvopt/curvopt/cmd/train/internal/report"
 	"github.com/curvopt/curvopt/datasets"
+	"github.com/curvopt/curvopt/internal/memory"
 	"github.com/curvopt/curvopt/models"
 )
 
@@ -96,9 +97,10 @@ func (t *Task) read(ctx context.Context, o *flags.Options, log io.Writer) (*data
 
 // choosePenalty has the first rank choose for all.
 func (t *Task) choosePenalty(ctx context.Context, o *flags.Options, config models.Config, train *datasets.Set, log io.Writer) (err error) {
-	start, chosen := time.Now(), []float64{0}
+	start, chosen, validated := time.Now(), []float64{0}, false
+	t.dataBytes = memory.Used()
 	if t.Team.Leads() {
-		chosen[0], err = penalty.Choose(ctx, penalty.Problem{Model: o.Model, Config: config, Set: train, Threads: o.Threads})
+		chosen[0], validated, err = penalty.Choose(ctx, penalty.Problem{Model: o.Model, Config: config, Set: train, Threads: o.Threads})
 	}
 	if err == nil {
 		err = t.Team.Sum(chosen)
@@ -108,8 +110,10 @@ func (t *Task) choosePenalty(ctx context.Context, o *flags.Options, config model
 	}
 	o.SetPenalty(chosen[0], train.Len())
 	t.Choosing = time.Since(start)
-	if o.Penalty > 0 {
+	if validated {
 		report.Say(log, "cross-validation on the training rows chose --penalty %g, in %.1f s", o.Penalty, t.Choosing.Seconds())
+	} else if o.Penalty > 0 {
+		report.Say(log, "the model is too large to cross-validate, so it has the usual --penalty %g", o.Penalty)
 	}
 	return nil
 }

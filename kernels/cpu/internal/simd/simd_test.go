@@ -82,7 +82,7 @@ func sweep[T kernels.Float](t *testing.T, l *Loops[T]) {
 			}
 			loop(dst, x, y, x)
 			for j, got := range dst {
-				if want := x[j] + T(1-2*i)*T(y[j]*x[j]); got != want || !intact() {
+				if want := x[j] + T(1-2*i)*T(y[j]*x[j]); got != want || !intact() { //nolint:unconvert // it keeps the product unfused
 					t.Fatalf("product %d, n=%d: got %v, want %v; guards intact: %v", i, n, got, want, intact())
 				}
 			}

@@ -25,10 +25,15 @@ const (
 	// The trials take between leastRows and mostRows rows, in so many folds. They leave out only as
 	// many folds as hold enoughRows.
 	leastRows, mostRows, folds, enoughRows = 20, 4000, 5, 800
-	mostWeights                            = 300_000
+	// A trial ends once it has done so many passes over its rows for each epoch that it was given.
+	passesPerEpoch = 2
+	// A model with more weights has no trials.
+	mostWeights = 300_000
 	// A strength is the penalty times the rows, which is the precision of a prior on the weights. The
-	// search goes by a factor from the first, for as long as that gains more than tie of the loss.
-	firstStrength, factor, mostMoves, tie = 3, 3, 5, 0.002
+	// search goes by a factor from the first, for as long as the loss falls.
+	firstStrength, factor, mostMoves = 3, 3, 5
+	// The held-out loss is noisy, so a weaker penalty must gain this part of it.
+	weakerGain = 0.02
 )
 
 // Problem is a model, but for its rows and its penalty, and its training set.
@@ -78,7 +83,7 @@ func bestStrength(ctx context.Context, p Problem) (float64, error) {
 		for move := 0; move < mostMoves && err == nil; move++ {
 			var loss float64
 			loss, err = s.validate(ctx, best*step)
-			if !(loss < (1-tie)*least) {
+			if !(loss < least) || step < 1 && loss > (1-weakerGain)*least {
 				break
 			}
 			best, least = best*step, loss
@@ -138,6 +143,10 @@ func (s search) trial(ctx context.Context, penalty float64, train, held *dataset
 			if err := errors.Join(ctx.Err(), solver.Step(G.NodesToValueGrads(m.Params))); err != nil {
 				return 0, err
 			}
+		}
+		// On one batch, steps near the minimum take many products, and change the held-out loss little.
+		if stats := solver.Stats(); stats.Outcome == optim.Converged || stats.Outcome == optim.Stalled || stats.Propagations > int64(passesPerEpoch*epochs*train.Len()) {
+			break
 		}
 	}
 	ev, err := hvp.NewEvaluator(m.Loss, hvp.WithDevice(device), hvp.WithBatch(m.X, m.Y))

@@ -95,13 +95,7 @@ func (t *Table) looksLikeHeader(cells []string, sample []Record) bool {
 			numbers = append(numbers, v)
 			continue
 		}
-		times := 0
-		for _, r := range sample {
-			if column < len(r.Cells) && r.Cells[column] == cell {
-				times++
-			}
-		}
-		named = named || times == 1 && !isNoNumber(cell)
+		named = named || isUnique(cell, column, sample) && !isNoNumber(cell)
 	}
 	for i, v := range numbers {
 		if v != numbers[0]+float64(i) || numbers[0] != 0 && numbers[0] != 1 {
@@ -118,15 +112,20 @@ func (t *Table) looksLikeHeader(cells []string, sample []Record) bool {
 func mostlyUnique(cells []string, sample []Record) bool {
 	unique := 0
 	for column, cell := range cells {
-		times := 0
-		for _, r := range sample {
-			if column < len(r.Cells) && r.Cells[column] == cell {
-				times++
-			}
-		}
-		if times == 1 {
+		if isUnique(cell, column, sample) {
 			unique++
 		}
 	}
 	return 2*unique > len(cells)
+}
+
+// isUnique reports whether just one record has a cell in a column.
+func isUnique(cell string, column int, sample []Record) bool {
+	times := 0
+	for _, r := range sample {
+		if column < len(r.Cells) && r.Cells[column] == cell {
+			times++
+		}
+	}
+	return times == 1
 }

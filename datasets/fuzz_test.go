@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"io"
 	"io/fs"
-	"math"
 	"strings"
 	"testing"
 	"testing/fstest"
@@ -14,6 +13,7 @@ import (
 	"gorgonia.org/tensor"
 
 	"github.com/curvopt/curvopt/datasets/internal/textfile"
+	"github.com/curvopt/curvopt/internal/numeric"
 )
 
 // sound fails unless a reader gave an error that names the file, or a set that can be used.
@@ -31,7 +31,7 @@ func sound(t *testing.T, s *Set, err error) {
 	}
 	x, _, err := s.Tensors(tensor.Float64)
 	for i := 0; err == nil && i < x.Size(); i++ {
-		if math.IsNaN(x.Float64s()[i]) || s.classes > 0 && s.Label(i/s.width()) >= s.classes {
+		if !numeric.Finite(x.Float64s()[i]) || s.classes > 0 && s.Label(i/s.width()) >= s.classes {
 			t.Fatalf("element %d is %v, with label %d", i, x.Float64s()[i], s.Label(i/s.width()))
 		}
 	}

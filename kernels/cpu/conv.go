@@ -25,10 +25,10 @@ func (k *typed[T]) conv(dst, x, filter kernels.Vec, w kernels.Window, e kernels.
 		return
 	}
 	if job.isDirect() {
-		split(k.team, w.Images, 1, w.Y.Out*w.X.Out*ceilDiv(filter.Len(), flopsPerElement), directJob[T](job))
+		split(k, w.Images, 1, w.Y.Out*w.X.Out*ceilDiv(filter.Len(), flopsPerElement), directJob[T](job))
 		return
 	}
-	split(k.team, w.Pixels(), blockRows, ceilDiv(filter.Len(), flopsPerElement), job)
+	split(k, w.Pixels(), blockRows, ceilDiv(filter.Len(), flopsPerElement), job)
 }
 
 func (k *typed[T]) convFilter(dst, x, g kernels.Vec, w kernels.Window) {
@@ -52,7 +52,8 @@ func (k *typed[T]) convFilter(dst, x, g kernels.Vec, w kernels.Window) {
 // tile returns how many pixels' patches to make at a time.
 func (j convJob[T]) tile() int { return max(2, min(5, patchTile/j.w.Patch()/blockRows)) * blockRows }
 
-func (j convJob[T]) run(from, to int) {
+func (j convJob[T]) run(k *typed[T], from, to int) {
+	j.k = k
 	work := j.k.scratch.borrow(j.tile() * j.w.Patch())
 	defer j.k.scratch.giveBack(work)
 	for ; from < to; from += j.tile() {
@@ -60,7 +61,8 @@ func (j convJob[T]) run(from, to int) {
 	}
 }
 
-func (j convJob[T]) sum(sums []T, from, to int) {
+func (j convJob[T]) sum(k *typed[T], sums []T, from, to int) {
+	j.k = k
 	work := j.k.scratch.borrow(j.tile() * j.w.Patch())
 	defer j.k.scratch.giveBack(work)
 	r := result[T]{c: sums, stride: j.other.cols, alpha: 1, beta: 1}

@@ -27,20 +27,28 @@ func New(threads int) kernels.Device {
 }
 
 func newDevice(isa *simd.ISA, threads int) *device {
-	team := parallel.TeamOf(threads)
-	double := &typed[float64]{Loops: &isa.F64, team: team, normals: isa.Normals}
-	single := &typed[float32]{Loops: &isa.F32, team: team, normals: isa.Normals, filterTransform: filterTransform[float32]()}
-	single.double, double.double = double, double
-	return &device{
-		name: fmt.Sprintf("cpu (%s, threads: %d)", isa.Name, threads),
-		by:   [...]typedKernels{kernels.Float32: single, kernels.Float64: double},
+	name := fmt.Sprintf("cpu (%s, threads: %d)", isa.Name, threads)
+	build := func(team *parallel.Team, inTask bool) (*device, *typed[float32], *typed[float64]) {
+		double := &typed[float64]{Loops: &isa.F64, team: team, inTask: inTask, normals: isa.Normals}
+		single := &typed[float32]{Loops: &isa.F32, team: team, inTask: inTask, normals: isa.Normals, filterTransform: filterTransform[float32]()}
+		single.double, double.double = double, double
+		return &device{name: name, team: team, by: [...]typedKernels{kernels.Float32: single, kernels.Float64: double}}, single, double
 	}
+	all, single, double := build(parallel.TeamOf(threads), false)
+	for range threads {
+		one, itsSingle, itsDouble := build(parallel.TeamOf(1), true)
+		itsSingle.threads, itsDouble.threads = []*typed[float32]{itsSingle}, []*typed[float64]{itsDouble}
+		all.threads, single.threads, double.threads = append(all.threads, one), append(single.threads, itsSingle), append(double.threads, itsDouble)
+	}
+	return all
 }
 
 // device hands each call to the kernels of its element type.
 type device struct {
-	name string
-	by   [2]typedKernels
+	name    string
+	by      [2]typedKernels
+	team    *parallel.Team
+	threads []*device // as in typed
 }
 
 type typedKernels interface {
@@ -78,6 +86,10 @@ type typed[T kernels.Float] struct {
 	*simd.Loops[T]
 	normals func([]float32, *simd.Position)
 	team    *parallel.Team
+	// threads has the kernels that each member of the team runs its tasks with. They work alone, and have
+	// their own work space, which therefore stays in their core's cache.
+	threads []*typed[T]
+	inTask  bool // these are such kernels, so denormals are being flushed
 	scratch scratch[T]
 	double  *typed[float64] // for sums
 

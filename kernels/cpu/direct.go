@@ -40,7 +40,8 @@ func (j *directJob[T]) eachImage(from, to int, use func(image int, padded []T, l
 	}
 }
 
-func (j directJob[T]) run(from, to int) {
+func (j directJob[T]) run(k *typed[T], from, to int) {
+	j.k = k
 	w := &j.w
 	j.eachImage(from, to, func(image int, padded []T, line int) {
 		for y := range w.Y.Out {
@@ -50,7 +51,8 @@ func (j directJob[T]) run(from, to int) {
 	})
 }
 
-func (j directJob[T]) sum(sums []T, from, to int) {
+func (j directJob[T]) sum(k *typed[T], sums []T, from, to int) {
+	j.k = k
 	w, r := &j.w, result[T]{c: sums, stride: j.other.cols, alpha: 1, beta: 1}
 	width := w.X.Taps * w.Channels
 	lines := max(1, blockDepth/w.X.Out) // at a time, to keep their gradient in cache

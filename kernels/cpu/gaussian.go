@@ -64,18 +64,17 @@ func (k *typed[T]) gaussian(dst kernels.Vec, cols int, stream kernels.Stream, ro
 	if cols < 1 || dst.Len()%cols != 0 || min(row, col) < 0 {
 		panic(fmt.Sprintf("cpu: Gaussian tile of %d elements and %d columns at (%d, %d)", dst.Len(), cols, row, col))
 	}
-	split(k.team, dst.Len(), cacheLine, 4, gaussianJob[T]{k: k, stream: stream, dst: numeric.Elements[T](dst), cols: cols, row: row, col: col})
+	split(k, dst.Len(), cacheLine, 4, gaussianJob[T]{stream: stream, dst: numeric.Elements[T](dst), cols: cols, row: row, col: col})
 }
 
 type gaussianJob[T kernels.Float] struct {
-	k              *typed[T]
 	stream         kernels.Stream
 	dst            []T
 	cols, row, col int
 }
 
-func (j gaussianJob[T]) run(from, to int) {
-	g := j.k.generator(j.stream)
+func (j gaussianJob[T]) run(k *typed[T], from, to int) {
+	g := k.generator(j.stream)
 	defer g.close()
 	for from < to {
 		row, col := from/j.cols, from%j.cols
@@ -86,7 +85,6 @@ func (j gaussianJob[T]) run(from, to int) {
 // sketchJob sums over a sketch's columns to project long, or runs over them to
 // lift short into it.
 type sketchJob[T kernels.Float] struct {
-	k           *typed[T]
 	stream      kernels.Stream
 	long, short []T
 	alpha       T
@@ -94,33 +92,33 @@ type sketchJob[T kernels.Float] struct {
 
 func (k *typed[T]) project(dst kernels.Vec, alpha float64, stream kernels.Stream, x kernels.Vec) {
 	parts := max(1, min(maxParts, x.Len()/normalsRun))
-	job := sketchJob[T]{k: k, stream: stream, long: numeric.Elements[T](x)}
+	job := sketchJob[T]{stream: stream, long: numeric.Elements[T](x)}
 	sumParts(k, numeric.Elements[T](dst), T(alpha), 0, cut{x.Len(), simd.NormalBlock, parts}, job)
 }
 
-func (j sketchJob[T]) sum(sums []T, from, to int) {
-	g := j.k.generator(j.stream)
+func (j sketchJob[T]) sum(k *typed[T], sums []T, from, to int) {
+	g := k.generator(j.stream)
 	defer g.close()
 	clear(sums)
 	for ; from < to; from += normalsRun {
 		for i := range sums {
-			sums[i] += T(j.k.Dot(g.run(i, from, to-from), j.long[from:]))
+			sums[i] += T(k.Dot(g.run(i, from, to-from), j.long[from:]))
 		}
 	}
 }
 
 func (k *typed[T]) lift(dst kernels.Vec, alpha float64, stream kernels.Stream, y kernels.Vec) {
-	split(k.team, dst.Len(), simd.NormalBlock, 4*y.Len(), sketchJob[T]{k: k, stream: stream, long: numeric.Elements[T](dst), short: numeric.Elements[T](y), alpha: T(alpha)})
+	split(k, dst.Len(), simd.NormalBlock, 4*y.Len(), sketchJob[T]{stream: stream, long: numeric.Elements[T](dst), short: numeric.Elements[T](y), alpha: T(alpha)})
 }
 
-func (j sketchJob[T]) run(from, to int) {
-	g := j.k.generator(j.stream)
+func (j sketchJob[T]) run(k *typed[T], from, to int) {
+	g := k.generator(j.stream)
 	defer g.close()
 	for ; from < to; from += normalsRun {
 		block := j.long[from:min(to, from+normalsRun)]
 		clear(block)
 		for i, weight := range j.short {
-			j.k.Axpby(block, g.run(i, from, len(block)), block, j.alpha*weight, 1)
+			k.Axpby(block, g.run(i, from, len(block)), block, j.alpha*weight, 1)
 		}
 	}
 }

@@ -120,7 +120,6 @@ func (k *typed[T]) layer(c kernels.Vec, a, b kernels.Matrix, e kernels.Epilogue)
 
 // batchedJob runs over the products of a batch.
 type batchedJob[T kernels.Float] struct {
-	k    *typed[T]
 	c    []T
 	a, b matrix[T]
 }
@@ -128,14 +127,14 @@ type batchedJob[T kernels.Float] struct {
 func (k *typed[T]) batched(c kernels.Vec, a, b kernels.Matrix, count int) {
 	exactly[T](a.Data, count*a.Rows*a.Cols)
 	exactly[T](b.Data, count*a.Cols*b.Cols)
-	job := batchedJob[T]{k: k, c: exactly[T](c, count*a.Rows*b.Cols), a: checked[T](a), b: checked[T](b)}
-	split(k.team, count, 1, 64+a.Rows*a.Cols*b.Cols/flopsPerElement, job)
+	job := batchedJob[T]{c: exactly[T](c, count*a.Rows*b.Cols), a: checked[T](a), b: checked[T](b)}
+	split(k, count, 1, 64+a.Rows*a.Cols*b.Cols/flopsPerElement, job)
 }
 
-func (j batchedJob[T]) run(from, to int) {
+func (j batchedJob[T]) run(k *typed[T], from, to int) {
 	for i, a, b := from, j.a, j.b; i < to; i++ {
 		a.data, b.data = j.a.data[i*a.rows*a.cols:], j.b.data[i*b.rows*b.cols:]
-		j.k.multiply(result[T]{c: j.c[i*a.rows*b.cols:], stride: b.cols, alpha: 1}, a, b)
+		k.multiply(result[T]{c: j.c[i*a.rows*b.cols:], stride: b.cols, alpha: 1}, a, b)
 	}
 }
 
@@ -179,9 +178,9 @@ func (j gemmJob[T]) runWide() {
 	}
 	j.byColumns = m < n && n >= 2*unit
 	if j.byColumns {
-		split(k.team, n, unit, ceilDiv(m*depth, flopsPerElement), j)
+		split(k, n, unit, ceilDiv(m*depth, flopsPerElement), j)
 	} else {
-		split(k.team, m, simd.TileRows, ceilDiv(n*depth, flopsPerElement), j)
+		split(k, m, simd.TileRows, ceilDiv(n*depth, flopsPerElement), j)
 	}
 }
 
@@ -212,7 +211,8 @@ func (j gemmJob[T]) runThin() {
 	}
 }
 
-func (j gemmJob[T]) run(from, to int) {
+func (j gemmJob[T]) run(k *typed[T], from, to int) {
+	j.k = k
 	if j.byColumns {
 		j.r, j.b = j.r.at(0, from), j.b.colRange(from, to)
 	} else {
@@ -228,6 +228,7 @@ func (j gemmJob[T]) run(from, to int) {
 	j.k.multiply(j.r, j.a, j.b)
 }
 
-func (j gemmJob[T]) sum(sums []T, from, to int) {
+func (j gemmJob[T]) sum(k *typed[T], sums []T, from, to int) {
+	j.k = k
 	j.k.multiply(result[T]{c: sums, stride: j.b.cols, alpha: 1}, j.a.colRange(from, to), j.b.rowRange(from, to))
 }

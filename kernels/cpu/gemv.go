@@ -9,7 +9,7 @@ const gemvBlock = 2048
 // gemv sets y to alpha·a·x + beta·y for a one-column x. It reports false, and
 // does nothing, if the strides call for the general product.
 func (k *typed[T]) gemv(y []T, alpha T, a, x matrix[T], beta T) bool {
-	job := gemvJob[T]{k: k, y: y, a: a, x: x, alpha: alpha, beta: beta, byRows: a.cs == 1 && x.rs == 1 && a.cols > 1}
+	job := gemvJob[T]{y: y, a: a, x: x, alpha: alpha, beta: beta, byRows: a.cs == 1 && x.rs == 1 && a.cols > 1}
 	if !job.byRows && (a.rs != 1 || a.rows == 1) {
 		return false
 	}
@@ -17,26 +17,25 @@ func (k *typed[T]) gemv(y []T, alpha T, a, x matrix[T], beta T) bool {
 	if parts := min(maxParts, a.cols/256, a.rows*a.cols/grain); parts > 1 && a.rows <= gemvBlock && a.cols >= 8*a.rows {
 		sumParts(k, y, alpha, beta, cut{a.cols, cacheLine, parts}, job)
 	} else {
-		split(k.team, a.rows, cacheLine, a.cols, job)
+		split(k, a.rows, cacheLine, a.cols, job)
 	}
 	return true
 }
 
 type gemvJob[T kernels.Float] struct {
-	k           *typed[T]
 	y           []T
 	a, x        matrix[T]
 	alpha, beta T
 	byRows      bool // a's rows have no gaps; otherwise its columns have none
 }
 
-func (j gemvJob[T]) sum(sums []T, from, to int) {
+func (j gemvJob[T]) sum(k *typed[T], sums []T, from, to int) {
 	j.y, j.a, j.x, j.alpha, j.beta = sums, j.a.colRange(from, to), j.x.rowRange(from, to), 1, 0
-	j.run(0, len(sums))
+	j.run(k, 0, len(sums))
 }
 
-func (j gemvJob[T]) run(from, to int) {
-	k, a, x := j.k, j.a, j.x
+func (j gemvJob[T]) run(k *typed[T], from, to int) {
+	a, x := j.a, j.x
 	if j.byRows {
 		for i := from; i < to; i++ {
 			sum := j.alpha * T(k.Dot(x.data[:a.cols], a.data[i*a.rs:]))

@@ -8,7 +8,6 @@ import (
 
 // indexJob runs over the outer axis.
 type indexJob[T kernels.Float] struct {
-	k *typed[T]
 	kernels.Index
 	list        []float64
 	whole, part []T
@@ -16,8 +15,8 @@ type indexJob[T kernels.Float] struct {
 }
 
 func (k *typed[T]) runIndex(whole, part kernels.Vec, x kernels.Index, put bool) {
-	job := indexJob[T]{k: k, Index: x, list: optional[float64](x.List, x.Count), whole: exactly[T](whole, x.Outer*x.Mid*x.Inner), part: exactly[T](part, x.Outer*x.Count*x.Inner), put: put}
-	split(k.team, x.Outer, 1, x.Count*(x.Inner+8), job)
+	job := indexJob[T]{Index: x, list: optional[float64](x.List, x.Count), whole: exactly[T](whole, x.Outer*x.Mid*x.Inner), part: exactly[T](part, x.Outer*x.Count*x.Inner), put: put}
+	split(k, x.Outer, 1, x.Count*(x.Inner+8), job)
 }
 
 func (k *typed[T]) take(dst, src kernels.Vec, index kernels.Index) {
@@ -37,7 +36,7 @@ func (j *indexJob[T]) position(i int) int {
 	return -1
 }
 
-func (j indexJob[T]) run(from, to int) {
+func (j indexJob[T]) run(k *typed[T], from, to int) {
 	for i := 0; i < j.Count; {
 		// Consecutive positions are moved together.
 		at, run := j.position(i), 1
@@ -51,7 +50,7 @@ func (j indexJob[T]) run(from, to int) {
 				splat(part, T(math.NaN()))
 			case at < 0:
 			case j.put:
-				j.k.Ops[kernels.Add](whole, whole, part)
+				k.Ops[kernels.Add](whole, whole, part)
 			default:
 				copy(part, whole)
 			}

@@ -35,7 +35,7 @@ func (k *typed[T]) runPass(pass *kernels.Pass, in, out []kernels.Vec) {
 	if last := len(pass.Shape) - 1; last > 0 && pass.Shape[last] <= tile {
 		tile -= tile % pass.Shape[last]
 	}
-	split(k.team, n, tile, len(pass.Code), passJob[T]{k: k, pass: pass, in: in, out: out, tile: tile})
+	split(k, n, tile, len(pass.Code), passJob[T]{k: k, pass: pass, in: in, out: out, tile: tile})
 }
 
 type passJob[T kernels.Float] struct {
@@ -134,7 +134,8 @@ func (j *passJob[T]) prepare(steps []passStep[T]) (rooms int) {
 	return bits.Len64(ever)
 }
 
-func (j passJob[T]) run(from, to int) {
+func (j passJob[T]) run(k *typed[T], from, to int) {
+	j.k = k
 	var all [kernels.MaxInstrs]passStep[T]
 	steps := all[:len(j.pass.Code)]
 	work := j.k.scratch.borrow(j.prepare(steps) * passRoom)

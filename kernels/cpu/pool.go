@@ -25,7 +25,7 @@ type poolJob[T kernels.Float] struct {
 func (k *typed[T]) runPool(kind poolKind, large, small, choice kernels.Vec, w kernels.Window) {
 	n := w.Pixels() * w.Channels
 	job := poolJob[T]{k: k, kind: kind, w: w, large: exactly[T](large, w.Inputs()), small: optional[T](small, n), choice: optional[T](choice, n)}
-	split(k.team, w.Images, 1, 2*w.Inputs()/w.Images, job)
+	split(k, w.Images, 1, 2*w.Inputs()/w.Images, job)
 }
 
 func (k *typed[T]) maxPool(dst, choice, x kernels.Vec, w kernels.Window) {
@@ -38,7 +38,8 @@ func (k *typed[T]) unpool(dst, g, choice kernels.Vec, w kernels.Window) {
 	k.runPool(scatterTaps, dst, g, choice, w)
 }
 
-func (j poolJob[T]) run(from, to int) {
+func (j poolJob[T]) run(k *typed[T], from, to int) {
+	j.k = k
 	w := &j.w
 	in, out := w.X.In*w.Channels, w.X.Out*w.Channels // elements in a line
 	spare := j.k.scratch.borrow(out)

@@ -16,7 +16,7 @@ func (k *typed[T]) reduce(op kernels.Op, dst, src kernels.Vec, outer, mid, inner
 	if op != kernels.Add && op != kernels.Max || mid < 1 || dst.Len() != outer*inner {
 		panic(fmt.Sprintf("cpu: reduction %d of %d×%d×%d into %d elements", op, outer, mid, inner, dst.Len()))
 	}
-	job := reduceJob[T]{k: k, op: op, dst: dst, src: exactly[T](src, outer*mid*inner), mid: mid, inner: inner}
+	job := reduceJob[T]{op: op, dst: dst, src: exactly[T](src, outer*mid*inner), mid: mid, inner: inner}
 	switch parts := min(maxParts/4, mid/64, len(job.src)/(grain/2)) &^ 1; {
 	case dst.Len() == 0:
 	case op == kernels.Add && dst.Len() == 1:
@@ -24,45 +24,44 @@ func (k *typed[T]) reduce(op kernels.Op, dst, src kernels.Vec, outer, mid, inner
 	case op == kernels.Add && outer == 1 && parts > 1:
 		sumParts(k, numeric.Elements[T](dst), 1, 0, cut{mid, 1, parts}, job)
 	default:
-		split(k.team, outer, 1, mid*inner+16, job)
+		split(k, outer, 1, mid*inner+16, job)
 	}
 }
 
 // reduceJob runs over the outer axis, or sums over the middle one.
 type reduceJob[T kernels.Float] struct {
-	k          *typed[T]
 	op         kernels.Op
 	dst        kernels.Vec
 	src        []T
 	mid, inner int
 }
 
-func (j reduceJob[T]) run(from, to int) {
+func (j reduceJob[T]) run(k *typed[T], from, to int) {
 	src := j.src[from*j.mid*j.inner:]
 	switch {
 	case j.inner > 1:
 		for i := range to - from {
-			j.k.fold(j.op, numeric.Elements[T](j.dst)[(from+i)*j.inner:][:j.inner], src[i*j.mid*j.inner:][:j.mid*j.inner])
+			k.fold(j.op, numeric.Elements[T](j.dst)[(from+i)*j.inner:][:j.inner], src[i*j.mid*j.inner:][:j.mid*j.inner])
 		}
 	case j.dst.DType() == kernels.Float32:
-		reduceRows(j, numeric.Elements[float32](j.dst)[from:to], src)
+		reduceRows(k, j, numeric.Elements[float32](j.dst)[from:to], src)
 	default:
-		reduceRows(j, numeric.Elements[float64](j.dst)[from:to], src)
+		reduceRows(k, j, numeric.Elements[float64](j.dst)[from:to], src)
 	}
 }
 
-func reduceRows[T, D kernels.Float](j reduceJob[T], dst []D, src []T) {
+func reduceRows[T, D kernels.Float](k *typed[T], j reduceJob[T], dst []D, src []T) {
 	for i := range dst {
 		if row := src[i*j.mid:][:j.mid]; j.op == kernels.Add {
-			dst[i] = D(j.k.Sum(row))
+			dst[i] = D(k.Sum(row))
 		} else {
 			dst[i] = D(slices.Max(row))
 		}
 	}
 }
 
-func (j reduceJob[T]) sum(sums []T, from, to int) {
-	j.k.fold(j.op, sums, j.src[from*j.inner:to*j.inner])
+func (j reduceJob[T]) sum(k *typed[T], sums []T, from, to int) {
+	k.fold(j.op, sums, j.src[from*j.inner:to*j.inner])
 }
 
 // fold combines the consecutive runs of len(dst) elements that make up src.
@@ -92,12 +91,12 @@ type thresholdJob[T kernels.Float] struct {
 
 func (k *typed[T]) threshold(dst, src kernels.Vec) {
 	width := src.Len() / dst.Len()
-	split(k.team, dst.Len(), 1, 8*width, thresholdJob[T]{dst, exactly[T](src, dst.Len()*width), width})
+	split(k, dst.Len(), 1, 8*width, thresholdJob[T]{dst, exactly[T](src, dst.Len()*width), width})
 }
 
 // run uses Michelot's iteration: solve as if the elements above τ were all that
 // count, until that set stops shrinking.
-func (j thresholdJob[T]) run(from, to int) {
+func (j thresholdJob[T]) run(_ *typed[T], from, to int) {
 	for i := from; i < to; i++ {
 		tau := math.Inf(-1)
 		for last := j.width + 1; ; {

@@ -13,10 +13,10 @@ func (k *typed[T]) sparse(dst, a, b kernels.Vec, width int) {
 	job := sparseJob[T]{a: exactly[float64](a, a.Len()), dst: exactly[T](dst, dst.Len()), b: exactly[T](b, b.Len()), width: width}
 	rows := dst.Len() / width
 	entries := int(job.a[rows]-job.a[0]) / 2
-	split(k.team, rows, 1, (1+entries/rows)*(width+2), job)
+	split(k, rows, 1, (1+entries/rows)*(width+2), job)
 }
 
-func (j sparseJob[T]) run(from, to int) {
+func (j sparseJob[T]) run(_ *typed[T], from, to int) {
 	for i := from; i < to; i++ {
 		row, entries := j.dst[i*j.width:][:j.width], j.a[int(j.a[i]):int(j.a[i+1])]
 		// Four sums at a time stay in registers.

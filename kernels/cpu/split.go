@@ -25,49 +25,59 @@ func (c cut) part(i int) (from, to int) {
 	return min(c.n, i*units/c.parts*c.unit), min(c.n, (i+1)*units/c.parts*c.unit)
 }
 
-// rangeJob works on any run of its items, independently of the others.
-type rangeJob interface{ run(from, to int) }
+// rangeJob works on any run of its items, independently of the others. k is its thread's kernels.
+type rangeJob[T kernels.Float] interface {
+	run(k *typed[T], from, to int)
+}
 
-type splitJob[J rangeJob] struct {
+type splitJob[T kernels.Float, J rangeJob[T]] struct {
 	cut
+	k     *typed[T]
 	job   J
 	exact bool // denormal results are kept
 }
 
-func (s splitJob[J]) Run(i int) {
+func (s splitJob[T, J]) Run(thread, i int) {
 	if !s.exact {
 		defer simd.Flush().Restore()
 	}
 	if from, to := s.part(i); from < to {
-		s.job.run(from, to)
+		s.job.run(s.k.threads[thread], from, to)
 	}
 }
 
 // split runs a job over n items, which each cost about the given number of
 // elements, on as many threads as pay.
-func split[J rangeJob](team *parallel.Team, n, unit, cost int, job J) {
-	c := shares(team, n, unit, cost)
-	parallel.For(team, c.parts, splitJob[J]{cut: c, job: job})
+func split[T kernels.Float, J rangeJob[T]](k *typed[T], n, unit, cost int, job J) {
+	if k.inTask && n > 0 {
+		job.run(k, 0, n)
+		return
+	}
+	c := k.shares(n, unit, cost)
+	parallel.For(k.team, c.parts, splitJob[T, J]{cut: c, k: k, job: job})
 }
 
-func shares(team *parallel.Team, n, unit, cost int) cut {
-	return cut{n, unit, max(1, min(team.Size(), ceilDiv(n, unit), n*cost/grain))}
+func (k *typed[T]) shares(n, unit, cost int) cut {
+	return cut{n, unit, max(1, min(k.team.Size(), ceilDiv(n, unit), n*cost/grain))}
 }
 
 // sumJob sets sums to the total over a run of its items.
-type sumJob[T kernels.Float] interface{ sum(sums []T, from, to int) }
+type sumJob[T kernels.Float] interface {
+	sum(k *typed[T], sums []T, from, to int)
+}
 
 type partsJob[T kernels.Float, J sumJob[T]] struct {
 	cut
+	k             *typed[T]
 	job           J
 	all           []T
 	width, stride int
 }
 
-func (p partsJob[T, J]) Run(i int) {
+func (p partsJob[T, J]) Run(thread, i int) {
 	defer simd.Flush().Restore()
 	from, to := p.part(i)
-	p.job.sum(p.all[i*p.stride:][:p.width], from, to)
+	p.job.sum(p.k.threads[thread], p.all[i*p.stride:][:p.width], from, to)
 }
 
 // sumParts sets dst to alpha·Σ parts + beta·dst, computing the parts in parallel
@@ -76,7 +86,7 @@ func sumParts[T kernels.Float, J sumJob[T]](k *typed[T], dst []T, alpha, beta T,
 	stride := ceilDiv(len(dst), cacheLine) * cacheLine
 	all := k.scratch.borrow(c.parts * stride)
 	defer k.scratch.giveBack(all)
-	parallel.For(k.team, c.parts, partsJob[T, J]{cut: c, job: job, all: all, width: len(dst), stride: stride})
+	parallel.For(k.team, c.parts, partsJob[T, J]{cut: c, k: k, job: job, all: all, width: len(dst), stride: stride})
 	defer simd.Flush().Restore()
 	for i := 1; i < c.parts; i++ {
 		k.Ops[kernels.Add](all[:len(dst)], all, all[i*stride:])

@@ -34,12 +34,12 @@ func (k *typed[T]) upperProduct(r result[T], a, b matrix[T]) {
 	parallel.For(k.team, parts, upperJob[T]{k: k, r: r, a: a, b: b, parts: parts})
 }
 
-func (j upperJob[T]) Run(part int) {
+func (j upperJob[T]) Run(thread, part int) {
 	defer simd.Flush().Restore()
 	if from, to := j.start(part), j.start(part+1); from < to {
 		r := j.r.at(0, from)
 		r.lead += from
-		j.k.multiply(r, j.a, j.b.colRange(from, to))
+		j.k.threads[thread].multiply(r, j.a, j.b.colRange(from, to))
 	}
 }
 

@@ -11,11 +11,11 @@ type copyJob[T kernels.Float] struct {
 	src kernels.Vec
 }
 
-func (j copyJob[T]) run(from, to int) { read(j.dst[from:to], j.src, from, 1) }
+func (j copyJob[T]) run(_ *typed[T], from, to int) { read(j.dst[from:to], j.src, from, 1) }
 
 func (k *typed[T]) copy(dst, src kernels.Vec) {
-	c := shares(k.team, dst.Len(), cacheLine, 1)
-	parallel.For(k.team, c.parts, splitJob[copyJob[T]]{cut: c, job: copyJob[T]{exactly[T](dst, src.Len()), src}, exact: true})
+	c := k.shares(dst.Len(), cacheLine, 1)
+	parallel.For(k.team, c.parts, splitJob[T, copyJob[T]]{cut: c, k: k, job: copyJob[T]{exactly[T](dst, src.Len()), src}, exact: true})
 }
 
 type gatherJob[T kernels.Float] struct {
@@ -24,14 +24,14 @@ type gatherJob[T kernels.Float] struct {
 	rows     []int
 }
 
-func (j gatherJob[T]) run(from, to int) {
+func (j gatherJob[T]) run(_ *typed[T], from, to int) {
 	for i := from; i < to; i++ {
 		copy(j.dst[i*j.width:], j.src[j.rows[i]*j.width:(j.rows[i]+1)*j.width])
 	}
 }
 
 func (k *typed[T]) gather(dst, src kernels.Vec, width int, rows []int) {
-	split(k.team, len(rows), 1, width, gatherJob[T]{dst: exactly[T](dst, width*len(rows)), src: numeric.Elements[T](src), width: width, rows: rows})
+	split(k, len(rows), 1, width, gatherJob[T]{dst: exactly[T](dst, width*len(rows)), src: numeric.Elements[T](src), width: width, rows: rows})
 }
 
 type fillJob[T kernels.Float] struct {
@@ -39,32 +39,31 @@ type fillJob[T kernels.Float] struct {
 	a   T
 }
 
-func (j fillJob[T]) run(from, to int) { splat(j.dst[from:to], j.a) }
+func (j fillJob[T]) run(_ *typed[T], from, to int) { splat(j.dst[from:to], j.a) }
 
 func (k *typed[T]) fill(dst kernels.Vec, a float64) {
-	split(k.team, dst.Len(), cacheLine, 1, fillJob[T]{numeric.Elements[T](dst), T(a)})
+	split(k, dst.Len(), cacheLine, 1, fillJob[T]{numeric.Elements[T](dst), T(a)})
 }
 
 type axpbyJob[T kernels.Float] struct {
-	k         *typed[T]
 	dst, x, y []T
 	a, b      T
 }
 
-func (j axpbyJob[T]) run(from, to int) {
+func (j axpbyJob[T]) run(k *typed[T], from, to int) {
 	if j.b == 0 {
-		j.k.update(j.dst[from:to], j.a, j.x[from:], 0)
+		k.update(j.dst[from:to], j.a, j.x[from:], 0)
 	} else {
-		j.k.Axpby(j.dst[from:to], j.x[from:], j.y[from:], j.a, j.b)
+		k.Axpby(j.dst[from:to], j.x[from:], j.y[from:], j.a, j.b)
 	}
 }
 
 func (k *typed[T]) axpby(dst kernels.Vec, a float64, x kernels.Vec, b float64, y kernels.Vec) {
-	job := axpbyJob[T]{k: k, dst: numeric.Elements[T](dst), x: exactly[T](x, dst.Len()), a: T(a), b: T(b)}
+	job := axpbyJob[T]{dst: numeric.Elements[T](dst), x: exactly[T](x, dst.Len()), a: T(a), b: T(b)}
 	if b != 0 {
 		job.y = exactly[T](y, dst.Len())
 	}
-	split(k.team, dst.Len(), cacheLine, 1, job)
+	split(k, dst.Len(), cacheLine, 1, job)
 }
 
 // totalJob is xᵀy, or the sum of x if y is nil.
@@ -80,7 +79,7 @@ func (j totalJob[T]) of(from, to int) float64 {
 	return j.k.Dot(j.x[from:to], j.y[from:])
 }
 
-func (j totalJob[T]) sum(sums []float64, from, to int) { sums[0] = j.of(from, to) }
+func (j totalJob[T]) sum(_ *typed[float64], sums []float64, from, to int) { sums[0] = j.of(from, to) }
 
 func (k *typed[T]) total(x, y []T) float64 {
 	job, parts := totalJob[T]{k, x, y}, min(maxParts, len(x)/grain)

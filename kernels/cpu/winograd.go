@@ -62,7 +62,7 @@ func (j winogradJob[T]) convolve() {
 	j.filter = work[:planes*size]
 	packed := matrix[T]{data: work[planes*size:], rows: 9, cols: size, rs: size, cs: 1}
 	gemmJob[T]{k: k, r: result[T]{c: j.filter, stride: size, alpha: 1}, a: k.filterTransform, b: packed}.runWide()
-	split(k.team, j.strips(), 1, j.across*planes*size/flopsPerElement, j)
+	split(k, j.strips(), 1, j.across*planes*size/flopsPerElement, j)
 }
 
 func (j winogradJob[T]) filterGradient(dst []T) {
@@ -79,7 +79,8 @@ func (j *winogradJob[T]) stripsInBlock(fewest int) int {
 	return strips
 }
 
-func (j winogradJob[T]) run(from, to int) {
+func (j winogradJob[T]) run(k *typed[T], from, to int) {
+	j.k = k
 	b := j.newBlock(j.stripsInBlock(4 * simd.TileRows))
 	defer j.k.scratch.giveBack(b.memory)
 	channels, outputs, width := j.w.Channels, j.other.cols, j.k.panelWidth()
@@ -103,7 +104,8 @@ func (j winogradJob[T]) run(from, to int) {
 }
 
 // sum is the transpose of the convolution in its filter: the planes' products are summed over the tiles.
-func (j winogradJob[T]) sum(sums []T, from, to int) {
+func (j winogradJob[T]) sum(k *typed[T], sums []T, from, to int) {
+	j.k = k
 	b := j.newBlock(j.stripsInBlock(8 * simd.TileRows))
 	defer j.k.scratch.giveBack(b.memory)
 	size := j.w.Channels * j.other.cols

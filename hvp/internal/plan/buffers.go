@@ -12,79 +12,126 @@ import (
 // there a result of up to smallBuffer bytes gets its own, until those come to mostSpared bytes.
 const smallBuffer, mostSpared = 1 << 20, 32 << 20
 
-// allocate gives every stored result a buffer. A buffer is used again after its
+// allocator gives every stored result a buffer. A buffer is used again after its
 // last reader, the most recently freed first because it is still in cache.
+type allocator struct {
+	*Plan
+	lastReader map[*ir.Node]*step
+	// owned has the nodes that will give up their buffers, which those that Once keeps for Each do not.
+	owned  ir.Set
+	free   []kernels.Vec
+	spared int // bytes that were made without a search for a free buffer
+
+	// Lanes run at their own speeds. So while a divided stage lasts, a dead node's buffer can go only to a
+	// node of the same size, whose lanes have the same runs of it, and only if no lane has read all of it.
+	dead      []*ir.Node
+	readWhole ir.Set
+}
+
 func (p *Plan) allocate() error {
-	steps := slices.Concat(p.once, p.each)
-	lastReader, born := map[*ir.Node]int{}, map[*ir.Node]int{}
-	for i, s := range steps {
-		for _, n := range s.reads {
-			lastReader[n] = i
+	a := allocator{Plan: p, lastReader: map[*ir.Node]*step{}, owned: ir.Set{}}
+	stages := slices.Concat(p.once, p.each)
+	for _, g := range stages {
+		for _, s := range g.steps {
+			for _, n := range s.reads {
+				a.lastReader[n] = s
+			}
 		}
 	}
-
-	var free []kernels.Vec
-	for i, s := range steps {
-		dies := func(n *ir.Node) bool {
-			at, ours := born[n]
-			kept := at < len(p.once) && i >= len(p.once)
-			return ours && lastReader[n] == i && !kept
+	for i, g := range stages {
+		if i == len(p.once) {
+			clear(a.owned)
 		}
-		for o, n := range s.writes {
-			if p.places[n] == nil {
-				var buffer kernels.Vec
-				var err error
-				if input := p.overwritten(s, o, dies); input != nil {
-					buffer = p.places[input].buffer
-					delete(born, input)
-				} else if buffer, err = p.take(&free, n); err != nil {
-					return err
-				}
-				p.places[n], born[n] = &place{buffer: buffer, size: n.Shape.Size()}, i
-			}
-			s.outPlaces = append(s.outPlaces, p.places[n])
-		}
-		for _, n := range s.reads {
-			s.inPlaces = append(s.inPlaces, p.places[n])
-			if dies(n) {
-				free = append(free, p.places[n].buffer)
-				delete(born, n)
+		a.readWhole = ir.Set{}
+		for _, s := range g.steps {
+			if err := a.serve(s); err != nil {
+				return err
 			}
 		}
-		s.in, s.out = make([]kernels.Vec, len(s.reads)), make([]kernels.Vec, len(s.writes))
+		a.freeDead()
 	}
 	return nil
 }
 
+func (a *allocator) serve(s *step) error {
+	for i, cut := range s.cut {
+		a.readWhole[s.reads[i]] = a.readWhole[s.reads[i]] || !cut
+	}
+	for o, n := range s.writes {
+		if a.places[n] != nil {
+			continue
+		}
+		buffer, err := a.bufferFor(s, o)
+		if err != nil {
+			return err
+		}
+		a.places[n], a.owned[n] = &place{buffer: buffer, size: n.Shape.Size()}, true
+	}
+	s.bind(a.places)
+	for _, n := range s.reads {
+		if a.dies(n, s) {
+			a.dead, a.owned[n] = append(a.dead, n), false
+		}
+	}
+	if s.lanes == 0 {
+		a.freeDead()
+	}
+	return nil
+}
+
+func (a *allocator) dies(n *ir.Node, s *step) bool { return a.owned[n] && a.lastReader[n] == s }
+
+func (a *allocator) freeDead() {
+	for _, n := range a.dead {
+		a.free = append(a.free, a.places[n].buffer)
+	}
+	a.dead = a.dead[:0]
+}
+
+func (a *allocator) bufferFor(s *step, output int) (kernels.Vec, error) {
+	if input := a.overwritten(s, output); input != nil {
+		a.owned[input] = false
+		return a.places[input].buffer, nil
+	}
+	n := s.writes[output]
+	for i, dead := range slices.Backward(a.dead) {
+		if dead.DType == n.DType && dead.Shape.Size() == n.Shape.Size() && !a.readWhole[dead] {
+			a.dead = slices.Delete(a.dead, i, i+1)
+			return a.places[dead].buffer, nil
+		}
+	}
+	return a.take(n)
+}
+
 // overwritten returns an input of a pass whose memory an output can take over, or nil. That memory is
 // in cache when the output is stored.
-func (p *Plan) overwritten(s *step, output int, dies func(*ir.Node) bool) *ir.Node {
-	if s.code == nil || !p.fused {
+func (a *allocator) overwritten(s *step, output int) *ir.Node {
+	if s.code == nil || !a.fused {
 		return nil
 	}
 	for i, n := range s.reads {
 		once := slices.Index(s.reads, n) == i && !slices.Contains(s.reads[i+1:], n)
-		if once && dies(n) && n.DType == s.writes[output].DType && mayOverwrite(s.code, output, i) {
+		if once && a.dies(n, s) && !a.readWhole[n] && n.DType == s.writes[output].DType && mayOverwrite(s.code, output, i) {
 			return n
 		}
 	}
 	return nil
 }
 
-// take removes from free a buffer that n fills at least half of, or makes one.
-func (p *Plan) take(free *[]kernels.Vec, n *ir.Node) (kernels.Vec, error) {
+// take returns a free buffer that n fills at least half of, or makes one.
+func (a *allocator) take(n *ir.Node) (kernels.Vec, error) {
 	size := n.Shape.Size()
-	if bytes := size * n.DType.Size(); resident.Waits(p.device) && bytes <= smallBuffer && p.spared+bytes <= mostSpared {
-		p.spared += bytes
-		return p.newBuffer(n)
+	if bytes := size * n.DType.Size(); resident.Waits(a.device) && bytes <= smallBuffer && a.spared+bytes <= mostSpared {
+		a.spared += bytes
+		return a.newBuffer(n)
 	}
-	for i, v := range slices.Backward(*free) {
+	for i, v := range slices.Backward(a.free) {
 		if v.DType() == n.DType && size <= v.Len() && v.Len() <= 2*size {
-			*free = slices.Delete(*free, i, i+1)
+			a.free = slices.Delete(a.free, i, i+1)
 			return v, nil
 		}
 	}
-	return p.newBuffer(n)
+	return a.newBuffer(n)
 }
 
 func (p *Plan) newBuffer(n *ir.Node) (kernels.Vec, error) {

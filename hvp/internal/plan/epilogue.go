@@ -67,18 +67,22 @@ func repeatsRow(n *ir.Node, width int) bool {
 	return true
 }
 
-// bindEpilogue adds the epilogue's operands to the step's reads.
-func (s *step) bindEpilogue() func(in []kernels.Vec) kernels.Epilogue {
-	bind := func(n *ir.Node) func([]kernels.Vec) kernels.Vec {
-		if n == nil {
-			return func([]kernels.Vec) kernels.Vec { return kernels.Vec{} }
-		}
-		i := len(s.reads)
-		s.reads = append(s.reads, base(n))
-		return func(in []kernels.Vec) kernels.Vec { return in[i] }
+// operands returns the nodes that the epilogue reads.
+func (e *epilogue) operands() []*ir.Node {
+	return slices.DeleteFunc([]*ir.Node{e.add, e.bias, e.mask}, func(n *ir.Node) bool { return n == nil })
+}
+
+// on returns the epilogue for its operands' memory.
+func (e *epilogue) on(operands []kernels.Vec) (bound kernels.Epilogue) {
+	if e.add != nil {
+		bound.Add, operands = operands[0], operands[1:]
 	}
-	add, bias, mask := bind(s.epilogue.add), bind(s.epilogue.bias), bind(s.epilogue.mask)
-	return func(in []kernels.Vec) kernels.Epilogue {
-		return kernels.Epilogue{Add: add(in), Bias: bias(in), Rectify: s.epilogue.rectify, Mask: mask(in)}
+	if e.bias != nil {
+		bound.Bias, operands = operands[0], operands[1:]
 	}
+	if e.mask != nil {
+		bound.Mask = operands[0]
+	}
+	bound.Rectify = e.rectify
+	return bound
 }

@@ -27,9 +27,11 @@ func Explain(device kernels.Device, program Program, slots []kernels.Vec) (strin
 			norms[n] = device.Norm(at.in(slots))
 		}
 	}
-	for _, s := range slices.Concat(p.once, p.each) {
-		p.run([]*step{s}, slots)
-		norms[s.nodes[0]] = device.Norm(s.out[0])
+	for _, g := range slices.Concat(p.once, p.each) {
+		for _, s := range g.steps {
+			s.run(device, 0, slots)
+			norms[s.nodes[0]] = device.Norm(p.places[s.writes[0]].in(slots))
+		}
 	}
 	norm := func(n *ir.Node) float64 {
 		if c, ok := base(n).Op.(ir.Const); ok {

@@ -26,11 +26,10 @@ type Program struct {
 // Plan is a compiled Program.
 type Plan struct {
 	device     kernels.Device
-	once, each []*step
+	once, each []*stage
 	places     map[*ir.Node]*place
 	buffers    []kernels.Vec
 	fused      bool // or else each step can be examined
-	spared     int  // bytes of them that were made without a search for a free one
 }
 
 // place is where an array lives: in a buffer of the plan's, or else in a slot.
@@ -50,18 +49,6 @@ func (p *place) in(slots []kernels.Vec) kernels.Vec {
 	return slots[p.slot].Slice(p.offset, p.offset+p.size)
 }
 
-// step is one kernel call.
-type step struct {
-	nodes         []*ir.Node // that it computes
-	reads, writes []*ir.Node // in memory
-	epilogue      epilogue
-	code          *kernels.Pass // if it is elementwise
-	launch        launcher
-
-	inPlaces, outPlaces []*place
-	in, out             []kernels.Vec
-}
-
 // New compiles a program and allocates its buffers.
 func New(device kernels.Device, program Program) (*Plan, error) {
 	return compile(device, program, true)
@@ -74,8 +61,12 @@ func compile(device kernels.Device, program Program, fuse bool) (*Plan, error) {
 	if fuse {
 		once, each = p.hoist(once), p.hoist(each)
 	}
-	p.once, p.each = group(once, readers, fuse), group(each, readers, fuse)
-	p.link()
+	onceSteps, eachSteps := group(once, readers, fuse), group(each, readers, fuse)
+	p.link(slices.Concat(onceSteps, eachSteps))
+	if onCPU := device.Holds(kernels.Host([]float32{0})); onCPU && fuse {
+		onceSteps, eachSteps = p.divideSteps(onceSteps, eachSteps)
+	}
+	p.once, p.each = intoStages(onceSteps), intoStages(eachSteps)
 	if err := p.allocate(); err != nil {
 		p.Close()
 		return nil, err
@@ -89,15 +80,9 @@ func (p *Plan) Once(slots []kernels.Vec) { p.run(p.once, slots) }
 // Each runs the second phase.
 func (p *Plan) Each(slots []kernels.Vec) { p.run(p.each, slots) }
 
-func (p *Plan) run(steps []*step, slots []kernels.Vec) {
-	for _, s := range steps {
-		for i, at := range s.inPlaces {
-			s.in[i] = at.in(slots)
-		}
-		for i, at := range s.outPlaces {
-			s.out[i] = at.in(slots)
-		}
-		s.launch(p.device, s.in, s.out)
+func (p *Plan) run(stages []*stage, slots []kernels.Vec) {
+	for _, g := range stages {
+		g.run(p.device, slots)
 	}
 }
 

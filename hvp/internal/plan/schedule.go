@@ -110,8 +110,7 @@ func joins(pass []*ir.Node, n *ir.Node) bool {
 }
 
 // link decides which results go to memory and prepares each step's kernel call.
-func (p *Plan) link() {
-	steps := slices.Concat(p.once, p.each)
+func (p *Plan) link(steps []*step) {
 	readElsewhere := ir.Set{}
 	for _, s := range steps {
 		for _, n := range s.nodes {

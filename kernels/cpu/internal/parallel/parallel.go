@@ -21,8 +21,8 @@ const (
 )
 
 // Job is the body of a loop and all that it needs. It is a value, not a closure,
-// so that starting a loop allocates nothing.
-type Job interface{ Run(task int) }
+// so that starting a loop allocates nothing. Run is told which member of the team runs the task.
+type Job interface{ Run(member, task int) }
 
 // Team runs loops on a fixed number of threads, the caller's among them.
 //
@@ -47,7 +47,7 @@ type member struct {
 
 type box[J Job] struct{ job J }
 
-func (b *box[J]) Run(task int) { b.job.Run(task) }
+func (b *box[J]) Run(member, task int) { b.job.Run(member, task) }
 
 var teams sync.Map
 
@@ -66,7 +66,7 @@ func (t *Team) Size() int { return len(t.members) }
 func For[J Job](t *Team, tasks int, job J) {
 	if tasks <= 1 || t.Size() == 1 || !t.busy.TryLock() {
 		for i := range tasks {
-			job.Run(i)
+			job.Run(0, i)
 		}
 		return
 	}
@@ -96,10 +96,10 @@ func (t *Team) run(tasks int, job Job) {
 			go t.help(i)
 		}
 	}
-	t.work(0)
+	t.work(0, 0)
 	// Taking over unclaimed shares means that a late helper delays nothing.
 	for i := 1; i < shares; i++ {
-		t.claim(i)
+		t.claim(0, i)
 	}
 	for polls := 1; t.pending.Load() > 0; polls++ {
 		if polls%pollsPerYield == 0 {
@@ -114,7 +114,7 @@ func (t *Team) help(i int) {
 	for polls := 1; ; polls++ {
 		switch {
 		case t.members[i].offered.Load():
-			t.claim(i)
+			t.claim(i, i)
 			polls = 0
 		case polls%pollsPerYield != 0:
 		case polls == pollsPerYield:
@@ -127,13 +127,13 @@ func (t *Team) help(i int) {
 	}
 }
 
-func (t *Team) claim(share int) {
+func (t *Team) claim(member, share int) {
 	if t.members[share].offered.CompareAndSwap(true, false) {
-		t.work(share)
+		t.work(member, share)
 	}
 }
 
-func (t *Team) work(share int) {
+func (t *Team) work(member, share int) {
 	defer func() {
 		if r := recover(); r != nil {
 			t.failure.Store(new(r))
@@ -141,6 +141,6 @@ func (t *Team) work(share int) {
 		t.pending.Add(-1)
 	}()
 	for i := share * t.tasks / t.shares; i < (share+1)*t.tasks/t.shares; i++ {
-		t.job.Run(i)
+		t.job.Run(member, i)
 	}
 }

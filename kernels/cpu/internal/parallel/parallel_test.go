@@ -8,7 +8,7 @@ import (
 
 type function func(int)
 
-func (f function) Run(task int) { f(task) }
+func (f function) Run(_, task int) { f(task) }
 
 func TestEveryTaskRunsOnce(t *testing.T) {
 	var callers sync.WaitGroup

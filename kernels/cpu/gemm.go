@@ -15,8 +15,8 @@ const (
 	// its depth. A weight gradient has this shape, and the cut keeps each
 	// thread on the batch rows that it already has in cache.
 	smallResult = 16 << 10
-	// sparseDensity is the fraction of nonzeros below which skipping zeros pays.
-	sparseDensity = 0.3
+	// leastSparse is the fewest multiply-adds that repay looking for zeros.
+	leastSparse = 64 << 10
 )
 
 // result is where a product goes, and what is done to it on the way, as
@@ -32,9 +32,9 @@ type result[T kernels.Float] struct {
 }
 
 // rowsNeeded returns how many of a product's rows matter to its first columns.
-func (r result[T]) rowsNeeded(rows, columns int) int {
+func (r *result[T]) rowsNeeded(rows, columns int) int {
 	if r.upper {
-		return min(rows, ceilDiv(columns+r.lead, simd.TileRows)*simd.TileRows)
+		return min(rows, ceilDiv(max(0, columns+r.lead), simd.TileRows)*simd.TileRows)
 	}
 	return rows
 }
@@ -90,6 +90,12 @@ func (r result[T]) storeScaled(sums matrix[T]) {
 	}
 }
 
+// tileAt computes some rows of the panel that starts at a column.
+func (r *result[T]) tileAt(tile simd.Tile[T], column, rows int, a *matrix[T], b []T, ldb int) {
+	from := func(s []T) []T { return s[min(column, len(s)):] }
+	tile(rows, a.cols, 1, a.data, a.rs, a.cs, 0, b, ldb, r.c[column:], r.stride, r.alpha, r.beta, from(r.add), from(r.bias), from(r.mask), r.rectify)
+}
+
 func (r result[T]) tile(tile simd.Tile[T], a, b matrix[T]) { r.tileRuns(tile, a, b, 1, 0) }
 
 // tileRuns takes as the left operand several copies of a's shape, side by side,
@@ -118,26 +124,6 @@ func (k *typed[T]) layer(c kernels.Vec, a, b kernels.Matrix, e kernels.Epilogue)
 	k.product(finishing[T](c, b.Cols, e), a, b)
 }
 
-// batchedJob runs over the products of a batch.
-type batchedJob[T kernels.Float] struct {
-	c    []T
-	a, b matrix[T]
-}
-
-func (k *typed[T]) batched(c kernels.Vec, a, b kernels.Matrix, count int) {
-	exactly[T](a.Data, count*a.Rows*a.Cols)
-	exactly[T](b.Data, count*a.Cols*b.Cols)
-	job := batchedJob[T]{c: exactly[T](c, count*a.Rows*b.Cols), a: checked[T](a), b: checked[T](b)}
-	split(k, count, 1, 64+a.Rows*a.Cols*b.Cols/flopsPerElement, job)
-}
-
-func (j batchedJob[T]) run(k *typed[T], from, to int) {
-	for i, a, b := from, j.a, j.b; i < to; i++ {
-		a.data, b.data = j.a.data[i*a.rows*a.cols:], j.b.data[i*b.rows*b.cols:]
-		k.multiply(result[T]{c: j.c[i*a.rows*b.cols:], stride: b.cols, alpha: 1}, a, b)
-	}
-}
-
 func (k *typed[T]) product(r result[T], left, right kernels.Matrix) {
 	m, n, depth := left.Rows, right.Cols, left.Cols
 	if right.Rows != depth || len(r.c) != m*n {
@@ -154,6 +140,8 @@ func (k *typed[T]) product(r result[T], left, right kernels.Matrix) {
 		k.scratch.giveBack(zeros)
 	case min(m, n) == 1 || m*n <= smallResult && depth >= 2*max(m, n) && depth > blockDepth:
 		job.runThin()
+	case k.inTask && !job.skipsZeros():
+		k.multiply(r, job.a, job.b)
 	default:
 		job.runWide()
 	}
@@ -168,11 +156,16 @@ type gemmJob[T kernels.Float] struct {
 	sparse    bool
 }
 
+func (j *gemmJob[T]) skipsZeros() bool {
+	m, n, depth := j.a.rows, j.b.cols, j.a.cols
+	return j.k.SparseTiles[0] != nil && depth >= simd.SparseRun && n >= 4*j.k.Lanes && m*n*depth >= leastSparse && j.a.mostlyZeros()
+}
+
 // runWide shares out the rows or the columns.
 func (j gemmJob[T]) runWide() {
 	k, m, n, depth := j.k, j.a.rows, j.b.cols, j.a.cols
 	unit := k.panelWidth()
-	j.sparse = k.SparseTiles[0] != nil && depth >= simd.SparseRun && n >= 4*k.Lanes && j.a.density() < sparseDensity
+	j.sparse = j.skipsZeros()
 	if j.sparse {
 		unit = 8 * k.Lanes
 	}

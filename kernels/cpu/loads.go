@@ -39,15 +39,15 @@ func classify(shape, strides []int, tile int, sameType bool) source {
 }
 
 // gatherTile fills dst with a strided array's elements from row-major index at.
-func gatherTile[T kernels.Float](dst []T, src kernels.Vec, shape, strides []int, at int) {
+func (k *typed[T]) gatherTile(dst []T, src kernels.Vec, shape, strides []int, at int) {
 	if src.DType() == kernels.Float32 {
-		gatherRows(dst, numeric.Elements[float32](src), shape, strides, at)
+		gatherRows(k, dst, numeric.Elements[float32](src), shape, strides, at)
 	} else {
-		gatherRows(dst, numeric.Elements[float64](src), shape, strides, at)
+		gatherRows(k, dst, numeric.Elements[float64](src), shape, strides, at)
 	}
 }
 
-func gatherRows[T, S kernels.Float](dst []T, src []S, shape, strides []int, at int) {
+func gatherRows[T, S kernels.Float](k *typed[T], dst []T, src []S, shape, strides []int, at int) {
 	last := len(shape) - 1
 	if last < 0 {
 		dst[0] = T(src[0])
@@ -63,9 +63,17 @@ func gatherRows[T, S kernels.Float](dst []T, src []S, shape, strides []int, at i
 		}
 		offset += rest * strides[0]
 		n := min(len(dst), width-col)
-		if rows := len(dst) / width; width <= 16 && col == 0 && rows > 1 && last > 0 {
-			// Short rows are filled a column at a time, up to the end of their axis.
-			rows = min(rows, shape[last-1]-row%shape[last-1])
+		rows := 0 // whole ones, up to the end of their axis
+		if col == 0 && last > 0 && (stride > 1 || width <= 16) {
+			rows = min(len(dst)/width, shape[last-1]-row%shape[last-1])
+		}
+		switch {
+		case isSame && min(rows, width) >= k.TransposeWidth && (stride == 1 || strides[last-1] == 1):
+			k.pack(dst, matrix[T]{data: same[offset:], rows: rows, cols: width, rs: strides[last-1], cs: stride}, width)
+			dst, row = dst[rows*width:], row+rows-1
+			continue
+		case rows > 1 && width <= 16:
+			// Short rows are filled a column at a time.
 			for c := range width {
 				scatter(dst[c:], width, src[offset+c*stride:], strides[last-1], rows)
 			}

@@ -5,6 +5,7 @@ import (
 
 	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
+	"github.com/curvopt/curvopt/kernels/cpu/internal/simd"
 )
 
 // matrix is a checked kernels.Matrix.
@@ -33,10 +34,10 @@ func (m matrix[T]) colRange(from, to int) matrix[T] {
 	return matrix[T]{data: m.data[from*m.cs:], rows: m.rows, cols: to - from, rs: m.rs, cs: m.cs}
 }
 
-// density estimates the fraction of m's elements that are not 0, from a fixed
+// mostlyZeros reports whether skipping m's zeros would pay. It goes by a fixed
 // sample that no row or column length falls in step with.
-func (m matrix[T]) density() float64 {
-	const samples = 128
+func (m matrix[T]) mostlyZeros() bool {
+	const samples, mostNonzeros = 128, 38
 	var i, j uint32
 	nonzeros := 0
 	for range samples {
@@ -44,23 +45,30 @@ func (m matrix[T]) density() float64 {
 		if m.data[int(uint64(i)*uint64(m.rows)>>32)*m.rs+int(uint64(j)*uint64(m.cols)>>32)*m.cs] != 0 {
 			nonzeros++
 		}
+		if nonzeros > mostNonzeros {
+			return false
+		}
 	}
-	return float64(nonzeros) / samples
+	return true
 }
 
 // pack copies src into dst with the given row stride and no gaps within rows.
 func (k *typed[T]) pack(dst []T, src matrix[T], stride int) matrix[T] {
 	switch w := k.TransposeWidth; {
+	case src.cs == 1 && src.cols >= simd.NarrowestRow && src.rows > 0:
+		_, _ = dst[(src.rows-1)*stride+src.cols-1], src.data[(src.rows-1)*src.rs+src.cols-1]
+		k.CopyRows(dst, stride, src.data, src.rs, src.rows, src.cols)
 	case src.cs == 1:
 		for i := range src.rows {
 			copy(dst[i*stride:][:src.cols], src.data[i*src.rs:])
 		}
 	case src.rs == 1 && min(src.rows, src.cols) >= w:
 		// The last blocks overlap those before them.
+		blocks := src.rows / w
 		for next := 0; next < src.cols; next += w {
 			j := min(next, src.cols-w)
-			k.Transpose(dst[j:], stride, src.data[j*src.cs:], src.cs, src.rows/w)
-			if i := src.rows - w; src.rows%w != 0 {
+			k.Transpose(dst[j:], stride, src.data[j*src.cs:], src.cs, blocks)
+			if i := src.rows - w; blocks*w < src.rows {
 				k.Transpose(dst[i*stride+j:], stride, src.data[i+j*src.cs:], src.cs, 1)
 			}
 		}

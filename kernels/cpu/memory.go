@@ -43,6 +43,8 @@ func holds[T kernels.Float](v kernels.Vec) bool {
 type scratch[T kernels.Float] struct {
 	mu   sync.Mutex
 	free [][]T
+	room [16][]T // for free, so that no other thread's data shares its cache lines
+	_    [2 * cacheLine]byte
 }
 
 func (s *scratch[T]) borrow(n int) []T {
@@ -69,6 +71,9 @@ func (s *scratch[T]) borrow(n int) []T {
 func (s *scratch[T]) giveBack(buf []T) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if s.free == nil {
+		s.free = s.room[:0]
+	}
 	s.free = append(s.free, buf)
 }
 

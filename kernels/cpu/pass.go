@@ -177,6 +177,6 @@ func (j *passJob[T]) compute(steps []passStep[T], i, at int) {
 		width := j.pass.Shape[1]
 		j.k.Spread(s.result, numeric.Elements[T](j.in[instr.A])[at/width:(at+len(s.result))/width], width)
 	case s.source != direct:
-		gatherTile(s.result, j.in[instr.A], j.pass.Shape, j.pass.Strides[instr.A], at)
+		j.k.gatherTile(s.result, j.in[instr.A], j.pass.Shape, j.pass.Strides[instr.A], at)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/curvopt/curvopt/kernels"
+	"github.com/curvopt/curvopt/kernels/cpu/internal/simd"
 )
 
 type poolKind uint8
@@ -44,6 +45,7 @@ func (j poolJob[T]) run(k *typed[T], from, to int) {
 	in, out := w.X.In*w.Channels, w.X.Out*w.Channels // elements in a line
 	spare := j.k.scratch.borrow(out)
 	defer j.k.scratch.giveBack(spare)
+	windows := j.wholeWindows()
 	for image := from; image < to; image++ {
 		large := j.large[image*w.Y.In*in:][:w.Y.In*in]
 		if j.kind == scatterTaps {
@@ -56,6 +58,10 @@ func (j poolJob[T]) run(k *typed[T], from, to int) {
 			}
 			if j.choice != nil {
 				choice = j.choice[(image*w.Y.Out+y)*out:][:out]
+			}
+			if windows != nil {
+				windows(small, choice, large[y*w.Y.Stride*in:], w.Y.Taps, w.X.Taps, in, w.X.Stride*w.Channels, w.X.Out, w.Channels)
+				continue
 			}
 			switch j.kind {
 			case findMax:
@@ -71,6 +77,17 @@ func (j poolJob[T]) run(k *typed[T], from, to int) {
 			}
 		}
 	}
+}
+
+// wholeWindows returns the loop that takes all the taps at once, or nil if none applies.
+func (j *poolJob[T]) wholeWindows() simd.Windows[T] {
+	inside := func(a kernels.Axis) bool {
+		return a.Pad == 0 && a.Dilation == 1 && a.Spread == 1 && a.Taps > 0 && reach(a) <= a.In
+	}
+	if j.choice == nil || j.w.Channels%simd.NarrowestRow != 0 || !inside(j.w.Y) || !inside(j.w.X) {
+		return nil
+	}
+	return [...]simd.Windows[T]{findMax: j.k.FindMax, gatherTaps: j.k.GatherChosen, scatterTaps: j.k.ScatterChosen}[j.kind]
 }
 
 // line applies one row of taps, numbered from first, to a line of pixels.

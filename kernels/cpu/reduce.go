@@ -7,10 +7,15 @@ import (
 
 	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
+	"github.com/curvopt/curvopt/kernels/cpu/internal/simd"
 )
 
-// foldWidth is the length at which adding two runs amortises the call.
-const foldWidth = 512
+const (
+	// foldWidth is the length at which adding two runs amortises the call.
+	foldWidth = 512
+	// shortRow is the length up to which a call for each row's sum does not.
+	shortRow = 64
+)
 
 func (k *typed[T]) reduce(op kernels.Op, dst, src kernels.Vec, outer, mid, inner int) {
 	if op != kernels.Add && op != kernels.Max || mid < 1 || dst.Len() != outer*inner {
@@ -43,6 +48,10 @@ func (j reduceJob[T]) run(k *typed[T], from, to int) {
 		for i := range to - from {
 			k.fold(j.op, numeric.Elements[T](j.dst)[(from+i)*j.inner:][:j.inner], src[i*j.mid*j.inner:][:j.mid*j.inner])
 		}
+	case holds[T](j.dst) && j.mid >= simd.NarrowestRow && j.op == kernels.Max:
+		k.MaxRows(numeric.Elements[T](j.dst)[from:to], src, j.mid)
+	case holds[T](j.dst) && j.mid >= simd.NarrowestRow && j.mid <= shortRow:
+		k.SumRows(numeric.Elements[T](j.dst)[from:to], src, j.mid)
 	case j.dst.DType() == kernels.Float32:
 		reduceRows(k, j, numeric.Elements[float32](j.dst)[from:to], src)
 	default:

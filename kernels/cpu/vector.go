@@ -76,6 +76,9 @@ func (j totalJob[T]) of(from, to int) float64 {
 	if j.y == nil {
 		return j.k.Sum(j.x[from:to])
 	}
+	if j.k.Squares != nil && &j.x[0] == &j.y[0] {
+		return j.k.Squares(j.x[from:to])
+	}
 	return j.k.Dot(j.x[from:to], j.y[from:])
 }
 

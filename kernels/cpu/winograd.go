@@ -57,7 +57,8 @@ func (j winogradJob[T]) convolve() {
 	work := k.scratch.borrow((planes + 9) * size)
 	defer k.scratch.giveBack(work)
 	for tap := range 9 {
-		k.packPanels(work[(planes+tap)*size:], j.other.rowRange(tap*channels, (tap+1)*channels))
+		rows := j.other.rowRange(tap*channels, (tap+1)*channels)
+		k.packPanels(work[(planes+tap)*size:], &rows)
 	}
 	j.filter = work[:planes*size]
 	packed := matrix[T]{data: work[planes*size:], rows: 9, cols: size, rs: size, cs: 1}

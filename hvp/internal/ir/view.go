@@ -158,7 +158,7 @@ func (p permute) tangent(b *Builder, _ *Node, _ int, dot *Node) *Node {
 }
 
 func (p permute) adjoint(b *Builder, _ *Node, _ int, bar *Node) *Node {
-	if _, ok := bar.Op.(MatMul); ok && len(p.axes) == 2 {
+	if _, ok := bar.Op.(MatMul); ok && (len(p.axes) == 2 || slices.Equal(p.axes, []int{0, 2, 1})) {
 		// A transposed weight's gradient is then written in the weight's layout.
 		return b.MatMul(b.Transpose(bar.Args[1]), b.Transpose(bar.Args[0]))
 	}

@@ -87,13 +87,23 @@ func (p *Plan) readers(nodes []*ir.Node) map[*ir.Node]int {
 func group(nodes []*ir.Node, readers map[*ir.Node]int, fuse bool) []*step {
 	var steps []*step
 	for _, n := range nodes {
-		if last := len(steps) - 1; fuse && last >= 0 && (joins(steps[last].nodes, n) || steps[last].absorbs(n, readers)) {
-			steps[last].nodes = append(steps[last].nodes, n)
+		at := len(steps)
+		if fuse && at > 0 && interrupts(steps[at-1].nodes, n) {
+			at--
+		}
+		if fuse && at > 0 && (joins(steps[at-1].nodes, n) || steps[at-1].absorbs(n, readers)) {
+			steps[at-1].nodes = append(steps[at-1].nodes, n)
 		} else {
-			steps = append(steps, &step{nodes: []*ir.Node{n}})
+			steps = slices.Insert(steps, at, &step{nodes: []*ir.Node{n}})
 		}
 	}
 	return steps
+}
+
+// interrupts reports whether n would end a pass over larger arrays, though it can go before it.
+func interrupts(pass []*ir.Node, n *ir.Node) bool {
+	inPass := func(a *ir.Node) bool { return slices.Contains(pass, base(a)) }
+	return isElementwise(pass[0]) && isElementwise(n) && n.Shape.Size() < pass[0].Shape.Size() && !slices.ContainsFunc(n.Args, inPass)
 }
 
 func joins(pass []*ir.Node, n *ir.Node) bool {

@@ -31,7 +31,9 @@ type operand struct {
 func (s *step) bind(places map[*ir.Node]*place) {
 	s.operands = make([][]kernels.Vec, max(1, s.lanes))
 	for lane := range s.operands {
-		s.operands[lane] = make([]kernels.Vec, len(s.reads)+len(s.writes))
+		// Eight of them fill whole cache lines, which other lanes then do not write to.
+		count := len(s.reads) + len(s.writes)
+		s.operands[lane] = make([]kernels.Vec, count, (count+7)&^7)
 	}
 	for i, n := range slices.Concat(s.reads, s.writes) {
 		at := operand{place: places[n], index: i}

@@ -28,7 +28,9 @@ func install32AVX2(l *Loops[float32]) {
 	l.SubProduct = subProduct32AVX2
 	l.Spread = spread32AVX2
 	l.Argmax, l.Select = argmax32AVX2, selectTap32AVX2
-	l.Dot, l.Sum = dot32AVX2, sum32AVX2
+	l.FindMax, l.GatherChosen, l.ScatterChosen = findMax32AVX2, gatherChosen32AVX2, scatterChosen32AVX2
+	l.Dot, l.Sum, l.Squares = dot32AVX2, sum32AVX2, squares32AVX2
+	l.CopyRows, l.SumRows, l.MaxRows = copyRows32AVX2, sumRows32AVX2, maxRows32AVX2
 	l.Lanes, l.Tiles = 8, nil
 	l.Tiles = append(l.Tiles, tile1x32AVX2)
 	l.Tiles = append(l.Tiles, tile2x32AVX2)
@@ -61,7 +63,9 @@ func install64AVX2(l *Loops[float64]) {
 	l.SubProduct = subProduct64AVX2
 	l.Spread = spread64AVX2
 	l.Argmax, l.Select = argmax64AVX2, selectTap64AVX2
-	l.Dot, l.Sum = dot64AVX2, sum64AVX2
+	l.FindMax, l.GatherChosen, l.ScatterChosen = findMax64AVX2, gatherChosen64AVX2, scatterChosen64AVX2
+	l.Dot, l.Sum, l.Squares = dot64AVX2, sum64AVX2, squares64AVX2
+	l.CopyRows, l.SumRows, l.MaxRows = copyRows64AVX2, sumRows64AVX2, maxRows64AVX2
 	l.Lanes, l.Tiles = 4, nil
 	l.Tiles = append(l.Tiles, tile1x64AVX2)
 	l.Tiles = append(l.Tiles, tile2x64AVX2)
@@ -93,7 +97,9 @@ func install32AVX512(l *Loops[float32]) {
 	l.SubProduct = subProduct32AVX512
 	l.Spread = spread32AVX512
 	l.Argmax, l.Select = argmax32AVX512, selectTap32AVX512
-	l.Dot, l.Sum = dot32AVX512, sum32AVX512
+	l.FindMax, l.GatherChosen, l.ScatterChosen = findMax32AVX2, gatherChosen32AVX2, scatterChosen32AVX2
+	l.Dot, l.Sum, l.Squares = dot32AVX512, sum32AVX512, squares32AVX512
+	l.CopyRows, l.SumRows, l.MaxRows = copyRows32AVX2, sumRows32AVX2, maxRows32AVX2
 	l.Lanes, l.Tiles = 16, nil
 	l.Tiles = append(l.Tiles, tile1x32AVX512)
 	l.Tiles = append(l.Tiles, tile2x32AVX512)
@@ -128,7 +134,9 @@ func install64AVX512(l *Loops[float64]) {
 	l.SubProduct = subProduct64AVX512
 	l.Spread = spread64AVX512
 	l.Argmax, l.Select = argmax64AVX512, selectTap64AVX512
-	l.Dot, l.Sum = dot64AVX512, sum64AVX512
+	l.FindMax, l.GatherChosen, l.ScatterChosen = findMax64AVX2, gatherChosen64AVX2, scatterChosen64AVX2
+	l.Dot, l.Sum, l.Squares = dot64AVX512, sum64AVX512, squares64AVX512
+	l.CopyRows, l.SumRows, l.MaxRows = copyRows64AVX2, sumRows64AVX2, maxRows64AVX2
 	l.Lanes, l.Tiles = 8, nil
 	l.Tiles = append(l.Tiles, tile1x64AVX512)
 	l.Tiles = append(l.Tiles, tile2x64AVX512)

@@ -196,6 +196,27 @@ func argmax32AVX2(dst []float32, choice []float32, x []float32, dstStride int, c
 //go:noescape
 func selectTap32AVX2(dst []float32, choice []float32, x []float32, dstStride int, choiceStride int, xStride int, pixels int, channels int, tap float32)
 
+// findMax32AVX2 is
+//
+//	findMax(small, choice, large, down, across, line, stride, pixels, channels)
+//
+//go:noescape
+func findMax32AVX2(small []float32, choice []float32, large []float32, down int, across int, line int, stride int, pixels int, channels int)
+
+// gatherChosen32AVX2 is
+//
+//	gatherChosen(small, choice, large, down, across, line, stride, pixels, channels)
+//
+//go:noescape
+func gatherChosen32AVX2(small []float32, choice []float32, large []float32, down int, across int, line int, stride int, pixels int, channels int)
+
+// scatterChosen32AVX2 is
+//
+//	scatterChosen(small, choice, large, down, across, line, stride, pixels, channels)
+//
+//go:noescape
+func scatterChosen32AVX2(small []float32, choice []float32, large []float32, down int, across int, line int, stride int, pixels int, channels int)
+
 // dot32AVX2 is
 //
 //	for i := range x {
@@ -205,6 +226,13 @@ func selectTap32AVX2(dst []float32, choice []float32, x []float32, dstStride int
 //go:noescape
 func dot32AVX2(x []float32, y []float32) (s float64)
 
+// squares32AVX2 is
+//
+//	s = dot(x, x)
+//
+//go:noescape
+func squares32AVX2(x []float32) (s float64)
+
 // sum32AVX2 is
 //
 //	for i := range x {
@@ -213,6 +241,27 @@ func dot32AVX2(x []float32, y []float32) (s float64)
 //
 //go:noescape
 func sum32AVX2(x []float32) (s float64)
+
+// copyRows32AVX2 is
+//
+//	copyRows(dst, ldd, src, lds, rows, width)
+//
+//go:noescape
+func copyRows32AVX2(dst []float32, ldd int, src []float32, lds int, rows int, width int)
+
+// sumRows32AVX2 is
+//
+//	sumRows(dst, x, width)
+//
+//go:noescape
+func sumRows32AVX2(dst []float32, x []float32, width int)
+
+// maxRows32AVX2 is
+//
+//	maxRows(dst, x, width)
+//
+//go:noescape
+func maxRows32AVX2(dst []float32, x []float32, width int)
 
 // tile1x32AVX2 is
 //
@@ -517,6 +566,27 @@ func argmax64AVX2(dst []float64, choice []float64, x []float64, dstStride int, c
 //go:noescape
 func selectTap64AVX2(dst []float64, choice []float64, x []float64, dstStride int, choiceStride int, xStride int, pixels int, channels int, tap float64)
 
+// findMax64AVX2 is
+//
+//	findMax(small, choice, large, down, across, line, stride, pixels, channels)
+//
+//go:noescape
+func findMax64AVX2(small []float64, choice []float64, large []float64, down int, across int, line int, stride int, pixels int, channels int)
+
+// gatherChosen64AVX2 is
+//
+//	gatherChosen(small, choice, large, down, across, line, stride, pixels, channels)
+//
+//go:noescape
+func gatherChosen64AVX2(small []float64, choice []float64, large []float64, down int, across int, line int, stride int, pixels int, channels int)
+
+// scatterChosen64AVX2 is
+//
+//	scatterChosen(small, choice, large, down, across, line, stride, pixels, channels)
+//
+//go:noescape
+func scatterChosen64AVX2(small []float64, choice []float64, large []float64, down int, across int, line int, stride int, pixels int, channels int)
+
 // dot64AVX2 is
 //
 //	for i := range x {
@@ -526,6 +596,13 @@ func selectTap64AVX2(dst []float64, choice []float64, x []float64, dstStride int
 //go:noescape
 func dot64AVX2(x []float64, y []float64) (s float64)
 
+// squares64AVX2 is
+//
+//	s = dot(x, x)
+//
+//go:noescape
+func squares64AVX2(x []float64) (s float64)
+
 // sum64AVX2 is
 //
 //	for i := range x {
@@ -534,6 +611,27 @@ func dot64AVX2(x []float64, y []float64) (s float64)
 //
 //go:noescape
 func sum64AVX2(x []float64) (s float64)
+
+// copyRows64AVX2 is
+//
+//	copyRows(dst, ldd, src, lds, rows, width)
+//
+//go:noescape
+func copyRows64AVX2(dst []float64, ldd int, src []float64, lds int, rows int, width int)
+
+// sumRows64AVX2 is
+//
+//	sumRows(dst, x, width)
+//
+//go:noescape
+func sumRows64AVX2(dst []float64, x []float64, width int)
+
+// maxRows64AVX2 is
+//
+//	maxRows(dst, x, width)
+//
+//go:noescape
+func maxRows64AVX2(dst []float64, x []float64, width int)
 
 // tile1x64AVX2 is
 //
@@ -832,6 +930,13 @@ func selectTap32AVX512(dst []float32, choice []float32, x []float32, dstStride i
 //
 //go:noescape
 func dot32AVX512(x []float32, y []float32) (s float64)
+
+// squares32AVX512 is
+//
+//	s = dot(x, x)
+//
+//go:noescape
+func squares32AVX512(x []float32) (s float64)
 
 // sum32AVX512 is
 //
@@ -1172,6 +1277,13 @@ func selectTap64AVX512(dst []float64, choice []float64, x []float64, dstStride i
 //
 //go:noescape
 func dot64AVX512(x []float64, y []float64) (s float64)
+
+// squares64AVX512 is
+//
+//	s = dot(x, x)
+//
+//go:noescape
+func squares64AVX512(x []float64) (s float64)
 
 // sum64AVX512 is
 //

@@ -2,6 +2,7 @@ package simd
 
 import (
 	"math"
+	"slices"
 
 	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
@@ -14,7 +15,7 @@ func portable() *ISA {
 func portableLoops[T kernels.Float]() Loops[T] {
 	l := Loops[T]{Axpby: axpby[T], Argmax: argmax[T], Select: selectTap[T], Dot: dot[T], Sum: sum[T], Tiles: []Tile[T]{tile[T]}, Lanes: 4}
 	l.SparseTiles = [2]Tile[T]{sparseTile[T](4 * l.Lanes), sparseTile[T](8 * l.Lanes)}
-	l.Spread = spread[T]
+	l.Spread, l.CopyRows, l.SumRows, l.MaxRows = spread[T], copyRows[T], sumRows[T], maxRows[T]
 	l.Transpose, l.TransposeWidth = transpose[T], transposeWidth
 	for op := kernels.Add; int(op) < len(l.Ops); op++ {
 		l.Ops[op] = lift[T](op)
@@ -92,4 +93,22 @@ func sum[T kernels.Float](x []T) (s float64) {
 		s += float64(v)
 	}
 	return s
+}
+
+func copyRows[T kernels.Float](dst []T, ldd int, src []T, lds, rows, width int) {
+	for i := range rows {
+		copy(dst[i*ldd:][:width], src[i*lds:])
+	}
+}
+
+func sumRows[T kernels.Float](dst, x []T, width int) {
+	for i := range dst {
+		dst[i] = T(sum(x[i*width:][:width]))
+	}
+}
+
+func maxRows[T kernels.Float](dst, x []T, width int) {
+	for i := range dst {
+		dst[i] = slices.Max(x[i*width:][:width])
+	}
 }

@@ -32,11 +32,18 @@ const (
 	TileRows = 6
 	// SparseRun is the least depth k of a sparse Tile.
 	SparseRun = 64
+	// NarrowestRow is the least width for the loops over rows.
+	NarrowestRow = 8
 )
 
 // Pooling works on the channels of some pixels. Each of its arrays has its own
 // stride from one pixel to the next. pixels is positive.
 type Pooling[T kernels.Float] func(dst, choice, x []T, dstStride, choiceStride, xStride, pixels, channels int, tap T)
+
+// Windows pools a line of pixels, with all of a window's taps at once. A window has down × across taps,
+// which must all be inside the image. In large, lines are line apart and windows stride apart. pixels is
+// positive, and channels a positive multiple of [NarrowestRow].
+type Windows[T kernels.Float] func(small, choice, large []T, down, across, line, stride, pixels, channels int)
 
 // Loops is the inner loops for one element type.
 type Loops[T kernels.Float] struct {
@@ -50,8 +57,18 @@ type Loops[T kernels.Float] struct {
 	Argmax Pooling[T]
 	// Select adds x to dst where choice is tap.
 	Select Pooling[T]
-	Dot    func(x, y []T) float64
-	Sum    func(x []T) float64
+	// These do what Argmax and Select do over all the taps. The first two set small, and the last adds
+	// to large. They may be nil.
+	FindMax, GatherChosen, ScatterChosen Windows[T]
+
+	Dot func(x, y []T) float64
+	Sum func(x []T) float64
+	// Squares is Dot(x, x). It may be nil.
+	Squares func(x []T) float64
+
+	// These work on at least one row, of a width of at least [NarrowestRow]. SumRows adds in float64.
+	CopyRows         func(dst []T, ldd int, src []T, lds, rows, width int)
+	SumRows, MaxRows func(dst, x []T, width int)
 
 	// Tiles[i] computes a panel that is (i+1)·Lanes wide.
 	Tiles []Tile[T]

@@ -107,6 +107,9 @@ func sweep[T kernels.Float](t *testing.T, l *Loops[T]) {
 		if got, want := l.Dot(x, y), dot(x, y); math.Abs(got-want) > 1e-12 {
 			t.Fatalf("dot, n=%d: got %v, want %v", n, got, want)
 		}
+		if l.Squares != nil && l.Squares(x) != l.Dot(x, x) {
+			t.Fatalf("squares, n=%d: got %v, want %v", n, l.Squares(x), l.Dot(x, x))
+		}
 		if got, want := l.Sum(x), sum(x); math.Abs(got-want) > 1e-12 {
 			t.Fatalf("sum, n=%d: got %v, want %v", n, got, want)
 		}

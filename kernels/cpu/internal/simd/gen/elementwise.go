@@ -24,9 +24,9 @@ func (t target) elementwiseLoops() {
 	t.unary("neg", "-x[i]", t.neg)
 	t.unary("abs", "math.Abs(x[i])", t.abs)
 	t.unary("sqrt", "math.Sqrt(x[i])", t.sqrt)
-	t.unary("exp", "math.Exp(x[i])", t.exp)
-	t.unary("tanh", "math.Tanh(x[i])", t.tanh)
-	t.unary("sigmoid", "1 / (1 + math.Exp(-x[i]))", t.sigmoid)
+	t.long("exp", "math.Exp(x[i])", target.exp)
+	t.long("tanh", "math.Tanh(x[i])", target.tanh)
+	t.long("sigmoid", "1 / (1 + math.Exp(-x[i]))", target.sigmoid)
 }
 
 func (t target) elementwise(name, moreParams, goExpr string) {
@@ -55,6 +55,22 @@ func (t target) unary(name, goExpr string, f func(x vec) vec) {
 	t.operation(name, goExpr)
 	dst, x := base("dst"), base("x")
 	t.sweep(length("dst"), 1, func(c cursor) { c.store(dst, f(c.load(x))) })
+	ret()
+}
+
+// long is unary for a long chain of dependent instructions, of which it runs several at once.
+func (t target) long(name, goExpr string, f func(target, vec) vec) {
+	const chains = 3
+	t.operation(name, goExpr)
+	dst, x := base("dst"), base("x")
+	var streams []func(target)
+	t.sweep(length("dst"), chains, func(c cursor) {
+		streams = append(streams, func(t target) { c.store(dst, f(t, c.load(x))) })
+		if len(streams) == c.copies {
+			t.interleaved(streams...)
+			streams = nil
+		}
+	})
 	ret()
 }
 

@@ -36,6 +36,7 @@ func (t target) splitExp(x vec) (n, q vec) {
 	term := func(k int) vec { return t.constant(1 / math.Gamma(float64(k+1))) }
 	p := term(f.Degree)
 	for k := f.Degree - 1; k >= 2; k-- {
+		t.pause()
 		p = t.fma(p, r, term(k))
 	}
 	return n, t.fma(t.mul(r, r), p, r)

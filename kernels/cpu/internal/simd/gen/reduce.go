@@ -8,7 +8,7 @@ import (
 )
 
 func (t target) reductions() {
-	install.line("l.Dot, l.Sum = %s, %s", t.symbol("dot"), t.symbol("sum"))
+	install.line("l.Dot, l.Sum, l.Squares = %s, %s, %s", t.symbol("dot"), t.symbol("sum"), t.symbol("squares"))
 	double := t
 	double.size = 8
 
@@ -19,6 +19,14 @@ func (t target) reductions() {
 		xs, ys := t.widen(c.load(x)), t.widen(c.load(y))
 		for i, sum := range sums {
 			double.accumulate(sum, xs[i], ys[i])
+		}
+	})
+
+	t.function("squares", fmt.Sprintf("func(x []%s) (s float64)", t.elem()), "s = dot(x, x)")
+	x = base("x")
+	t.reduce(func(c cursor, sums []vec) {
+		for i, v := range t.widen(c.load(x)) {
+			double.accumulate(sums[i], v, v)
 		}
 	})
 

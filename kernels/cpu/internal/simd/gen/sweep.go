@@ -10,7 +10,8 @@ import (
 type cursor struct {
 	load  func(slice reg.Register) vec
 	store func(slice reg.Register, v vec)
-	copy  int // which copy of an unrolled body this is
+	// copy says which of an unrolled body's copies this is.
+	copy, copies int
 }
 
 // sweep emits body over n elements: unrolled, then a register at a time, then
@@ -30,7 +31,7 @@ func (t target) sweep(n reg.Register, unroll int, body func(cursor)) {
 			body(cursor{
 				load:  func(s reg.Register) vec { return t.do1(build.VMOVUPS, at(s, c)) },
 				store: func(s reg.Register, v vec) { build.VMOVUPS(v, at(s, c)) },
-				copy:  c,
+				copy:  c, copies: copies,
 			})
 		}
 		build.ADDQ(step, i)
@@ -47,8 +48,9 @@ func (t target) sweep(n reg.Register, unroll int, body func(cursor)) {
 	build.JZ(operand.LabelRef("done"))
 	t.partial = t.firstLanes(n)
 	body(cursor{
-		load:  func(s reg.Register) vec { return t.load(at(s, 0)) },
-		store: func(s reg.Register, v vec) { t.store(v, at(s, 0)) },
+		load:   func(s reg.Register) vec { return t.load(at(s, 0)) },
+		store:  func(s reg.Register, v vec) { t.store(v, at(s, 0)) },
+		copies: 1,
 	})
 	build.Label("done")
 }

@@ -22,96 +22,105 @@ type allocator struct {
 	free   []kernels.Vec
 	spared int // bytes that were made without a search for a free buffer
 
-	// Lanes run at their own speeds. So while a divided stage lasts, a dead node's buffer can go only to a
-	// node of the same size, whose lanes have the same runs of it, and only if no lane has read all of it.
-	dead      []*ir.Node
-	readWhole ir.Set
+	private map[*ir.Node]int
+	arenas  map[arenaKind]*arena
+	// Lanes run at their own speeds, so a buffer that they share is not free until their stage has ended.
+	dead []kernels.Vec
 }
 
 func (p *Plan) allocate() error {
-	a := allocator{Plan: p, lastReader: map[*ir.Node]*step{}, owned: ir.Set{}}
 	stages := slices.Concat(p.once, p.each)
+	var steps []*step
 	for _, g := range stages {
-		for _, s := range g.steps {
-			for _, n := range s.reads {
-				a.lastReader[n] = s
-			}
+		steps = append(steps, g.steps...)
+	}
+	a := allocator{Plan: p, lastReader: map[*ir.Node]*step{}, owned: ir.Set{}, private: privateNodes(steps), arenas: map[arenaKind]*arena{}}
+	for _, s := range steps {
+		for _, n := range s.reads {
+			a.lastReader[n] = s
 		}
 	}
 	for i, g := range stages {
 		if i == len(p.once) {
 			clear(a.owned)
 		}
-		a.readWhole = ir.Set{}
-		for _, s := range g.steps {
-			if err := a.serve(s); err != nil {
-				return err
-			}
+		if err := a.serve(g); err != nil {
+			return err
 		}
-		a.freeDead()
+	}
+	for kind, arena := range a.arenas {
+		if err := arena.allocate(p.device, kind); err != nil {
+			return err
+		}
+		p.buffers = append(p.buffers, arena.memory)
+	}
+	for _, s := range steps {
+		s.bind(p.places)
 	}
 	return nil
 }
 
-func (a *allocator) serve(s *step) error {
-	for i, cut := range s.cut {
-		a.readWhole[s.reads[i]] = a.readWhole[s.reads[i]] || !cut
-	}
-	for o, n := range s.writes {
-		if a.places[n] != nil {
-			continue
+func (a *allocator) serve(g *stage) (err error) {
+	for i, s := range g.steps {
+		for o, n := range s.writes {
+			if a.places[n] != nil {
+				continue
+			}
+			a.owned[n] = true
+			if a.places[n], err = a.placeFor(s, o); err != nil {
+				return err
+			}
 		}
-		buffer, err := a.bufferFor(s, o)
-		if err != nil {
-			return err
+		for _, n := range s.reads {
+			if a.dies(n, s) {
+				a.release(n)
+			}
 		}
-		a.places[n], a.owned[n] = &place{buffer: buffer, size: n.Shape.Size()}, true
-	}
-	s.bind(a.places)
-	for _, n := range s.reads {
-		if a.dies(n, s) {
-			a.dead, a.owned[n] = append(a.dead, n), false
+		if g.lanes == 0 || i == len(g.steps)-1 {
+			a.free, a.dead = append(a.free, a.dead...), a.dead[:0]
 		}
-	}
-	if s.lanes == 0 {
-		a.freeDead()
 	}
 	return nil
 }
 
 func (a *allocator) dies(n *ir.Node, s *step) bool { return a.owned[n] && a.lastReader[n] == s }
 
-func (a *allocator) freeDead() {
-	for _, n := range a.dead {
-		a.free = append(a.free, a.places[n].buffer)
+func (a *allocator) release(n *ir.Node) {
+	a.owned[n] = false
+	if at := a.places[n]; at.arena != nil {
+		at.arena.free = append(at.arena.free, at.run)
+	} else {
+		a.dead = append(a.dead, at.buffer)
 	}
-	a.dead = a.dead[:0]
 }
 
-func (a *allocator) bufferFor(s *step, output int) (kernels.Vec, error) {
+func (a *allocator) placeFor(s *step, output int) (*place, error) {
+	n := s.writes[output]
+	size, kind := n.Shape.Size(), arenaKind{lanes: a.private[n], dtype: n.DType}
 	if input := a.overwritten(s, output); input != nil {
 		a.owned[input] = false
-		return a.places[input].buffer, nil
+		return a.places[input], nil
 	}
-	n := s.writes[output]
-	for i, dead := range slices.Backward(a.dead) {
-		if dead.DType == n.DType && dead.Shape.Size() == n.Shape.Size() && !a.readWhole[dead] {
-			a.dead = slices.Delete(a.dead, i, i+1)
-			return a.places[dead].buffer, nil
-		}
+	if kind.lanes == 0 {
+		buffer, err := a.take(n)
+		return &place{buffer: buffer, size: size}, err
 	}
-	return a.take(n)
+	if a.arenas[kind] == nil {
+		a.arenas[kind] = &arena{}
+	}
+	return &place{arena: a.arenas[kind], run: a.arenas[kind].take(size / kind.lanes), size: size}, nil
 }
 
 // overwritten returns an input of a pass whose memory an output can take over, or nil. That memory is
 // in cache when the output is stored.
 func (a *allocator) overwritten(s *step, output int) *ir.Node {
-	if s.code == nil || !a.fused {
+	result := s.writes[output]
+	if s.code == nil || !a.fused || a.private[result] != s.lanes {
 		return nil
 	}
 	for i, n := range s.reads {
 		once := slices.Index(s.reads, n) == i && !slices.Contains(s.reads[i+1:], n)
-		if once && a.dies(n, s) && !a.readWhole[n] && n.DType == s.writes[output].DType && mayOverwrite(s.code, output, i) {
+		if once && a.dies(n, s) && a.private[n] == s.lanes && n.DType == result.DType && mayOverwrite(s.code, output, i) {
 			return n
 		}
 	}

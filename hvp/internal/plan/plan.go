@@ -32,8 +32,10 @@ type Plan struct {
 	fused      bool // or else each step can be examined
 }
 
-// place is where an array lives: in a buffer of the plan's, or else in a slot.
+// place is where an array lives: in an arena, in a buffer of the plan's, or else in a slot.
 type place struct {
+	arena        *arena
+	run          run
 	buffer       kernels.Vec
 	slot, offset int
 	size         int // or -1 for the rest of the slot

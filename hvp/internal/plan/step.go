@@ -27,7 +27,7 @@ type operand struct {
 	index int
 }
 
-// bind finds the operands that lie in buffers.
+// bind finds the operands that lie in the plan's own memory.
 func (s *step) bind(places map[*ir.Node]*place) {
 	s.operands = make([][]kernels.Vec, max(1, s.lanes))
 	for lane := range s.operands {
@@ -37,12 +37,16 @@ func (s *step) bind(places map[*ir.Node]*place) {
 	}
 	for i, n := range slices.Concat(s.reads, s.writes) {
 		at := operand{place: places[n], index: i}
-		if at.buffer.Len() == 0 {
+		if at.arena == nil && at.buffer.Len() == 0 {
 			s.inSlots = append(s.inSlots, at)
 			continue
 		}
 		for lane := range s.operands {
-			s.find(at, lane, nil)
+			if at.arena != nil {
+				s.operands[lane][i] = at.arena.of(lane, at.run, at.size/s.lanes)
+			} else {
+				s.find(at, lane, nil)
+			}
 		}
 	}
 }

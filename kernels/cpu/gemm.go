@@ -173,7 +173,7 @@ func (j gemmJob[T]) runWide() {
 	if j.byColumns {
 		split(k, n, unit, ceilDiv(m*depth, flopsPerElement), j)
 	} else {
-		split(k, m, simd.TileRows, ceilDiv(n*depth, flopsPerElement), j)
+		split(k, m, simd.TileRows, ceilDiv(k.padded(n)*depth, flopsPerElement), j)
 	}
 }
 

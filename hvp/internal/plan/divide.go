@@ -11,6 +11,8 @@ const (
 	// Every lane packs all of a product's right operand. That takes fewestRows to repay, unless the
 	// operand is so small that it needs no packing.
 	fewestRows, unpacked = 48, 4 << 10
+	// Likewise it takes fewestPixels to repay transforming a filter.
+	fewestPixels = 1024
 	// largestSum is the most elements in a result that each lane may have a term of.
 	largestSum = 16 << 10
 	// elementWork is what it costs to move an element, in multiply-adds.
@@ -36,9 +38,9 @@ func (s *step) divide(lanes int) (d division, ok bool) {
 	case ir.MatMul:
 		length = s.divideProduct(&d, lanes)
 	case ir.Conv:
-		length, d.cut[1] = op.Window.Images, false
+		length, d.cut[1] = divideImages(op.Window, lanes), false
 	case ir.ConvFilter:
-		length, d.sums = op.Window.Images, true
+		length, d.sums = divideImages(op.Window, lanes), true
 	case ir.Choose, ir.Pool:
 		length = n.Shape[0].N
 	case ir.Reduce:
@@ -63,7 +65,7 @@ func (s *step) divide(lanes int) (d division, ok bool) {
 	return d, length%lanes == 0 && (!d.sums || n.Shape.Size() <= largestSum)
 }
 
-// Each of the next three returns the length of the axis to divide, or 1 if there is none.
+// Each of the next four returns the length of the axis to divide, or 1 if there is none.
 
 func (s *step) dividePass(cut []bool) (length int) {
 	if len(s.code.Shape) == 0 {
@@ -94,6 +96,13 @@ func (s *step) divideProduct(d *division, lanes int) (length int) {
 		return a.Cols
 	}
 	return 1
+}
+
+func divideImages(w kernels.Window, lanes int) (length int) {
+	if w.Pixels() < lanes*fewestPixels {
+		return 1
+	}
+	return w.Images
 }
 
 func divideIndex(x ir.Index, n *ir.Node, cut []bool) (length int) {

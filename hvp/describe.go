@@ -27,6 +27,7 @@ func (p *Program) describe(l *front.Lowered, t task) (program plan.Program, err 
 		return stores
 	}
 
+	program.Cost = l.Root
 	program.Once = append(describeMoments(l), store(l, l.Root, kernels.Float64, slotValue, 0))
 	if t.gradient {
 		program.Once = append(program.Once, vector(l.Gradient(l.Root, params))...)

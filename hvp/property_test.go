@@ -40,13 +40,16 @@ func slope(x, v []float64, f func([]float64) []float64) []float64 {
 
 func TestDerivativesMatchFiniteDifferences(t *testing.T) {
 	eachRandomGraph(t, true, func(t *testing.T, seed uint64, spec graphtest.Spec) {
-		h := load(t, spec.Build(f64))
-		v := h.direction(seed)
-		expect(t, "gradient", []float64{floats.Dot(h.gradient(h.point, nil), v)},
-			slope(h.point, v, func(x []float64) []float64 { return []float64{h.value(x, nil)} }), 1e-7)
-		expect(t, "Hessian product", h.product(hvp.Hessian, v, nil),
-			slope(h.point, v, func(x []float64) []float64 { return h.gradient(x, nil) }), 1e-6)
+		expectSlopes(load(t, spec.Build(f64)), seed)
 	})
+}
+
+func expectSlopes(h *harness, seed uint64) {
+	v := h.direction(seed)
+	expect(h.T, "gradient", []float64{floats.Dot(h.gradient(h.point, nil), v)},
+		slope(h.point, v, func(x []float64) []float64 { return []float64{h.value(x, nil)} }), 1e-7)
+	expect(h.T, "Hessian product", h.product(hvp.Hessian, v, nil),
+		slope(h.point, v, func(x []float64) []float64 { return h.gradient(x, nil) }), 1e-6)
 }
 
 func TestMatricesAreSymmetricAndBlocksMatchSingles(t *testing.T) {

@@ -14,17 +14,21 @@ import (
 //
 // These limits are in the multiply-adds of [step.work].
 const (
-	// A phase needs leastTotal in its divided steps, and leastMean in the mean of them.
-	leastTotal, leastMean = 1 << 20, 24 << 10
-	// Up to mostLanes are used, if the mean step leaves each ampleWork.
-	mostLanes, ampleWork = 8, 256 << 10
+	// The cost's divided nodes need leastTotal in all, and leastMean on average.
+	leastTotal, leastMean = 384 << 10, 12 << 10
+	// Up to mostLanes are used, if the mean node leaves each ampleWork.
+	mostLanes, ampleWork = 8, 192 << 10
 	// A step that would give a lane more than mostWork is left whole, for all the threads to share.
 	mostWork = 2 << 20
 )
 
 // layout is the choice of the steps to divide.
 type layout struct {
-	lanes     int
+	lanes int
+	// cost has the nodes that the cost needs. Once they are settled, it says whether each is divided.
+	cost    ir.Set
+	settled bool
+
 	divisions map[*step]division
 	work      int // of those steps
 	// These are the nodes that the lanes have runs of, those that they have terms of, and those
@@ -32,59 +36,71 @@ type layout struct {
 	inRuns, inTerms, summed ir.Set
 }
 
-// chooseLayout divides no step if that would not pay.
-func chooseLayout(steps []*step) *layout {
-	best := layOut(steps, 2)
+// settle lays out the cost alone, with a step for each node. Every plan keeps to that, so that a cost has the
+// same bits with and without its derivatives. It returns nil if lanes would not pay.
+func settle(steps []*step) *layout {
+	cost := ir.Set{}
+	for _, s := range steps {
+		cost[s.nodes[0]] = false
+	}
+	best := layout{lanes: 2, cost: cost}.of(steps)
 	if best.work < max(leastTotal, leastMean*len(best.divisions)) {
-		return &layout{}
+		return nil
 	}
 	for lanes := 4; lanes <= mostLanes; lanes *= 2 {
-		more := layOut(steps, lanes)
+		more := layout{lanes: lanes, cost: cost}.of(steps)
 		if len(more.divisions) < len(best.divisions) || more.work < ampleWork*lanes*len(more.divisions) {
 			break
 		}
 		best = more
 	}
-	return best
+	for s := range best.divisions {
+		cost[s.nodes[0]] = true
+	}
+	return &layout{lanes: best.lanes, cost: cost, settled: true}
 }
 
-func layOut(steps []*step, lanes int) *layout {
-	l := &layout{lanes: lanes, divisions: map[*step]division{}, inRuns: ir.Set{}, inTerms: ir.Set{}, summed: ir.Set{}}
+// of returns the layout of some steps.
+func (l layout) of(steps []*step) *layout {
+	l.divisions, l.inRuns, l.inTerms, l.summed = map[*step]division{}, ir.Set{}, ir.Set{}, ir.Set{}
 	for _, s := range steps {
 		d, ok := l.choose(s)
 		if ok {
 			l.divisions[s] = d
 			l.work += s.work()
 		}
-		fromSums := ok && d.sums || l.cutsAny(s, d, l.summed)
+		fromSums := ok && d.sums || cutsAny(s, d, l.summed)
 		for _, n := range s.writes {
 			l.inRuns[n], l.inTerms[n], l.summed[n] = ok && !d.sums, ok && d.sums, fromSums
 		}
 	}
-	return l
+	return &l
 }
 
 // choose reports whether to divide a step, given the choices before it.
 func (l *layout) choose(s *step) (_ division, ok bool) {
+	divided, inCost := l.cost[s.nodes[0]]
 	lacksTerms := func(n *ir.Node) bool { return !l.inTerms[n] }
-	if s.onlyAdds() && !slices.ContainsFunc(s.reads, lacksTerms) {
+	if s.onlyAdds() && !inCost && !slices.ContainsFunc(s.reads, lacksTerms) {
 		return division{cut: slices.Repeat([]bool{true}, len(s.reads)), sums: true}, true
 	}
 	d, ok := s.divide(l.lanes)
 	_, product := s.nodes[0].Op.(ir.MatMul)
 	switch {
-	case !ok || s.work() > mostWork*l.lanes:
+	case inCost && l.settled && s.code == nil:
+		return d, divided
+	case !ok || s.work() > mostWork*l.lanes || inCost && product && d.sums:
 		return d, false
 	case d.sums && s.epilogue.add != nil:
 		// A weight that is used many times has a chain of sums, which each lane can keep to itself.
 		return d, l.inTerms[base(s.epilogue.add)] && !l.summed[s.reads[0]] && !l.summed[s.reads[1]]
-	case l.cutsAny(s, d, l.summed):
+	case cutsAny(s, d, l.summed):
 		return d, false // it does not run over the batch, and the lanes would have to wait for each other
 	}
-	return d, product || s.work() >= leastMean || l.cutsAny(s, d, l.inRuns)
+	return d, product || s.work() >= leastMean || cutsAny(s, d, l.inRuns)
 }
 
-func (*layout) cutsAny(s *step, d division, nodes ir.Set) bool {
+func cutsAny(s *step, d division, nodes ir.Set) bool {
 	for i, n := range s.reads {
 		if d.cut[i] && nodes[n] {
 			return true
@@ -147,11 +163,21 @@ func (l *layout) total(n, terms *ir.Node) *step {
 }
 
 // divideSteps puts the steps of both phases into lanes, where that pays. Each phase adds up its own sums.
-func (p *Plan) divideSteps(once, each []*step) (_, _ []*step) {
+func (p *Plan) divideSteps(program Program, once, each []*step) (_, _ []*step) {
+	roots := nodesOf(program.Once)
+	if program.Cost != nil {
+		roots = []*ir.Node{program.Cost}
+	}
+	alone := group(slices.DeleteFunc(ir.Needed(roots...), func(n *ir.Node) bool { return !computed(n) }), nil, false)
+	p.link(alone)
+	l := settle(alone)
+	if l == nil {
+		return once, each
+	}
 	needed := ir.Set{}
 	for n := range p.places {
 		needed[n] = true
 	}
-	each = chooseLayout(each).apply(each, needed)
-	return chooseLayout(once).apply(once, needed), each
+	each = l.of(each).apply(each, needed)
+	return l.of(once).apply(once, needed), each
 }

@@ -21,6 +21,8 @@ type Output struct {
 type Program struct {
 	Once, Each []Output
 	Varying    int
+	// Cost, if it is set, is a node that Once needs, and that should be rounded alike in every program.
+	Cost *ir.Node
 }
 
 // Plan is a compiled Program.
@@ -66,7 +68,7 @@ func compile(device kernels.Device, program Program, fuse bool) (*Plan, error) {
 	onceSteps, eachSteps := group(once, readers, fuse), group(each, readers, fuse)
 	p.link(slices.Concat(onceSteps, eachSteps))
 	if onCPU := device.Holds(kernels.Host([]float32{0})); onCPU && fuse {
-		onceSteps, eachSteps = p.divideSteps(onceSteps, eachSteps)
+		onceSteps, eachSteps = p.divideSteps(program, onceSteps, eachSteps)
 	}
 	p.once, p.each = intoStages(onceSteps), intoStages(eachSteps)
 	if err := p.allocate(); err != nil {

@@ -12,10 +12,10 @@ import (
 	"github.com/curvopt/curvopt/optim"
 )
 
-// The others get eight epochs to guided's six, at rates that were chosen on a part of the training images.
+// The rates and epochs were chosen on a tenth of the training images. With an epoch fewer, each fell short of 90% there.
 func BenchmarkTrainResnet(b *testing.B) {
-	tournament(b, 1, "--model resnet --dataset cifar10 --augment", *cifar10, "--optimizer guided",
-		"--optimizer adam --decay --epochs 8 --lr 0.008 --weight-decay 0.2", "--optimizer sgd --decay --epochs 8 --lr 2.5 --weight-decay 0.001")
+	tournament(b, 3, "--model resnet --dataset cifar10 --augment", *cifar10, "--optimizer guided",
+		"--optimizer adam --decay --epochs 7 --lr 0.008 --weight-decay 0.2", "--optimizer sgd --decay --epochs 8 --lr 2.5 --weight-decay 0.001")
 }
 
 // BenchmarkPeersResnet races whole training steps on noise of CIFAR-10's shape.

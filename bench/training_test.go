@@ -42,7 +42,7 @@ func runTrain(b *testing.B, train string, args []string) (s summary) {
 }
 
 // tournament runs cmd/train on one task with each setting, in turns for each seed,
-// and prints the medians.
+// and prints the medians and the range of the accuracy.
 func tournament(b *testing.B, seeds int, task, data string, settings ...string) {
 	train := filepath.Join(b.TempDir(), "train")
 	must(exec.CommandContext(b.Context(), "go", "build", "-o", train, "../cmd/train").Output())
@@ -69,7 +69,8 @@ func tournament(b *testing.B, seeds int, task, data string, settings ...string) 
 		for _, s := range runs[setting] {
 			steps, seconds, loss, accuracy = append(steps, s.Steps), append(seconds, s.Seconds), append(loss, s.Loss), append(accuracy, s.Accuracy)
 		}
-		fmt.Printf("  %-62s %5.0f steps %6.2f s  loss %.2e  %.2f%%\n", setting, median(steps), median(seconds), median(loss), 100*median(accuracy))
+		fmt.Printf("  %-68s %5.0f steps %6.2f s  loss %.2e  %.2f%% (%.2f to %.2f)\n",
+			setting, median(steps), median(seconds), median(loss), 100*median(accuracy), 100*slices.Min(accuracy), 100*slices.Max(accuracy))
 	}
 }
 

@@ -12,9 +12,10 @@ import (
 	"github.com/curvopt/curvopt/optim"
 )
 
-// The rates and epochs were chosen on a tenth of the training images. With an epoch fewer, each fell short of 90% there.
+// The rates and epochs were chosen on a tenth of the training images. There Adam needs seven epochs for 90%,
+// and SGD more.
 func BenchmarkTrainResnet(b *testing.B) {
-	tournament(b, 3, "--model resnet --dataset cifar10 --augment", *cifar10, "--optimizer guided",
+	tournament(b, 3, "--model resnet --dataset cifar10 --augment", *cifar10, "--optimizer guided", "--optimizer guided --epochs 5",
 		"--optimizer adam --decay --epochs 7 --lr 0.008 --weight-decay 0.2", "--optimizer sgd --decay --epochs 8 --lr 2.5 --weight-decay 0.001")
 }
 

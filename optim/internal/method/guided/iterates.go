@@ -19,6 +19,8 @@ const (
 	longAge = 200
 	// shortAge is the most that keepShort allows.
 	shortAge = 100
+	// The moves of an average younger than coastAge are mostly noise, so coast leaves them alone.
+	coastAge = 100
 )
 
 // iterates is the two points of a run on mini-batches. The fast one takes long, noisy steps,
@@ -102,6 +104,17 @@ func (it *iterates) keepShort() {
 	if it.longLag > 0 {
 		it.age = min(it.age, shortAge)
 	}
+}
+
+// coast moves the fast point by the given part of the average's coming move. That is a momentum
+// with the average's long memory, which needs no vector of its own.
+func (it *iterates) coast(part float64) {
+	if it.age < coastAge || part == 0 {
+		return
+	}
+	// The two factors must sum to exactly 1 in float32 too, or weights at rest would drift.
+	ahead := float64(float32(1 + part*recency/(it.age+recency)))
+	it.p.Device.Axpby(it.fast, ahead, it.fast, 1-ahead, it.mean)
 }
 
 // average takes the fast point into the average, and sets x to that. It returns the point's weight.

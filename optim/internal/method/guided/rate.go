@@ -33,6 +33,9 @@ const (
 	warmUp, linearWarmUp, warmRows = 20, 4, 128
 	// cautiousRate is the factor on the rate at full caution.
 	cautiousRate = 0.15
+	// Coasting is at most mostCoasting, which doubles the speed in a steady direction. It has
+	// that value once the loss's recent fall is coastingFall of the loss.
+	mostCoasting, coastingFall = 0.5, 0.6
 )
 
 // warmUp returns the factor on the first rates, which rest on few batches. length is the
@@ -113,6 +116,17 @@ func (p *pace) part(age, fullness float64) float64 {
 		return part * linearPart * math.Pow(fullness, linearPartPower)
 	}
 	return part
+}
+
+// coasting returns the part of the average's move that the fast point repeats. That move is
+// progress only while the loss falls. Near the loss's floor, on a few rows or against a rival,
+// it is noise or a circle. A single layer is soon at its floor.
+func (p *pace) coasting(rows float64) float64 {
+	if p.linear || p.signed || p.past <= p.recent {
+		return 0
+	}
+	fall := min(1, (p.past-p.recent)/(coastingFall*p.loss))
+	return mostCoasting * fall * fullnessOf(rows) * (1 - max(p.caution, p.rivalry))
 }
 
 // limit returns the rate that the size of the weights allows.

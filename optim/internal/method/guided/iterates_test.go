@@ -63,7 +63,7 @@ func TestOnlyAFallingLossOnFullBatchesCoastsFully(t *testing.T) {
 	}{
 		{"falling", pace{past: 3, recent: 1, loss: 1}, 128, 0.5},
 		{"falling slowly", pace{past: 1.06, recent: 1, loss: 1}, 128, 0.05},
-		{"few rows", pace{past: 3, recent: 1, loss: 1}, 16, 0.125},
+		{"few rows", pace{past: 3, recent: 1, loss: 1}, 16, 0},
 		{"rising", pace{past: 1, recent: 3, loss: 3}, 128, 0},
 		{"always zero", pace{}, 128, 0},
 		{"signed", pace{past: 3, recent: 1, loss: 1, signed: true}, 128, 0},

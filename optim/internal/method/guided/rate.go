@@ -122,11 +122,11 @@ func (p *pace) part(age, fullness float64) float64 {
 // progress only while the loss falls. Near the loss's floor, on a few rows or against a rival,
 // it is noise or a circle. A single layer is soon at its floor.
 func (p *pace) coasting(rows float64) float64 {
-	if p.linear || p.signed || p.past <= p.recent {
+	if p.linear || p.signed || fullnessOf(rows) < 1 || p.past <= p.recent {
 		return 0
 	}
 	fall := min(1, (p.past-p.recent)/(coastingFall*p.loss))
-	return mostCoasting * fall * fullnessOf(rows) * (1 - max(p.caution, p.rivalry))
+	return mostCoasting * fall * (1 - max(p.caution, p.rivalry))
 }
 
 // limit returns the rate that the size of the weights allows.

@@ -114,7 +114,9 @@ func (m *averaged) Step(x, g kernels.Vec, r *method.Regime, stats *method.Stats)
 
 	rate := m.rate(stats.Step, r.Repeats)
 	d.Axpby(m.fast, -rate, m.direction, m.settings.Retained(rate), m.fast)
-	m.coast(m.pace.coasting(m.rows()))
+	if m.settings.WeightDecay > 0 { // without which coasting makes a model overfit more
+		m.coast(m.pace.coasting(m.rows()))
+	}
 	if m.pace.signed {
 		// This may be a policy's loss, with batches that the weights in the nodes have drawn.
 		// Far from those weights it has no lower bound.

@@ -106,6 +106,9 @@ func (it *iterates) keepShort() {
 	}
 }
 
+// weight returns the next point's weight in the average.
+func (it *iterates) weight() float64 { return recency / (it.age + recency) }
+
 // coast moves the fast point by the given part of the average's coming move. That is a momentum
 // with the average's long memory, which needs no vector of its own.
 func (it *iterates) coast(part float64) {
@@ -113,13 +116,13 @@ func (it *iterates) coast(part float64) {
 		return
 	}
 	// The two factors must sum to exactly 1 in float32 too, or weights at rest would drift.
-	ahead := float64(float32(1 + part*recency/(it.age+recency)))
+	ahead := float64(float32(1 + part*it.weight()))
 	it.p.Device.Axpby(it.fast, ahead, it.fast, 1-ahead, it.mean)
 }
 
 // average takes the fast point into the average, and sets x to that. It returns the point's weight.
 func (it *iterates) average(x kernels.Vec) (weight float64) {
-	weight = recency / (it.age + recency)
+	weight = it.weight()
 	it.mean, it.before = it.before, it.mean
 	it.p.Device.Axpby(it.mean, weight, it.fast, 1-weight, it.before)
 	it.p.Device.Copy(x, it.mean)

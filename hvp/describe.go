@@ -26,6 +26,10 @@ func (p *Program) describe(l *front.Lowered, t task) (program plan.Program, err 
 		}
 		return stores
 	}
+	if t.inputSquares {
+		program.Once = vector(l.InputSquares(l.Root, params))
+		return program, nil
+	}
 
 	program.Cost = l.Root
 	program.Once = append(describeMoments(l), store(l, l.Root, kernels.Float64, slotValue, 0))

@@ -66,6 +66,8 @@ type task struct {
 	gradient  bool
 	curvature Curvature    // 0 for none
 	jacobian  jacobianTask // 0 for none
+	// inputSquares is the task of [Program.InputSquares], which needs no point.
+	inputSquares bool
 }
 
 // compiled is a plan and the memory that it is bound to.

@@ -46,7 +46,7 @@ func (k *keptSparse) refresh(d kernels.Device, s *front.Sparse, rows selection) 
 }
 
 func (k *keptSparse) replace(d kernels.Device, s *front.Sparse) error {
-	packed, err := s.Pack(nil, s.Len(), selection{}.at, false)
+	packed, err := s.Pack(nil, s.Len(), selection{}.at, false, false)
 	if err != nil {
 		return err
 	}

@@ -63,7 +63,7 @@ func (e *engine) bindSparse(c *compiled, i int, rows selection) error {
 
 // pack fills a plan's copy of leaf i, from the device's own if that is kept.
 func (e *engine) pack(c *compiled, i int, rows selection, kept bool) (err error) {
-	in, transposed := &e.inputs[i], c.gradient || c.curvature != 0
+	in, transposed := &e.inputs[i], c.gradient || c.curvature != 0 || c.inputSquares
 	invalid := func() error { return fmt.Errorf("the value of node %s %w", gorgon.Name(e.graph.Leaves[i].Node), err) }
 	var n int
 	if e.packed, n, err = in.sparse.Starts(e.packed, rows.count, rows.at, transposed); err != nil {
@@ -77,13 +77,13 @@ func (e *engine) pack(c *compiled, i int, rows selection, kept bool) (err error)
 	}
 	dst := c.gathered[i].Slice(0, n)
 	c.packings[i].length = n
-	if kept {
+	if kept && !c.inputSquares {
 		packing := resident.Packing{Rows: rows.all(), Starts: e.packed, Width: in.sparse.Width(), Transposed: transposed}
 		if e.device.(resident.Packer).Pack(dst, in.kept.whole, packing) {
 			return nil
 		}
 	}
-	if e.packed, err = in.sparse.Pack(e.packed, rows.count, rows.at, transposed); err != nil {
+	if e.packed, err = in.sparse.Pack(e.packed, rows.count, rows.at, transposed, c.inputSquares); err != nil {
 		return invalid()
 	}
 	e.device.Copy(dst, kernels.Host(e.packed))

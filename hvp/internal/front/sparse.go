@@ -86,7 +86,7 @@ func (s *Sparse) Starts(dst []float64, count int, row func(i int) int, transpose
 
 // Pack lays out count rows, of which the i-th is row(i), as ir.Builder.Packed
 // says. It reuses dst. An error completes "the value …".
-func (s *Sparse) Pack(dst []float64, count int, row func(i int) int, transposed bool) ([]float64, error) {
+func (s *Sparse) Pack(dst []float64, count int, row func(i int) int, transposed, squared bool) ([]float64, error) {
 	dst, length, err := s.Starts(dst, count, row, transposed)
 	if err != nil {
 		return dst, err
@@ -103,6 +103,9 @@ func (s *Sparse) Pack(dst []float64, count int, row func(i int) int, transposed 
 				dst[at+1] = float64(s.singles[k])
 			} else {
 				dst[at+1] = s.doubles[k]
+			}
+			if squared {
+				dst[at+1] *= dst[at+1]
 			}
 		}
 	}

@@ -1,6 +1,7 @@
 package optim_test
 
 import (
+	"errors"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -160,4 +161,30 @@ func TestBatchNormRefusesChunksAndALoneRow(t *testing.T) {
 	s := solver(t, "adam", g, batch(g))
 	s.SetRows([]int{3})
 	expectError(t, s.Step(G.NodesToValueGrads(g.Params)), "only one value for each channel")
+}
+
+// gorgonia resets the running statistics when an op returns to training mode.
+func TestAValidationLeavesGuidedsStatisticsAlone(t *testing.T) {
+	onCPUOnly(t)
+	var results [][]float64
+	for _, pause := range []string{"none", "validate", "validate and resume"} {
+		g, rng := normalized(span(0, 600)), rand.New(rand.NewPCG(5, 5))
+		s := solver(t, "guided", g, batch(g))
+		for step := range 230 {
+			if step == 200 && pause != "none" {
+				check(t, errors.Join(g.BatchNorm.SetTraining(false), g.BatchNorm.SetTraining(true)))
+			}
+			if step == 200 && pause == "validate and resume" {
+				path := scratch(t)
+				check(t, s.Save(path, g.Params, nil))
+				g = normalized(span(0, 600))
+				s = solver(t, "guided", g, batch(g))
+				check(t, s.Load(path, g.Params))
+			}
+			s.SetRows(rng.Perm(600)[:16])
+			steps(t, s, g.Params, 1)
+		}
+		results = append(results, running(g))
+		expect(t, pause, running(g), results[0], 0)
+	}
 }

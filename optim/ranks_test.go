@@ -245,3 +245,28 @@ func TestOneRanksReasonStopsAll(t *testing.T) {
 		})
 	}
 }
+
+// One feature is tiny, and on the first rank's rows another is too.
+func TestRanksAgreeOnTheInputsUnits(t *testing.T) {
+	whole := network(60, 20, f64)
+	x := whole.Nodes["x"].Value().Data().([]float64)
+	for row := range 60 {
+		x[4*row] *= 1e-4
+		if row < 20 {
+			x[4*row+1] *= 1e-4
+		}
+	}
+	train := func(g *graphtest.Graph, opts ...optim.Option) {
+		s, rng := solver(t, "guided", g, append(opts, batch(g))...), rand.New(rand.NewPCG(1, 1))
+		for range 50 {
+			s.SetRows(rng.Perm(60)[:16])
+			if err := s.Step(G.NodesToValueGrads(g.Params)); err != nil {
+				t.Error(err)
+			}
+		}
+	}
+	alone := together(t, whole, meanLines, []int{0, 60}, func(_ *fakeRank, g *graphtest.Graph) { train(g) })[0]
+	for _, g := range together(t, whole, meanLines, []int{0, 20, 60}, func(r *fakeRank, g *graphtest.Graph) { train(g, optim.WithRanks(r)) }) {
+		expect(t, "weights", graphtest.Weights(g.Params...), graphtest.Weights(alone.Params...), 1e-5)
+	}
+}

@@ -52,10 +52,23 @@ func RunningStatistics(nodes G.Nodes) map[string]*tensor.Dense {
 	return named
 }
 
-func isZero(tensors ...*tensor.Dense) bool {
+// BatchNorms returns those that root depends on.
+func BatchNorms(root *G.Node) (norms []BatchNorm) {
+	Walk(root, func(n *G.Node) {
+		if op, ok := n.Op().(*G.BatchNormOp); ok {
+			norms = append(norms, BatchNorm{Op: op})
+		}
+	})
+	return norms
+}
+
+// IsReset reports whether the running statistics are as SetTraining(true) and a new machine leave them.
+func (b BatchNorm) IsReset() bool { return allAre(0, b.Running()[0]) && allAre(1, b.Running()[1]) }
+
+func allAre(value float64, tensors ...*tensor.Dense) bool {
 	for _, t := range tensors {
 		for i := range t.Size() {
-			if v := t.Get(i); v != float32(0) && v != float64(0) {
+			if v := t.Get(i); v != float32(value) && v != value {
 				return false
 			}
 		}
@@ -70,22 +83,40 @@ func (b BatchNorm) Update(batch []float64, most float64) {
 	f, running := FieldsOf(b.Op), b.Running()
 	// A machine's training pass leaves the batch's statistics in these.
 	savedMean, savedVariance := Unexported[*tensor.Dense](f, "saveMean"), Unexported[*tensor.Dense](f, "saveVariance")
-	if !isZero(savedMean, savedVariance) {
+	if !allAre(0, savedMean, savedVariance) {
 		savedMean.Zero()
 		savedVariance.Zero()
 		return
 	}
-	if isZero(running[:]...) {
+	if allAre(0, running[:]...) {
 		_ = b.Op.Reset() // as making a machine does; it fails only for other types than ours
 	}
-	momentum := min(most, f.Float("momentum"))
-	for i, t := range running {
-		for c, v := range batch[i*t.Size():][:t.Size()] {
+	b.Mix(batch, min(most, f.Float("momentum")))
+}
+
+// Mix gives some means, and then as many variances, a weight in the running statistics.
+func (b BatchNorm) Mix(moments []float64, weight float64) {
+	for i, t := range b.Running() {
+		for c, v := range moments[i*t.Size():][:t.Size()] {
 			if t.Dtype() == tensor.Float32 {
-				t.SetF32(c, float32(momentum*v+(1-momentum)*float64(t.GetF32(c))))
+				t.SetF32(c, float32(weight*v+(1-weight)*float64(t.GetF32(c))))
 			} else {
-				t.SetF64(c, momentum*v+(1-momentum)*t.GetF64(c))
+				t.SetF64(c, weight*v+(1-weight)*t.GetF64(c))
 			}
 		}
 	}
+}
+
+// AppendRunning appends the running statistics to a list, in the order that Mix takes.
+func (b BatchNorm) AppendRunning(moments []float64) []float64 {
+	for _, t := range b.Running() {
+		for c := range t.Size() {
+			if t.Dtype() == tensor.Float32 {
+				moments = append(moments, float64(t.GetF32(c)))
+			} else {
+				moments = append(moments, t.GetF64(c))
+			}
+		}
+	}
+	return moments
 }

@@ -43,6 +43,12 @@ func Loading(arrays Arrays, format int) Visitor {
 // Predates reports whether the state being restored is older than the given format.
 func (v Visitor) Predates(format int) bool { return v.loading && v.format < format }
 
+// Lacks reports whether the state being restored has no array of that name.
+func (v Visitor) Lacks(name string) bool {
+	_, found := v.arrays[v.prefix+name]
+	return v.loading && !found
+}
+
 // Loading reports whether the state is being restored.
 func (v Visitor) Loading() bool { return v.loading }
 

@@ -42,8 +42,8 @@ type follower struct {
 }
 
 // newFollower returns the state for an array of the given shape.
-func newFollower(space kernels.Space, shape []int) (*follower, error) {
-	pre, err := precondition.NewNoisy(space, [][]int{shape})
+func newFollower(space kernels.Space, shape []int, inputs precondition.InputSquares) (*follower, error) {
+	pre, err := precondition.NewNoisy(space, [][]int{shape}, inputs)
 	if err != nil {
 		return nil, err
 	}
@@ -96,6 +96,7 @@ func (f *follower) steer() float64 {
 		f.start(d.Norm(f.point) / math.Sqrt(float64(f.space.N)))
 	}
 	f.steps++
+	f.pre.Cap(f.point, f.rate())
 	white := f.pre.Apply(f.gradient)
 	if promise := d.Dot(white, f.gradient); !numeric.Finite(promise) {
 		f.pre.Reset() // squares that have overflowed would never recover
@@ -106,6 +107,10 @@ func (f *follower) steer() float64 {
 	}
 	d.Axpby(f.momentum, 1-momentum, white, momentum, f.momentum)
 	d.Axpby(f.direction, lead, white, 1-lead, f.momentum)
+	return f.rate()
+}
+
+func (f *follower) rate() float64 {
 	return f.gain * max(relativeRate*f.size/math.Sqrt(1+float64(f.steps)/rateAge), leastRate)
 }
 

@@ -85,12 +85,12 @@ type parameter struct {
 }
 
 func (s *Set) addParameter(v G.ValueGrad, value gorgon.Array) (*parameter, error) {
-	shape := v.Value().Shape().Clone()
-	f, err := newFollower(kernels.Space{Device: s.device, DType: value.DType(), N: value.Len()}, shape)
+	p := &parameter{owner: v, shape: v.Value().Shape().Clone(), place: value.Identity()}
+	var err error
+	p.follower, err = newFollower(kernels.Space{Device: s.device, DType: value.DType(), N: value.Len()}, p.shape, func(dst kernels.Vec) { s.inputSquares(dst, p) })
 	if err != nil {
 		return nil, err
 	}
-	p := &parameter{follower: f, owner: v, shape: shape, place: value.Identity()}
 	s.parameters = append(s.parameters, p)
 	return p, nil
 }

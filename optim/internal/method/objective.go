@@ -18,6 +18,7 @@ type Objective interface {
 	Restrict(dst []float64, v kernels.Vec) error
 	Explain(x kernels.Vec, rows []int) error
 	Moments() []float64
+	InputSquares(dst kernels.Vec, rows []int) error
 
 	// Shapes returns those of the arrays that make up a point.
 	Shapes() [][]int

@@ -1,6 +1,7 @@
 package method
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -32,6 +33,7 @@ type Problem struct {
 	products, values int
 	productRows      []int
 	closers          []func()
+	failure          error
 }
 
 // NewProblem starts a run. Closing it does not close the objective.
@@ -46,7 +48,7 @@ func NewProblem(ctx context.Context, o Objective, c *Settings) *Problem {
 // Begin starts the step after last, on the given rows. It returns that step's first random
 // stream, for the objective's own noise.
 func (p *Problem) Begin(last Stats, rows []int) kernels.Stream {
-	p.Batch, p.Past, p.remember = rows, Past{}, false
+	p.Batch, p.Past, p.remember, p.failure = rows, Past{}, false, nil
 	p.propagations, p.products, p.values = last.Propagations, 0, 0
 	p.stream.Step = uint64(last.Step + 1)
 	return p.stream
@@ -72,6 +74,18 @@ func (p *Problem) StorageError() float64 { return p.objective.StorageError() }
 
 // Inputs returns what is known of the cost's data.
 func (p *Problem) Inputs() Inputs { return p.objective.Inputs() }
+
+// InputSquares is as in hvp.Program, on the step's rows. A preconditioner calls it in the midst of kernels,
+// so a failure is kept for Err, as theirs are.
+func (p *Problem) InputSquares(dst kernels.Vec) {
+	if err := p.objective.InputSquares(dst, p.Batch); err != nil {
+		p.failure = err
+		p.Device.Fill(dst, 0)
+	}
+}
+
+// Err returns a failure of the device, or one of this step that has not been returned.
+func (p *Problem) Err() error { return cmp.Or(p.Device.Err(), p.failure) }
 
 // Work returns the propagations in one pass over rows.
 func (p *Problem) Work(rows []int) int {

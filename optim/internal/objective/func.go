@@ -73,6 +73,12 @@ func (o *funcObjective) Shapes() [][]int       { return [][]int{{o.space.N}} }
 func (o *funcObjective) StorageError() float64 { return 0 }
 func (o *funcObjective) Inputs() method.Inputs { return &inputs{} }
 
+// InputSquares knows of no data.
+func (o *funcObjective) InputSquares(dst kernels.Vec, _ []int) error {
+	o.space.Device.Fill(dst, 0)
+	return nil
+}
+
 func (o *funcObjective) Params() G.Nodes     { return nil }
 func (o *funcObjective) Draw(kernels.Stream) {}
 

@@ -6,6 +6,7 @@ import (
 	G "gorgonia.org/gorgonia"
 
 	"github.com/curvopt/curvopt/hvp"
+	"github.com/curvopt/curvopt/internal/gorgon"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/optim/internal/method"
 )
@@ -14,13 +15,17 @@ import (
 type Graph struct {
 	*hvp.Program
 	inputs inputs
+	cost   *G.Node
 }
 
 // NewGraph takes the program of a cost. Its inputs are watched for changes, except for those
 // that are private to this rank: all ranks must see the same.
 func NewGraph(program *hvp.Program, cost *G.Node, private G.Nodes) *Graph {
-	return &Graph{Program: program, inputs: readInputs(cost, program.Params(), private)}
+	return &Graph{Program: program, inputs: readInputs(cost, program.Params(), private), cost: cost}
 }
+
+// BatchNorms returns those of the cost.
+func (g *Graph) BatchNorms() []gorgon.BatchNorm { return gorgon.BatchNorms(g.cost) }
 
 // Inputs returns the variables that the cost reads and does not train.
 func (g *Graph) Inputs() method.Inputs { return &g.inputs }

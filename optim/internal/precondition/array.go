@@ -20,6 +20,7 @@ type array struct {
 	work     kernels.Vec
 
 	// These are for noisy gradients alone.
+	bias    int      // how many of its last elements are a joined bias's
 	units   []*units // of each side
 	samples int      // that the units have seen
 	norm    float64  // of a usual sample
@@ -38,20 +39,21 @@ func size(shape []int) int {
 }
 
 // withBiases joins each matrix to a bias that follows it. The two lie in memory as one
-// matrix with one more row, whose factor then sees the mean of the layer's input.
-func withBiases(shapes [][]int) (joined [][]int) {
+// matrix with one more row, whose factor then sees the mean of the layer's input. It also returns the
+// length of each array's bias, or 0.
+func withBiases(shapes [][]int) (joined [][]int, biases []int) {
 	for i := 0; i < len(shapes); i++ {
-		shape := shapes[i]
+		shape, bias := shapes[i], 0
 		if len(shape) == 1 {
 			shape = []int{shape[0], 1}
 		}
 		if len(shape) == 2 && shape[0] > 1 && i+1 < len(shapes) && isBias(shapes[i+1], shape[1]) {
-			shape = []int{shape[0] + 1, shape[1]}
+			shape, bias = []int{shape[0] + 1, shape[1]}, shape[1]
 			i++
 		}
-		joined = append(joined, shape)
+		joined, biases = append(joined, shape), append(biases, bias)
 	}
-	return joined
+	return joined, biases
 }
 
 func isBias(shape []int, width int) bool {

@@ -23,8 +23,8 @@ func HasMatrix(shapes [][]int) bool {
 }
 
 // NewFactor returns the factor of [NewNoisy]'s preconditioner, whose long memory keeps a norm steady.
-func NewFactor(space kernels.Space, shapes [][]int) (*Factor, error) {
-	p, err := NewNoisy(space, shapes)
+func NewFactor(space kernels.Space, shapes [][]int, inputs InputSquares) (*Factor, error) {
+	p, err := NewNoisy(space, shapes, inputs)
 	if err != nil {
 		return nil, err
 	}

@@ -12,8 +12,9 @@ import (
 func TestAFactorTimesItsTransposeWhitens(t *testing.T) {
 	shapes := [][]int{{30, 4}, {4}, {3, 25}}
 	space := kernels.Space{Device: cpu.New(1), DType: kernels.Float64, N: 199}
-	factor, err := NewFactor(space, shapes)
-	whole, other := NewNoisy(space, shapes)
+	inputs := func(dst kernels.Vec) { space.Device.Fill(dst, 0) }
+	factor, err := NewFactor(space, shapes, inputs)
+	whole, other := NewNoisy(space, shapes, inputs)
 	if err != nil || other != nil {
 		t.Fatal(err, other)
 	}

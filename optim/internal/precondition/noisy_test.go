@@ -13,9 +13,11 @@ import (
 	"github.com/curvopt/curvopt/kernels/cpu"
 )
 
-func startNoisy(t *testing.T, n int, shapes ...[]int) *Preconditioner {
+// startNoisy takes the mean squares of the inputs, which the caller may change between gradients.
+func startNoisy(t *testing.T, inputs []float64, shapes ...[]int) *Preconditioner {
 	t.Helper()
-	p, err := NewNoisy(kernels.Space{Device: cpu.New(1), DType: kernels.Float64, N: n}, shapes)
+	space := kernels.Space{Device: cpu.New(1), DType: kernels.Float64, N: len(inputs)}
+	p, err := NewNoisy(space, shapes, func(dst kernels.Vec) { space.Device.Copy(dst, kernels.Host(inputs)) })
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -24,9 +26,9 @@ func startNoisy(t *testing.T, n int, shapes ...[]int) *Preconditioner {
 }
 
 func TestABiasJoinsTheMatrixBeforeIt(t *testing.T) {
-	got := withBiases([][]int{{5, 3}, {1, 3}, {3, 4}, {7}, {}, {2, 3, 3, 3}, {2}})
-	if want := [][]int{{6, 3}, {3, 4}, {8, 1}, {2, 3, 3, 3}, {2, 1}}; !reflect.DeepEqual(got, want) {
-		t.Errorf("got %v, want %v", got, want)
+	got, biases := withBiases([][]int{{5, 3}, {1, 3}, {3, 4}, {7}, {}, {2, 3, 3, 3}, {2}})
+	if want := [][]int{{6, 3}, {3, 4}, {8, 1}, {2, 3, 3, 3}, {2, 1}}; !reflect.DeepEqual(got, want) || !slices.Equal(biases, []int{3, 0, 1, 0, 0}) {
+		t.Errorf("got %v with biases %v, want %v", got, biases, want)
 	}
 }
 
@@ -35,7 +37,11 @@ func TestNoisyDirectionsGoUphillAtAnyScale(t *testing.T) {
 	for range 20 {
 		a, b := 1+rng.IntN(50), 1+rng.IntN(30)
 		n, shapes := a*b+b+a, [][]int{{a, b}, {b}, {a}}
-		p, scaled, units := startNoisy(t, n, shapes...), startNoisy(t, n, shapes...), normal(rng, n)
+		inputs, units := make([]float64, n), normal(rng, n)
+		for i := range a * b {
+			inputs[i] = math.Exp(6 * units[i/b])
+		}
+		p, scaled := startNoisy(t, inputs, shapes...), startNoisy(t, inputs, shapes...)
 		for step := range 70 {
 			g := normal(rng, n)
 			for i := range g {
@@ -53,26 +59,60 @@ func TestNoisyDirectionsGoUphillAtAnyScale(t *testing.T) {
 	}
 }
 
+func factorsOf(p *Preconditioner) []float64 {
+	u := p.arrays[0].units[0]
+	factors := slices.Repeat([]float64{1}, u.side.length)
+	if u.uneven {
+		p.space.Device.Copy(kernels.Host(factors), u.factors)
+	}
+	return factors
+}
+
 // The first row's input is a thousandth of the others. The second is as small on average, but
-// only because it is rare.
+// only because it is rare. The third has a tiny gradient for some other reason.
 func TestOnlyARowInSmallUnitsIsMagnified(t *testing.T) {
-	rng, p := rand.New(rand.NewPCG(4, 4)), startNoisy(t, 12, []int{4, 3})
+	rng, inputs := rand.New(rand.NewPCG(4, 4)), slices.Repeat([]float64{1}, 12)
+	p := startNoisy(t, inputs, []int{4, 3})
+	floats.Scale(1e-6, inputs[:3])
 	for range 2000 {
-		g := normal(rng, 12)
+		g, rare := normal(rng, 12), 0.01*float64(rng.IntN(100)/99)
 		floats.Scale(1e-3, g[:3])
-		floats.Scale(0.01*float64(rng.IntN(100)/99), g[3:6])
+		floats.Scale(rare, g[3:6])
+		floats.Scale(1e-6, g[6:9])
+		copy(inputs[3:6], slices.Repeat([]float64{rare * rare}, 3))
 		apply(p, g)
 	}
-	factors := make([]float64, 4)
-	p.space.Device.Copy(kernels.Host(factors), p.arrays[0].units[0].factors)
-	if factors[0] < 30 || factors[0] > 100 || floats.Max(factors[1:]) != 1 {
+	if factors := factorsOf(p); factors[0] < 90 || factors[0] > 100 || floats.Max(factors[1:]) != 1 {
 		t.Errorf("the factors are %v", factors)
+	}
+
+	inputs[0], inputs[1], inputs[2] = 1, 1, 1
+	apply(p, normal(rng, 12))
+	if factors := factorsOf(p); floats.Max(factors) != 1 {
+		t.Errorf("after one large input the factors are %v", factors)
+	}
+}
+
+func TestAMagnifiedStepIsSmallBesideItsWeights(t *testing.T) {
+	const rate = 0.01
+	for weight, want := range map[float64]float64{0: 1, 0.05: 1, 5: 50, 1e9: 1e5} {
+		rng := rand.New(rand.NewPCG(6, 6))
+		p, squares := startNoisy(t, []float64{1e-12, 1}, []int{2}), 0.0
+		for step := range 600 {
+			p.Cap(kernels.Host([]float64{weight, 1}), rate)
+			if out := apply(p, []float64{1e-6 * rng.NormFloat64(), rng.NormFloat64()}); step >= 200 {
+				squares += out[0] * out[0] / 400
+			}
+		}
+		if got := math.Sqrt(squares); !(got > 0.8*want && got < 1.2*want) {
+			t.Errorf("with a weight of %g the steps are %.3g times the usual, want %g", weight, got, want)
+		}
 	}
 }
 
 func TestATablesOtherRowsStayStill(t *testing.T) {
 	const rows, width = 300, 8
-	rng, p := rand.New(rand.NewPCG(5, 5)), startNoisy(t, rows*width, []int{rows, width})
+	rng, p := rand.New(rand.NewPCG(5, 5)), startNoisy(t, make([]float64, rows*width), []int{rows, width})
 	for step := range 100 {
 		g, row := make([]float64, rows*width), rng.IntN(rows)*width
 		copy(g[row:], normal(rng, width))
@@ -87,7 +127,8 @@ func TestATablesOtherRowsStayStill(t *testing.T) {
 func TestWeighMeasuresInTheInputsUnitsAndScalesEachArray(t *testing.T) {
 	const rows, cols, n = 3, 8, 3*8 + 5
 	rng, shapes := rand.New(rand.NewPCG(4, 4)), [][]int{{rows, cols}, {5}}
-	plain, weighed := startNoisy(t, n, shapes...), startNoisy(t, n, shapes...)
+	inputs := slices.Concat(slices.Repeat([]float64{1e-12}, cols), slices.Repeat([]float64{1}, 2*cols), make([]float64, 5))
+	plain, weighed := startNoisy(t, inputs, shapes...), startNoisy(t, inputs, shapes...)
 	gradient := func() []float64 {
 		g := normal(rng, n)
 		floats.Scale(1e-6, g[:cols]) // the first input is tiny

@@ -8,6 +8,7 @@ package precondition
 
 import (
 	"cmp"
+	"slices"
 
 	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/internal/resident"
@@ -33,7 +34,8 @@ type settings struct {
 	interval, observed int
 	// lead is the weight of a long side's leading part. Its few directions carry most of
 	// the signal, and the many others most of the noise.
-	lead float64
+	lead   float64
+	inputs InputSquares
 }
 
 // Preconditioner is the state for one parameter vector.
@@ -42,6 +44,7 @@ type Preconditioner struct {
 	space  kernels.Space
 	arrays []*array
 	steps  int
+	capped bool // its user calls Cap
 
 	// These have the space's length, and then the leading parts of the long sides.
 	rotated, floors kernels.Vec
@@ -57,16 +60,21 @@ func New(space kernels.Space, shapes [][]int) (*Preconditioner, error) {
 }
 
 // NewNoisy is [New] for the gradients of mini-batches. Their noise shows how the inputs
-// of a layer vary, so it also rotates vectors and biases, and evens out the inputs' units.
-func NewNoisy(space kernels.Space, shapes [][]int) (*Preconditioner, error) {
-	return build(space, withBiases(shapes), settings{noisy: true, squareMemory: 0.97, factorMemory: 0.9, interval: 32, observed: 6, lead: 2})
+// of a layer vary, so it also rotates vectors and biases. It evens out the units that inputs reports.
+func NewNoisy(space kernels.Space, shapes [][]int, inputs InputSquares) (*Preconditioner, error) {
+	return build(space, shapes, settings{noisy: true, squareMemory: 0.97, factorMemory: 0.9, interval: 32, observed: 6, lead: 2, inputs: inputs})
 }
 
 func build(space kernels.Space, shapes [][]int, s settings) (*Preconditioner, error) {
 	p := &Preconditioner{settings: s, space: space}
 	offset, extended := 0, space.N
-	for _, shape := range shapes {
+	biases := make([]int, len(shapes))
+	if s.noisy {
+		shapes, biases = withBiases(shapes)
+	}
+	for i, shape := range shapes {
 		a := newArray(offset, shape, s.noisy)
+		a.bias = biases[i]
 		p.arrays, offset = append(p.arrays, a), a.to
 		if a.long != nil {
 			a.leading = [2]int{extended, extended + a.long.rank*a.long.other}
@@ -146,7 +154,7 @@ func (p *Preconditioner) Reset() {
 		}
 		a.samples, a.norm, a.weight, a.sparse = 0, 0, 1, false
 		for _, u := range a.units {
-			u.uneven, u.active = false, 0
+			u.uneven, u.steep, u.active = false, false, 0
 			for _, v := range u.vectors() {
 				d.Fill(*v, 0)
 			}
@@ -196,7 +204,7 @@ func (p *Preconditioner) Close() {
 }
 
 // Apply learns from g, and returns it whitened. The result is valid until the next call of
-// Apply or Weigh, and has a positive inner product with g unless g is 0 or out of range.
+// Apply or Weigh, and has a positive inner product with g unless g is 0, out of range or capped.
 func (p *Preconditioner) Apply(g kernels.Vec) kernels.Vec {
 	p.Learn(g)
 	return p.rotateBack(p.rotated)
@@ -259,8 +267,12 @@ func (p *Preconditioner) observes() bool {
 	return p.steps <= p.interval || (p.steps-1)%p.interval >= p.interval-p.observed
 }
 
-// measures reports whether this step samples the units.
-func (p *Preconditioner) measures() bool { return p.noisy && (p.due() || p.steps < firstSamples) }
+// measures reports whether this step samples the units. While a row is greatly magnified every step does, so
+// that a large input ends the magnification before its gradient is whitened.
+func (p *Preconditioner) measures() bool {
+	steep := func(a *array) bool { return slices.ContainsFunc(a.units, func(u *units) bool { return u.steep }) }
+	return p.noisy && (p.due() || p.steps < firstSamples || slices.ContainsFunc(p.arrays, steep))
+}
 
 // refreshAll renews the eigenvectors, and rotates g into the new ones.
 func (p *Preconditioner) refreshAll(g kernels.Vec) {

@@ -22,7 +22,7 @@ func (p *Preconditioner) turnArray(a *array, g kernels.Vec, observed bool) {
 	src, moved := g, false
 	for _, u := range a.units {
 		if u.uneven {
-			u.applyFactors(kernels.Mul, p.space, z, src)
+			u.applyFactors(kernels.Mul, false, p.space, z, src)
 			src, moved = z, true
 		}
 	}
@@ -56,7 +56,7 @@ func (p *Preconditioner) rotateBack(v kernels.Vec) kernels.Vec {
 			p.turnBack(a, z)
 		}
 		for _, u := range a.units {
-			u.applyFactors(kernels.Mul, p.space, z, z)
+			u.applyFactors(kernels.Mul, p.capped, p.space, z, z)
 		}
 		if a.weight != 1 {
 			p.space.Device.Axpby(z, a.weight, z, 0, z)

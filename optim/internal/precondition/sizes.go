@@ -24,7 +24,7 @@ func (p *Preconditioner) Weigh(x kernels.Vec, factor func(Size) float64) (all fl
 		weights := p.rotated.Slice(a.from, a.to)
 		d.Copy(weights, x.Slice(a.from, a.to))
 		for _, u := range a.units {
-			u.applyFactors(kernels.Div, p.space, weights, weights)
+			u.applyFactors(kernels.Div, false, p.space, weights, weights)
 		}
 		resident.ExpectNorms(d, weights)
 	}

@@ -10,66 +10,106 @@ import (
 	"github.com/curvopt/curvopt/kernels"
 )
 
-// firstSamples is how many steps are all sampled. Later ones are only at a refresh.
+// firstSamples is how many steps are all sampled. Later ones usually are only at a refresh.
 const firstSamples = 16
 
 const (
-	// tolerance is how many times smaller than the largest a row's gradient may be before its
+	// tolerance is how many times smaller than the largest a row's input may be before its
 	// units count as different.
 	tolerance = 10.0
-	// chanceSamples is how many samples prove nothing. A hidden unit is often quiet for that
-	// long, and a magnified step would wreck it when it woke.
+	// chanceSamples is how many samples prove nothing. An input is often small for that long by chance.
 	chanceSamples = 8
 )
+
+// InputSquares sets each element of dst to the mean square of the data that its weight multiplies in the
+// present batch. An array that multiplies no data, or none that is known, gets zeros.
+type InputSquares func(dst kernels.Vec)
 
 // units evens out the rows of a matrix, or its columns, where the inputs are measured in
 // very different units. Whitening alone moves each weight equally far, though the weight
 // of a length in millimetres needs a thousandth of the step of one in metres.
 //
-// A row's gradient can also be small because its feature is rare, and long steps would
-// then fit noise. So a row is magnified only as far as it is both small and always there.
-// The moments never forget, or a unit that saturates would be pushed ever harder.
+// Only the data can show that. A gradient is also small for an unlikely word, a quiet hidden unit or a weight
+// that only a penalty holds, and a long step would wreck any of those. Measured on the data, a magnified row
+// still moves the layer's outputs less than the row with the largest input does.
+//
+// An input can also be small on average because it is rare, and long steps would then fit noise. So
+// a row is magnified only as far as its input is both small and always there.
 type units struct {
 	side *side
-	// mean and square are the moments of each row's share of the matrix's norm.
+	// mean and square are the moments of each row's share of the norm of the inputs.
 	mean, square kernels.Vec
 	factors      kernels.Vec
-	uneven       bool    // some factor is above 1
-	active       float64 // the mean fraction of rows that are not 0
+	caps         kernels.Vec // on the factors of steps; see [Preconditioner.Cap]
+	uneven       bool        // some factor is above 1
+	steep        bool        // or even above the tolerance
+	active       float64     // the mean fraction of rows that are not 0
+	// inherited is set for the factors of a checkpoint that measured them on gradients. They serve as they did
+	// then, with no cap, until the next sample.
+	inherited bool
 }
 
-func (u *units) vectors() []*kernels.Vec { return []*kernels.Vec{&u.mean, &u.square, &u.factors} }
+func (u *units) vectors() []*kernels.Vec {
+	return []*kernels.Vec{&u.mean, &u.square, &u.factors, &u.caps}
+}
 
 func (u *units) visit(v state.Visitor, d kernels.Device) {
 	v.Vec("mean", d, u.mean)
 	v.Vec("square", d, u.square)
 	v.Vec("factors", d, u.factors)
 	v.Bool("uneven", &u.uneven)
+	if v.Loading() {
+		u.inherited = u.uneven && v.Lacks("steep")
+	}
+	if u.uneven && !u.inherited {
+		v.Bool("steep", &u.steep)
+	}
 	v.Float("active", &u.active)
 }
 
-// measureUnits takes in one gradient. The figures of all the arrays come to the host together.
+// measureUnits samples the inputs of each array that has data. Any other is judged by its gradient, which
+// shows only whether it is sparse. The figures of all the arrays come to the host together.
 func (p *Preconditioner) measureUnits(g kernels.Vec) {
-	d := p.space.Device
+	d, inputs := p.space.Device, p.rotated.Slice(0, p.space.N)
+	p.inputs(inputs)
+	f := numeric.NewFormula(p.space)
+	f.Store(inputs, f.Apply(kernels.Sqrt, f.Load(inputs)))
+	f.Run()
 	for _, a := range p.arrays {
-		if len(a.units) > 0 {
-			resident.ExpectNorms(d, g.Slice(a.from, a.to))
+		resident.ExpectNorms(d, a.measured(inputs, g)...)
+	}
+	norms := make([][]float64, len(p.arrays))
+	for i, a := range p.arrays {
+		for _, v := range a.measured(inputs, g) {
+			norms[i] = append(norms[i], d.Norm(v))
 		}
 	}
 	var sampled []*array
 	used := 0
-	for _, a := range p.arrays {
+	for i, a := range p.arrays {
 		if len(a.units) == 0 {
 			continue
 		}
-		norm := d.Norm(g.Slice(a.from, a.to))
+		source, norm, hasData := g, norms[i][0], norms[i][2] > 0 && numeric.Finite(norms[i][1])
+		if hasData {
+			source, norm = inputs, norms[i][1]
+		}
 		if norm < 1e-30 {
 			continue
 		}
-		shares := p.sample(a, g.Slice(a.from, a.to), norm)
+		shares := p.sample(a, source.Slice(a.from, a.to), norm)
 		for _, u := range a.units {
-			u.observe(p.space, p.figures.Slice(used, used+1), shares, float64(a.samples))
-			u.setFactors(p.space, p.figures.Slice(used+1, used+2), float64(a.samples))
+			count, largest := p.figures.Slice(used, used+1), p.figures.Slice(used+1, used+2)
+			u.sum(d, u.factors, shares) // they serve as work until setFactors
+			if hasData {
+				u.observe(p.space, float64(a.samples))
+			}
+			u.count(p.space, count)
+			if hasData {
+				u.setFactors(p.space, largest, float64(a.samples))
+			} else {
+				d.Fill(largest, 1)
+			}
 			used += 2
 		}
 		sampled = append(sampled, a)
@@ -79,7 +119,11 @@ func (p *Preconditioner) measureUnits(g kernels.Vec) {
 	for _, a := range sampled {
 		for _, u := range a.units {
 			u.active += (figures[0]/float64(u.side.length) - u.active) / float64(a.samples)
-			u.uneven, figures = figures[1] > 1, figures[2:]
+			u.uneven, u.steep, figures = figures[1] > 1, figures[1] > tolerance, figures[2:]
+			u.inherited = false
+			if !u.uneven {
+				d.Fill(u.caps, 0)
+			}
 			if u.side == a.long {
 				a.sparse = u.isSparse()
 			}
@@ -87,10 +131,18 @@ func (p *Preconditioner) measureUnits(g kernels.Vec) {
 	}
 }
 
-// sample counts an array's gradient, and returns its squares, scaled to a sum of about 1.
+// measured returns an array's gradient, its inputs, and those without its bias, unless it has no units.
+func (a *array) measured(inputs, g kernels.Vec) []kernels.Vec {
+	if len(a.units) == 0 {
+		return nil
+	}
+	return []kernels.Vec{g.Slice(a.from, a.to), inputs.Slice(a.from, a.to), inputs.Slice(a.from, a.to-a.bias)}
+}
+
+// sample counts an array's inputs or its gradient, and returns their squares, scaled to a sum of about 1.
 func (p *Preconditioner) sample(a *array, g kernels.Vec, norm float64) kernels.Vec {
-	// Gradients shrink as a run goes on, and each sample should count about equally. But
-	// a norm that is small by chance would make the other rows look large.
+	// Each sample should count about equally. But a norm that is small by chance would make
+	// the other rows look large.
 	a.norm = math.Pow(cmp.Or(a.norm, norm), 0.7) * math.Pow(norm, 0.3)
 	a.samples++
 	shares := p.rotated.Slice(a.from, a.to)
@@ -108,22 +160,30 @@ func (u *units) isSparse() bool {
 	return u.active < 0.1 || table && u.active < 0.5
 }
 
-// observe takes in the n-th sample, as squares that sum to about 1. It sets count to the number of rows
-// that are not 0.
-func (u *units) observe(space kernels.Space, count, squares kernels.Vec, n float64) {
-	d, s, rows := space.Device, u.side, u.factors
-	if s.left {
-		d.Reduce(kernels.Add, rows, squares, s.length, s.other, 1)
+// sum sets dst to the sums of an array's rows.
+func (u *units) sum(d kernels.Device, dst, array kernels.Vec) {
+	if s := u.side; s.left {
+		d.Reduce(kernels.Add, dst, array, s.length, s.other, 1)
 	} else {
-		d.Reduce(kernels.Add, rows, squares, 1, s.other, s.length)
+		d.Reduce(kernels.Add, dst, array, 1, s.other, s.length)
 	}
-	f := numeric.NewFormula(space.WithLen(s.length))
-	sample := f.Load(rows)
+}
+
+// observe takes those sums in as the n-th sample.
+func (u *units) observe(space kernels.Space, n float64) {
+	f := numeric.NewFormula(space.WithLen(u.side.length))
+	sample := f.Load(u.factors)
 	f.Store(u.mean, f.Mix(1-1/n, f.Load(u.mean), f.Apply(kernels.Sqrt, sample)))
 	f.Store(u.square, f.Mix(1-1/n, f.Load(u.square), sample))
-	f.Store(rows, f.Apply(kernels.Sign, sample))
 	f.Run()
-	d.Reduce(kernels.Add, count, rows, 1, s.length, 1)
+}
+
+// count sets the single element one to how many of those sums are not 0.
+func (u *units) count(space kernels.Space, one kernels.Vec) {
+	f := numeric.NewFormula(space.WithLen(u.side.length))
+	f.Store(u.factors, f.Apply(kernels.Sign, f.Load(u.factors)))
+	f.Run()
+	space.Device.Reduce(kernels.Add, one, u.factors, 1, u.side.length, 1)
 }
 
 // setFactors follows n samples. It sets the single element one to the largest factor.
@@ -140,9 +200,9 @@ func (u *units) setFactors(space kernels.Space, one kernels.Vec, n float64) {
 	d.Reduce(kernels.Max, one, u.factors, 1, length, 1)
 }
 
-// applyFactors sets dst, which may be z, to z with each row multiplied or divided by its factor. It does
-// nothing if the rows are even.
-func (u *units) applyFactors(op kernels.Op, space kernels.Space, dst, z kernels.Vec) {
+// applyFactors sets dst, which may be z, to z with each row multiplied or divided by its factor, within the
+// cap if that is asked for. It does nothing if the rows are even.
+func (u *units) applyFactors(op kernels.Op, capped bool, space kernels.Space, dst, z kernels.Vec) {
 	if !u.uneven {
 		return
 	}
@@ -150,9 +210,16 @@ func (u *units) applyFactors(op kernels.Op, space kernels.Space, dst, z kernels.
 	if !u.side.left {
 		shape, strides = []int{u.side.other, u.side.length}, []int{0, 1}
 	}
+	caps := u.factors
+	if capped && !u.inherited {
+		caps = u.caps
+	}
 	space.Device.Map(&kernels.Pass{
-		DType: space.DType, Shape: shape, Strides: [][]int{{shape[1], 1}, strides},
-		Code:    []kernels.Instr{{Op: kernels.Load}, {Op: kernels.Load, A: 1}, {Op: op, A: 0, B: 1}},
-		Outputs: []int{2},
-	}, []kernels.Vec{z, u.factors}, []kernels.Vec{dst})
+		DType: space.DType, Shape: shape, Strides: [][]int{{shape[1], 1}, strides, strides},
+		Code: []kernels.Instr{
+			{Op: kernels.Load}, {Op: kernels.Load, A: 1}, {Op: kernels.Load, A: 2}, {Op: kernels.Const, Value: 1},
+			{Op: kernels.Max, A: 2, B: 3}, {Op: kernels.Min, A: 1, B: 4}, {Op: op, A: 0, B: 5},
+		},
+		Outputs: []int{6},
+	}, []kernels.Vec{z, u.factors, caps}, []kernels.Vec{dst})
 }

@@ -7,6 +7,7 @@ import (
 	"context"
 	"math"
 
+	"github.com/curvopt/curvopt/internal/gorgon"
 	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/optim/internal/method"
@@ -37,6 +38,7 @@ type Run struct {
 	watched    bool            // by the referee, between the method's own calls
 	memory     memory
 	statistics statistics
+	averages   averages
 	// x is the method's point, and start is where the step began, if that was wanted.
 	x, start kernels.Vec
 }
@@ -57,6 +59,9 @@ func (r *Run) begin(plan Plan) (err error) {
 	}
 	if r.guard, err = newGuard(r.p, r.Objective); err != nil {
 		return err
+	}
+	if graph, ok := r.Objective.(interface{ BatchNorms() []gorgon.BatchNorm }); ok {
+		r.averages.norms = graph.BatchNorms()
 	}
 	if plan.Leashed {
 		r.leash = &leash{p: r.p, regime: method.NewRegime()}
@@ -94,6 +99,7 @@ func (r *Run) Visit(v state.Visitor) {
 			r.referee.Visit(v.In("referee"))
 		}
 	}
+	r.averages.visit(v)
 	v.Fail(r.p.Device.Err())
 }
 
@@ -120,6 +126,7 @@ func (r *Run) Step(last method.Stats, rows []int) (method.Stats, error) {
 		if err := r.statistics.choose(stats.Loss, r.start, rows); err != nil {
 			return last, err
 		}
+		r.averages.restore(stats.Share)
 	}
 	if !resting {
 		if err := r.guard.judge(r.x, r.start, &stats); err != nil {
@@ -136,11 +143,13 @@ func (r *Run) Step(last method.Stats, rows []int) (method.Stats, error) {
 		return last, err
 	}
 	r.memory.keep(&stats)
-	if normalizes {
-		// Statistics that ran ahead of averaged weights would not suit them.
-		return stats, r.Objective.Track(r.statistics.chosen.moments, cmp.Or(stats.Share, 1))
+	if !normalizes {
+		return stats, nil
 	}
-	return stats, nil
+	// Statistics that ran ahead of averaged weights would not suit them.
+	err := r.Objective.Track(r.statistics.chosen.moments, cmp.Or(stats.Share, 1))
+	r.averages.keep(stats.Share)
+	return stats, err
 }
 
 // load reads the parameters and the inputs, and finds out whether they have changed.
@@ -159,8 +168,8 @@ func (r *Run) move(stats *method.Stats) error {
 	if err := r.advance(stats); err != nil {
 		return r.guard.explain(r.p.Blame(r.x, err), r.start)
 	}
-	if r.leash == nil {
-		return nil
+	if err := r.p.Err(); err != nil || r.leash == nil {
+		return err
 	}
 	return r.leash.hold(r.x, r.start, r.method, stats)
 }

@@ -43,7 +43,7 @@ type averaged struct {
 func newAveraged(p *method.Problem, c *method.Settings) (m *averaged, err error) {
 	m = &averaged{p: p, settings: c, iterates: iterates{p: p}}
 	m.rivals = p.Inputs().Watch()
-	if m.pre, err = precondition.NewNoisy(p.Space, p.Shapes()); err != nil {
+	if m.pre, err = precondition.NewNoisy(p.Space, p.Shapes(), p.InputSquares); err != nil {
 		return nil, err
 	}
 	p.Own(m.pre.Close)

@@ -39,11 +39,12 @@ type secant struct {
 
 func newSecant(p *method.Problem, stopping *method.Stopping) (m *secant, err error) {
 	m = &secant{p: p, stopping: stopping, network: precondition.HasMatrix(p.Shapes())}
-	build := precondition.NewNoisy
-	if !m.network {
-		build = precondition.New // which only scales a vector's elements
+	if m.network {
+		m.pre, err = precondition.NewNoisy(p.Space, p.Shapes(), p.InputSquares)
+	} else {
+		m.pre, err = precondition.New(p.Space, p.Shapes()) // which only scales a vector's elements
 	}
-	if m.pre, err = build(p.Space, p.Shapes()); err != nil {
+	if err != nil {
 		return nil, err
 	}
 	p.Own(m.pre.Close)

@@ -28,10 +28,14 @@ func (m *averaged) draft(g kernels.Vec) {
 	if m.settings.Clips() || m.share() < 1 {
 		return
 	}
+	m.capRows()
 	if white, ok := m.pre.Draft(g); ok {
 		m.drafted = m.follow(g, white)
 	}
 }
+
+// capRows goes by the last rate, since the next depends on the direction.
+func (m *averaged) capRows() { m.pre.Cap(m.fast, m.pace.rate(m.size, m.age, m.rows())) }
 
 // steer sets the direction, and returns its length.
 func (m *averaged) steer(g kernels.Vec, stats *method.Stats) float64 {
@@ -39,11 +43,20 @@ func (m *averaged) steer(g kernels.Vec, stats *method.Stats) float64 {
 	if m.drafted.white.Len() > 0 {
 		m.pre.Commit()
 	} else {
-		m.settings.ClipGradient(d, g)
+		// Clipping shapes the direction. The rate sets slopes against the cost and its curvature, so
+		// it needs the true gradient.
+		guide := g
+		if m.settings.Clips() {
+			guide = m.direction
+			d.Copy(guide, g)
+			m.settings.ClipGradient(d, guide)
+			d.Axpby(guide, share, guide, 0, guide)
+		}
 		if share < 1 {
 			d.Axpby(g, share, g, 0, g)
 		}
-		m.drafted = m.follow(g, m.pre.Apply(g))
+		m.capRows()
+		m.drafted = m.follow(g, m.pre.Apply(guide))
 	}
 	m.pace.observe(stats.Loss, d.Dot(g, m.drafted.white)/share, share)
 	if lead := leadAt(m.pace.caution); lead != m.drafted.lead {

@@ -37,7 +37,7 @@ func (euclidean) visit(state.Visitor)                     {}
 type whitened struct{ *precondition.Factor }
 
 func newWhitened(p *method.Problem) (whitened, error) {
-	factor, err := precondition.NewFactor(p.Space, p.Shapes())
+	factor, err := precondition.NewFactor(p.Space, p.Shapes(), p.InputSquares)
 	if err == nil {
 		p.Own(factor.Close)
 	}

@@ -37,7 +37,7 @@ func newGuided(p *method.Problem, c *method.Settings, gaussians int) (_ space, e
 	if s.random, err = method.NewSubspace(p, c, gaussians); err != nil {
 		return nil, err
 	}
-	if s.pre, err = precondition.NewNoisy(p.Space, p.Shapes()); err != nil {
+	if s.pre, err = precondition.NewNoisy(p.Space, p.Shapes(), p.InputSquares); err != nil {
 		return nil, err
 	}
 	p.Own(s.pre.Close)

@@ -10,6 +10,16 @@ func linearClassifier(b *builder, in G.Nodes) { b.classify(b.dense(in[0], 0, in[
 
 func linearRegression(b *builder, in G.Nodes) { b.fit(b.dense(in[0], 0, 1), in[1]) }
 
+// penalised adds to a model's cost the given multiple of half its parameters' sum of squares.
+func penalised(strength float64, model func(*builder, G.Nodes)) func(*builder, G.Nodes) {
+	return func(b *builder, in G.Nodes) {
+		model(b, in)
+		for _, p := range b.params {
+			b.cost = add(b.cost, mul(number(strength/2), must(G.Sum(must(G.Square(p))))))
+		}
+	}
+}
+
 func classifier(widths ...int) func(*builder, G.Nodes) {
 	return func(b *builder, in G.Nodes) {
 		b.classify(b.dense(b.stack(in[0], G.Rectify, 2, widths...), 2, in[1].Shape()[1]), in[1])

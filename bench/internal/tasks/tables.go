@@ -56,6 +56,19 @@ func rareClass() *data {
 	}, x, y)
 }
 
+// rareCategories has two numbers, and one of 1,000 categories, most of which only a few rows have.
+func rareCategories() *data {
+	const categories = 1000
+	r, x, y := newSource(18), numbers(2+categories), numbers(2)
+	shifts := r.normals(categories, 2)
+	return generate(8000, 4000, func() {
+		z, category := r.normals(2, 1), int(categories*math.Pow(r.Float64(), 2))
+		x.add(z...)
+		x.addOneHot(category, categories)
+		y.addOneHot(r.label(z[0]-z[1]/2+shifts[category]), 2)
+	}, x, y)
+}
+
 func noisyFunction() *data {
 	r, x, y := newSource(3), numbers(10), numbers(1)
 	f := r.teacher(10, 24, math.Sin)

@@ -92,6 +92,7 @@ var All = []Task{
 	{Name: "transformer", About: "two attention blocks that predict text", Batch: 32, Steps: 400, Rate: 0.01, data: sentences, model: transformer},
 	{Name: "embeddings", About: "ratings from embeddings of users and items", Batch: 256, Steps: 3000, Rate: 0.01, data: once(ratings), model: factorisation},
 	{Name: "bag", About: "mean of word embeddings, then a classifier", Batch: 64, Steps: 1500, Rate: 0.03, data: once(phrases), model: embeddingBag},
+	{Name: "rare", About: "penalised softmax regression on rare categories", Batch: 64, Steps: 1500, Rate: 0.03, data: once(rareCategories), model: penalised(2e-4, linearClassifier)},
 	{Name: "gan", About: "GAN for a mixture in the plane", Batch: 128, Steps: 2000, Rate: 0.001, start: newGAN},
 	{Name: "policy", About: "policy gradient on a noisy bandit", Batch: 64, Steps: 4000, Rate: 0.03, start: newBandit},
 

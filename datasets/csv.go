@@ -38,23 +38,34 @@ func isCSVName(name string) bool {
 // the columns are, for the labels, to measure the training rows, and to encode all of them.
 type csvReader struct {
 	*textfile.Table
-	opts    Options
-	label   int // its column, or -1
-	fields  []field
-	leftOut []string
+	opts   Options
+	label  int   // its column, or -1
+	target field // how that column is spelt, and what was seen in it
+	fields []field
+	total  int // of the rows
+
+	// These are for the log.
+	idle, leftOut, remarks []string
 }
 
 func parseCSV(file *textfile.File, opts Options) (*Data, error) {
+	file.Legacy = opts.Schema != nil && opts.Again && opts.Schema.Revision == 0
 	t, err := file.Table(opts.isHeader)
 	if err != nil {
 		return nil, err
 	}
+	t.Remedy = ", or say which mark is the decimal one (--decimal point or comma)"
+	if opts.Decimal == DecimalComma {
+		t.TakeCommaAsDecimal()
+	}
 	r, schema := &csvReader{Table: t, opts: opts}, opts.Schema
 	if schema == nil {
-		schema = &Schema{Fields: len(t.Numeric)}
+		schema = &Schema{Fields: len(t.Numeric), Revision: revision}
 		r.chooseColumns()
 	} else if err := r.findColumns(); err != nil {
 		return nil, err
+	} else {
+		r.obeyOptions()
 	}
 	d := r.readLabels(schema)
 	if opts.Schema == nil {
@@ -68,7 +79,7 @@ func parseCSV(file *textfile.File, opts Options) (*Data, error) {
 		return nil, err
 	}
 	d.describe(t.Path, t.Column(max(0, r.label)), opts)
-	r.describe()
+	r.describe(schema)
 	return data, nil
 }
 
@@ -89,7 +100,7 @@ func (o Options) isHeader(cells []string, guess bool) bool {
 
 // chooseColumns finds the label, and takes each other column that can be of use as a source of features.
 func (r *csvReader) chooseColumns() {
-	profiles, rows := columns.Survey(r.Table)
+	profiles, rows := columns.Survey(r.Table, string(r.opts.Dates))
 	ignored, kept := columns.Mark(r.Table, r.opts.Ignore), columns.Mark(r.Table, r.opts.Keep)
 	r.label = -1
 	if rows == 0 {
@@ -108,13 +119,22 @@ func (r *csvReader) chooseColumns() {
 		switch wanted := p.Identifies == "" || kept[column] || others == 0 && p.Identifies == columns.Counts; {
 		case useful(column) && wanted:
 			r.fields = append(r.fields, field{position: column, kind: p.Kind})
+			r.opts.TaskByName = r.opts.TaskByName || !p.IsPlain()
+			if p.Remark != "" {
+				r.remarks = append(r.remarks, fmt.Sprintf("%s is taken for categories, but has %s", r.shownName(column), p.Remark))
+			}
+		case useful(column):
+			r.leftOut = append(r.leftOut, fmt.Sprintf("%s (%s)", r.shownName(column), p.Identifies))
 		case column != r.label && !ignored[column]:
-			r.leftOut = append(r.leftOut, fmt.Sprintf("%s (%s)", r.shownName(column), cmp.Or(p.Idle, p.Identifies)))
+			r.idle = append(r.idle, fmt.Sprintf("%s (%s)", r.shownName(column), p.Idle))
 		}
 	}
-	if r.fields == nil && r.label >= 0 {
-		r.Refusef(0, "no column is left for the features; --keep takes one of those left out: %s", cmp.Or(listed(r.leftOut), "none"))
+	if r.fields == nil && r.label >= 0 && r.leftOut != nil {
+		r.Refusef(0, "no column is left for the features; --keep takes one of those left out: %s", listed(r.leftOut))
+	} else if r.fields == nil && r.label >= 0 {
+		r.Refusef(0, "no column is left for the features; those left out are: %s", cmp.Or(listed(r.idle), "none"))
 	}
+	r.chooseSpellings(profiles)
 }
 
 func (r *csvReader) chooseLabel(profiles []columns.Profile, ignored []bool) {
@@ -124,6 +144,9 @@ func (r *csvReader) chooseLabel(profiles []columns.Profile, ignored []bool) {
 		label, err = columns.Resolve(r.Table, r.opts.Label)
 	} else {
 		label, err = columns.Label(r.Table, profiles, ignored)
+		if err != nil && label >= 0 && !r.opts.StrictLabel {
+			r.remarks, err = append(r.remarks, strings.TrimPrefix(err.Error(), r.Path+": ")), nil
+		}
 	}
 	if err == nil {
 		r.label = label
@@ -132,13 +155,15 @@ func (r *csvReader) chooseLabel(profiles []columns.Profile, ignored []bool) {
 }
 
 func (r *csvReader) readLabels(schema *Schema) *division {
-	list, rows := &labels.List{File: r.File}, 0
+	list := &labels.List{File: r.File}
+	var lines []int
 	for row := range r.Rows() {
-		rows++
+		lines = append(lines, row.Line)
 		if r.label >= 0 {
-			list.Add(row.Line, row.Cells[r.label])
+			list.Add(row.Line, r.labelOf(row, schema))
 		}
 	}
+	rows := len(lines)
 	if rows == 0 {
 		r.Refusef(0, "there are no rows below the header")
 	}
@@ -149,48 +174,11 @@ func (r *csvReader) readLabels(schema *Schema) *division {
 		r.Refusef(line, "no other row has the label %.40q, so this line may be a header: say whether it is (--header yes or no)", name)
 	}
 	list.Name = r.Name(r.label)
-	return divide(list, &r.Numbers, schema, r.opts)
-}
-
-func (r *csvReader) shownName(column int) string {
-	if r.Name(column) == "" {
-		return r.Column(column)
-	}
-	return fmt.Sprintf("%.40q", r.Name(column))
-}
-
-// describe logs what was done to the columns.
-func (r *csvReader) describe() {
-	var encoded, filled, unseen []string
-	for _, s := range r.fields {
-		name := r.shownName(s.position)
-		switch s.kind {
-		case columns.Categories:
-			encoded = append(encoded, fmt.Sprintf("%s (%d categories)", name, len(s.categories)))
-		case columns.Truths:
-			encoded = append(encoded, name+" (1 or 0)")
-		}
-		if s.missing > 0 {
-			filled = append(filled, fmt.Sprintf("%s (%s)", name, counted(s.missing, "row")))
-		}
-		if s.unseen > 0 {
-			unseen = append(unseen, fmt.Sprintf("%s (%s, such as %.40q)", name, counted(s.unseen, "row"), s.example))
+	d := divide(list, &r.Numbers, schema, r.opts)
+	for row, v := range d.targets {
+		if d.roles[row] != dropped {
+			r.target.spread.add(v, lines[row], rows)
 		}
 	}
-	if r.opts.other() {
-		encoded = nil // as the training file's were
-	}
-	for _, line := range []struct {
-		format string
-		names  []string
-	}{
-		{"encoded: %s", encoded},
-		{"missing values filled: %s", filled},
-		{"unseen categories, which count as none of the training rows': %s", unseen},
-		{"left out: %s; --keep takes one", r.leftOut},
-	} {
-		if line.names != nil {
-			r.opts.note(r.Path, line.format, listed(line.names))
-		}
-	}
+	return d
 }

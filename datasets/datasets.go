@@ -4,6 +4,7 @@ package datasets
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -25,6 +26,8 @@ type Options struct {
 	// Log, if not nil, gets a line for each download and a few on how a text
 	// file was read.
 	Log io.Writer
+	// Progress, if not nil, follows the downloads.
+	Progress Progress
 
 	// TestPath is a CSV or LIBSVM file of test rows. For LIBSVM without HoldOut, it defaults to
 	// a file beside Path, as a9a.t is to a9a and ijcnn1.tst.bz2 to ijcnn1.trn.bz2.
@@ -41,21 +44,40 @@ type Options struct {
 	Task Task
 	// PreferClasses takes numbers that recur for classes, even if they look like counts.
 	PreferClasses bool
+	// TaskByName lets the name of a CSV file's label, such as count or price, make even a few different
+	// numbers a measurement. Otherwise it does so only if some feature is not a plain number.
+	TaskByName bool
 
 	// Label is a CSV file's label column: a name, or a position from 1, or from -1
 	// backwards. The default is the one named label, class or target, or else the
-	// first or the last. It is an error if it could be either.
+	// first or the last. If it could be either of two, it is the only one with text, or else the last. That
+	// needs a table whose other columns are plain numbers, and any other doubt is an error.
 	Label string
+	// StrictLabel makes every such doubt an error.
+	StrictLabel bool
 	// Ignore lists CSV columns that are not features, in the same way, with commas
 	// between them. Keep lists those that are, although they seem only to identify a row.
 	Ignore, Keep string
 	Header       Header
+	// Decimal and Dates say how to read a CSV file's 1.705 and 01/02/2024. The zero values decide from the file.
+	Decimal Decimal
+	Dates   DateOrder
 	// Single holds a CSV file's features in float32, which halves their memory.
 	Single bool
 
-	// AllIDs gives ratings a user and an item for every id from 1 to the largest, and not
-	// only for those that occur.
-	AllIDs bool
+	// By default, ratings have a user and an item for every id from 1 to the largest. CompactIDs gives them
+	// only for the ids that occur. So does the default if an id is 0 or over 2²⁴, or if nothing else would let
+	// [Set.Tensors] hold the ratings. AllIDs rules that out, and gives no [Schema].
+	AllIDs, CompactIDs bool
+}
+
+// Progress follows downloads.
+type Progress interface {
+	// Downloaded is called as a request begins to deliver a file, and as more of it arrives. done counts any bytes
+	// from an earlier request, and total is -1 if the server does not say.
+	Downloaded(file string, done, total int64)
+	// Stopped is called as that request ends, well or not.
+	Stopped()
 }
 
 // Task is what a label is.
@@ -77,13 +99,16 @@ func (o Options) log(format string, args ...any) {
 // about such a file is logged.
 func (o Options) other() bool { return o.Schema != nil && !o.Again }
 
-// note logs a line about a file, below its first line if it has one.
-func (o Options) note(path, format string, args ...any) {
-	prefix := "  "
+// prefix starts a line about a file, which goes below its first line if it has one.
+func (o Options) prefix(path string) string {
 	if o.other() {
-		prefix = path + ": "
+		return path + ": "
 	}
-	o.log("%s%s", prefix, fmt.Sprintf(format, args...))
+	return "  "
+}
+
+func (o Options) note(path, format string, args ...any) {
+	o.log("%s%s", o.prefix(path), fmt.Sprintf(format, args...))
 }
 
 var catalog = []struct {
@@ -117,6 +142,12 @@ func Load(ctx context.Context, name string, opts Options) (data *Data, err error
 		err = fmt.Errorf("unknown data set %q: choose from %s", name, strings.Join(Names(), ", "))
 	case opts.Task != "" && opts.Task != Classification && opts.Task != Regression:
 		err = fmt.Errorf("unknown task %q: choose %s or %s", opts.Task, Classification, Regression)
+	case opts.Decimal != "" && opts.Decimal != DecimalPoint && opts.Decimal != DecimalComma:
+		err = fmt.Errorf("unknown decimal mark %q: choose %s or %s", opts.Decimal, DecimalPoint, DecimalComma)
+	case opts.Dates != "" && opts.Dates != DayFirst && opts.Dates != MonthFirst:
+		err = fmt.Errorf("unknown order of dates %q: choose %s or %s", opts.Dates, DayFirst, MonthFirst)
+	case opts.AllIDs && opts.CompactIDs:
+		err = errors.New("AllIDs and CompactIDs rule each other out")
 	case opts.Schema != nil:
 		err = opts.Schema.check(name)
 	}

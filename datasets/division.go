@@ -37,7 +37,7 @@ func divide(list *labels.List, numbers *textfile.Numbers, schema *Schema, opts O
 	d, fresh := &division{schema: schema, roles: make([]role, list.Len())}, opts.Schema == nil
 	regression := schema.regression()
 	if fresh {
-		regression = opts.Task == Regression || opts.Task == "" && list.Measured(opts.PreferClasses)
+		regression = opts.Task == Regression || opts.Task == "" && list.Measured(opts.PreferClasses, opts.TaskByName)
 		d.guessed = opts.Task == ""
 	}
 	switch {

@@ -25,12 +25,16 @@ type field struct {
 	position int
 	kind     columns.Kind
 
-	first      int            // its first feature
-	marked     bool           // the next feature is whether it is missing
+	spelling columns.Spelling
+
+	first, end int            // of its features
+	marked     bool           // the last of them is whether it is missing
 	categories map[string]int // their features
 
-	missing, unseen int    // rows
-	example         string // of those unseen
+	missing, unseen int            // rows
+	example         string         // of those unseen
+	marks           map[string]int // the rows that have each, of those missing
+	spread          spread
 }
 
 // category returns a cell's, which is "" if it is missing. Letter case tells only single
@@ -46,20 +50,6 @@ func category(cell string) string {
 		return loose
 	}
 	return norm.NFKC.String(cell)
-}
-
-// value returns the number in a cell. If it is not merely missing, the failure is recorded as a problem.
-func (r *csvReader) value(row textfile.Record, s *field) (v float64, ok bool) {
-	cell := row.Cells[s.position]
-	if s.kind == columns.Truths {
-		if v, ok = columns.Truth(cell); ok {
-			return v, true
-		}
-	}
-	if (cell == "" || cell[0]-'0' > 9) && textfile.IsMissing(cell) {
-		return 0, false
-	}
-	return r.Number(row, s.position)
 }
 
 // eachRow visits the rows that have labels.
@@ -82,7 +72,7 @@ func (r *csvReader) eachRow(roles []role, visit func(textfile.Record, role)) {
 
 // fit sets the schema's columns from the training rows alone. It checks the others too.
 func (r *csvReader) fit(schema *Schema, roles []role) {
-	measures, rows := make([]moments, len(r.fields)), 0.0
+	measures, calendars, rows := make([]moments, len(r.fields)), make([]calendar, len(r.fields)), 0.0
 	for i := range r.fields {
 		r.fields[i].categories = map[string]int{}
 	}
@@ -95,6 +85,9 @@ func (r *csvReader) fit(schema *Schema, roles []role) {
 			if s.kind != columns.Categories {
 				if v, ok := r.value(row, s); ok && use == training {
 					measures[i].add(v)
+					if s.kind == columns.Dates {
+						calendars[i].add(v)
+					}
 				}
 			} else if name := category(row.Cells[s.position]); use == training && s.categories[name] == 0 {
 				s.categories[strings.Clone(name)] = 1
@@ -102,16 +95,18 @@ func (r *csvReader) fit(schema *Schema, roles []role) {
 		}
 	})
 	for i, s := range r.fields {
-		schema.Columns = append(schema.Columns, s.features(r.Name(s.position), &measures[i], rows)...)
+		schema.Columns = append(schema.Columns, s.features(r.Name(s.position), &measures[i], &calendars[i], rows)...)
+		schema.setSpelling(s.position, s.spelling)
 	}
 	schema.Width = len(schema.Columns)
+	schema.setSpelling(r.label, r.target.spelling)
 	schema.Columns = append(schema.Columns, Column{Name: r.Name(max(0, r.label)), Position: r.label})
 	r.fields = fieldsOf(schema)
 }
 
 // features returns those of a column that has been measured over so many rows. Those that are 0 or 1
 // are not standardised, so that they stay sparse and a rare one is not magnified.
-func (s field) features(name string, m *moments, rows float64) (features []Column) {
+func (s field) features(name string, m *moments, dates *calendar, rows float64) (features []Column) {
 	flag := Column{Name: name, Position: s.position, Deviation: 1, Encoding: IsCategory}
 	if s.kind == columns.Categories {
 		for _, flag.Category = range slices.Sorted(maps.Keys(s.categories)) {
@@ -123,6 +118,10 @@ func (s field) features(name string, m *moments, rows float64) (features []Colum
 	if s.kind == columns.Truths {
 		features[0].Encoding = IsTrue
 	}
+	if s.kind == columns.Dates {
+		features[0].Encoding = AsTrend
+		features = append(features, dates.cycles(Column{Name: name, Position: s.position, Deviation: 1, Encoding: AsCycle})...)
+	}
 	if lacking := rows - m.n; lacking > 1 && markFrom*lacking >= rows {
 		flag.Encoding = IsMissing
 		features = append(features, flag)
@@ -132,16 +131,23 @@ func (s field) features(name string, m *moments, rows float64) (features []Colum
 
 // encode gives the sets their features.
 func (r *csvReader) encode(data *Data, d *division) (err error) {
-	width, parts := d.schema.Width, [2]*rows{}
+	width, most, parts := d.schema.Width, 0, [2]*rows{}
+	for _, s := range r.fields {
+		most++
+		if s.kind == columns.Dates {
+			most += s.end - s.first - 1
+		}
+	}
 	for i, s := range []*Set{training: data.Train, heldOut: data.Test} {
 		if s != nil && err == nil {
-			s.features, err = reserveRows(s.Len(), width, len(r.fields), width <= wholeUpTo*len(r.fields), r.opts.Single)
+			s.features, err = reserveRows(s.Len(), width, most, width <= wholeUpTo*most, r.opts.Single)
 			parts[i] = s.features
 		}
 	}
 	if err != nil {
 		return r.Errorf(0, "%w", err)
 	}
+	r.total = len(d.roles)
 	r.eachRow(d.roles, func(row textfile.Record, use role) {
 		for i := range r.fields {
 			r.encodeCell(parts[use], row, &r.fields[i], d.schema)
@@ -167,12 +173,17 @@ func (r *csvReader) encodeCell(to *rows, row textfile.Record, s *field, schema *
 		return
 	}
 	v, ok := r.value(row, s)
-	if ok {
-		to.add(s.first, standard(v, schema.Columns[s.first].Mean, schema.Columns[s.first].Deviation))
+	if !ok {
+		s.missing++
+		s.noteMark(row.Cells[s.position])
+		if s.marked {
+			to.add(s.end-1, 1)
+		}
 		return
 	}
-	s.missing++
-	if s.marked {
-		to.add(s.first+1, 1)
+	s.spread.add(v, row.Line, r.total)
+	to.add(s.first, standard(v, schema.Columns[s.first].Mean, schema.Columns[s.first].Deviation))
+	for i := s.first + 1; i < s.end && schema.Columns[i].Encoding == AsCycle; i++ {
+		to.add(i, schema.Columns[i].cycle(v))
 	}
 }

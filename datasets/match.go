@@ -35,7 +35,7 @@ func (r *csvReader) findColumns() error {
 		case found >= 0:
 			s.position = found
 		case found == -2:
-			r.Refuse(i, r.Errorf(0, "%d columns are named %q, which is a feature of the training set", len(r.Find(c.Name)), c.Name))
+			r.Refuse(i, r.Errorf(0, "%d columns are named %.40q, which is a feature of the training set", len(r.Find(c.Name)), c.Name))
 		case bare:
 			s.position = i
 		case lacksLabel && c.Position > label.Position:
@@ -44,7 +44,7 @@ func (r *csvReader) findColumns() error {
 			byPosition = true
 		}
 	}
-	r.label = byName(label)
+	r.label, r.target.spelling = byName(label), schema.spelling(label.Position)
 	if r.label == -1 && !bare && !lacksLabel {
 		r.label, byPosition = label.Position, true
 	}
@@ -60,16 +60,19 @@ func (r *csvReader) findColumns() error {
 func fieldsOf(schema *Schema) (fields []field) {
 	for i, c := range schema.Columns[:schema.Width] {
 		if i == 0 || c.Position != schema.Columns[i-1].Position {
-			fields = append(fields, field{position: c.Position, first: i, categories: map[string]int{}})
+			fields = append(fields, field{position: c.Position, first: i, categories: map[string]int{}, spelling: schema.spelling(c.Position)})
 		}
 		switch s := &fields[len(fields)-1]; c.Encoding {
 		case IsCategory:
 			s.kind, s.categories[c.Category] = columns.Categories, i
 		case IsTrue:
 			s.kind = columns.Truths
+		case AsTrend:
+			s.kind = columns.Dates
 		case IsMissing:
 			s.marked = i > s.first
 		}
+		fields[len(fields)-1].end = i + 1
 	}
 	return fields
 }

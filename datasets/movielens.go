@@ -39,13 +39,13 @@ type rating struct {
 }
 
 func parseMovieLens(file *textfile.File, opts Options) (*Data, error) {
-	ratings, err := readRatings(file, opts.AllIDs)
+	ratings, err := readRatings(file, opts)
 	if err != nil {
 		return nil, err
 	}
 	schema := opts.Schema
 	if schema == nil {
-		schema = numbering(ratings, opts.AllIDs)
+		schema = numbering(ratings, opts, file.Path)
 	}
 	s, next := &Set{shape: []int{schema.Width}, features: newRows(), numbers: make([]int, len(schema.Users))}, 0
 	for user, id := range schema.Users {
@@ -73,24 +73,34 @@ func parseMovieLens(file *textfile.File, opts Options) (*Data, error) {
 	return &Data{Train: s}, nil
 }
 
-// numbering returns the ids that occur in sorted ratings, or all those up to the largest.
-func numbering(ratings []rating, all bool) *Schema {
+// numbering returns the ids that occur in some ratings, or all those up to the largest, as [Options.CompactIDs] describes.
+func numbering(ratings []rating, opts Options, path string) *Schema {
 	ids := func(of func(rating) int) (list []int) {
 		for _, r := range ratings {
 			list = append(list, of(r))
 		}
-		if !all {
-			slices.Sort(list)
-			return slices.Clone(slices.Compact(list))
-		}
-		list = make([]int, slices.Max(list))
-		for i := range list {
-			list[i] = i + 1
-		}
-		return list
+		slices.Sort(list)
+		return slices.Clone(slices.Compact(list))
 	}
-	items := ids(func(r rating) int { return r.item })
-	return &Schema{Width: len(items), Items: items, Users: ids(func(r rating) int { return r.user })}
+	users, items := ids(func(r rating) int { return r.user }), ids(func(r rating) int { return r.item })
+	lastUser, lastItem := users[len(users)-1], items[len(items)-1]
+	fit := func(users, items int) bool { return checkDense("ratings", users, items, maxRatings) == nil }
+	switch {
+	case opts.CompactIDs:
+	case opts.AllIDs, min(users[0], items[0]) > 0 && max(lastUser, lastItem) <= maxDenseID && (fit(lastUser, lastItem) || !fit(len(users), len(items))):
+		users, items = upTo(lastUser), upTo(lastItem)
+	default:
+		opts.log("%s: the ids are too large for a matrix, or start at 0, so only those that occur are numbered", path)
+	}
+	return &Schema{Width: len(items), Items: items, Users: users}
+}
+
+func upTo(last int) []int {
+	list := make([]int, last)
+	for i := range list {
+		list[i] = i + 1
+	}
+	return list
 }
 
 // ratingColumns returns those that are named as a user, an item and a rating.
@@ -100,7 +110,8 @@ func ratingColumns(t *textfile.Table) []int {
 }
 
 // readRatings reads rows of a user, an item and a rating, and sorts them. Further columns are ignored.
-func readRatings(file *textfile.File, allIDs bool) (ratings []rating, err error) {
+func readRatings(file *textfile.File, opts Options) (ratings []rating, err error) {
+	file.Legacy = true // a rating of 2 for item 1 by user 0 is no header
 	t, err := file.Table(nil)
 	if err != nil {
 		return nil, err
@@ -112,7 +123,7 @@ func readRatings(file *textfile.File, allIDs bool) (ratings []rating, err error)
 	if len(columns) != 3 {
 		columns = []int{0, 1, 2}
 	}
-	if allIDs {
+	if opts.AllIDs {
 		least, most = 1, maxDenseID
 	}
 	for r := range t.Rows() {
@@ -132,6 +143,7 @@ func readRatings(file *textfile.File, allIDs bool) (ratings []rating, err error)
 		file.Refusef(0, "there are no ratings below the header")
 	}
 	file.Refuse("commas", t.Check(file))
+	opts.noteSkipped(t, file.Path+": ")
 	slices.SortFunc(ratings, func(a, b rating) int {
 		return cmp.Or(cmp.Compare(a.user, b.user), cmp.Compare(a.item, b.item), cmp.Compare(a.line, b.line))
 	})

@@ -63,8 +63,33 @@ var tables = []struct {
 	{name: "continents", text: "x,label\n1,EU\n3,NA\n2,\n", want: []string{`2 classes: "EU", "NA"`, "dropped: 1 row "}},
 	{name: "a label at either end", text: lines(40, "%d,%s,%d", func(i int) []any { return []any{i % 3, wobble(i), 900 + i*i} }), want: []string{"give --label 1, --label 3"}},
 	{name: "pixels", text: lines(40, "%d,%d,0", func(i int) []any { return []any{i % 4, i * i % 256} }), want: []string{"the label is column 1, with 4 classes"}},
-	{name: "units", text: "mass,label\n" + lines(30, "%s kg,%d", func(i int) []any { return []any{wobble(i), i % 2} }), want: []string{"has 30 problems", "with no unit", "and 27 more"}},
-	{name: "dollars", text: "a,b\n" + lines(90, `%s,"$%d,900"`, func(i int) []any { return []any{wobble(i), 100 + i%30} }), want: []string{"the target of a regression", "with no unit"}},
+	{name: "units", text: "mass,label\n" + lines(30, "%s kg,%d", func(i int) []any { return []any{wobble(i), i % 2} }), want: []string{"1 feature\n", `"mass" (numbers in "kg")`}},
+	{name: "two units", text: "mass,label\n" + lines(30, "%s %s,%d", func(i int) []any { return []any{wobble(i), of(i, "kg lb"), i % 2} }), want: []string{"has 30 problems", "with no unit", "and 27 more"}},
+	{name: "two long units", text: "a,use,label\n" + lines(30, "%s,%s %s,%d", func(i int) []any { return []any{wobble(i + 50), wobble(i), of(i, "kmpl km/kg"), i % 2} }),
+		want: []string{`left out: "use" (numbers in several units, such as "km/kg" and "kmpl"`}},
+	{name: "a few terms", text: "term,seat,label\n" + lines(30, "%s months,%s,%d", func(i int) []any { return []any{of(i, "36 60 12"), of(i, "1A 2A 3B 4A"), i % 2} }),
+		want: []string{`"term" (numbers in "months"), "seat" (4 categories)`}},
+	{name: "fractions among percentages", text: "share,label\n" + lines(30, "%s,%d", func(i int) []any { return []any{of(i, "5% 20% 0.3 0 7%"), i % 2} }), want: []string{`line 4: column 1 ("share"): "0.3" lacks`}},
+	{name: "percentages as classes", text: "a,label\n" + lines(30, "%s,%s", func(i int) []any { return []any{wobble(i), of(i, "5% 20% 7%")} }), want: []string{`3 classes: "20%", "5%", "7%"`}},
+	{name: "marks", text: "area,conc,rooms,stay,label\n" + lines(60, "%s,%s,%s,%s,%d", func(i int) []any {
+		return []any{of(i, wobble(i)+" ### #N/A"), of(i/2, "<LOD <0.5 "+wobble(i)), of(i, "1 2 >2"), of(i, "pending "+wobble(i+9)), i % 2}
+	}), want: []string{"60 rows, and 9 features", `"rooms" (3 categories)`, `"area" (40 rows), "conc" (40 rows), "stay" (30 rows)`,
+		`missing: "area" ("###" in 20 rows), "conc" ("<0.5" in 20 rows, "<LOD" in 20 rows), "stay" ("pending" in 30 rows)`}},
+	{name: "a target with marks", text: "a,b\n" + lines(60, "%s,%s", func(i int) []any { return []any{wobble(i), of(i, "<LOD "+wobble(i+70))} }),
+		want: []string{"regression", "dropped: 30 rows", `"b" ("<LOD" in 30 rows)`}},
+	{name: "numbered orders", text: "# made up\norder,a,label\n" + lines(40, "%s%d,%s,%d", func(i int) []any { return []any{of(i, "W #"), 1000 + i, wobble(i), i % 2} }) + "#the end, of, it\n",
+		want: []string{"40 rows", "skipped: 2 lines of comments after # (the first is line 1)"}},
+	{name: "only numbered orders", text: lines(40, "#%d,%s,%d", func(i int) []any { return []any{1000 + i, wobble(i), i % 2} }), want: []string{"40 rows, and 1 feature\n"}},
+	{name: "joined reports", text: "A report\n\na,b,label\nmm,-,\n1,2,x\na,b,label\n3,4,y\n",
+		want: []string{"2 rows", "skipped: 1 line above the table (line 1), 1 line of units under the header (line 4), 1 line with the header again (line 6)"}},
+	{name: "pandas' header", text: "0,1,2\n" + lines(20, "%s,%s,%d", func(i int) []any { return []any{wobble(i), wobble(i + 20), i % 2} }), want: []string{"20 rows", "2 classes", "--header no"}},
+	{name: "pandas' header and index", text: ",0,1,2\n" + lines(20, "%d,%s,%s,%s", func(i int) []any { return []any{i, wobble(i), wobble(i + 20), of(i, "x y")} }), want: []string{"20 rows, and 2 features"}},
+	{name: "perhaps pandas' header", text: "0,1,2\n" + lines(20, "%d,%d,%d", func(i int) []any { return []any{i * i, i * i % 7, i % 3} }), want: []string{"21 rows", "--header yes"}},
+	{name: "an outlier", text: "a,b,c\n" + lines(90, "%s,%s,%s", func(i int) []any { return []any{wobble(i), wobble(i + 90), wobble(i + 180)} }) + "999999999,1,2\n1,2,-9999\n",
+		want: []string{`warning: far outside its column: -9999 in "c" on line 93 (most`, `999999999 in "a" on line 92`}},
+	{name: "a constant", text: "a,b,label\n1,same,x\n2,same,y\n", want: []string{"left out: \"b\" (the same in every row)\n"}},
+	{name: "escapes", text: "a\x1b[2J,b,label\n1,2,x\n3,4,y\n", opts: Options{Label: "nope"}, want: []string{`the header has "a\x1b[2J", "b"`}},
+	{name: "dollars", text: "a,b\n" + lines(90, `%s,"$%d,900"`, func(i int) []any { return []any{wobble(i), 100 + i%30} }), want: []string{"regression", "a mean of 1.154e+05"}},
 	{name: "a total", text: "name,a,b\nx,1,0\ny,2,1\nx,2,1\nTotal,5,2\n", want: []string{`line 5: it starts with "Total"`}},
 	{name: "careless categories", text: "sex,grade,label\nmale,a,0\nMale,A,1\nmale.,a,0\nfemale,A,1\n", want: []string{`"sex" (2 categories), "grade" (2 categories)`}},
 	{name: "many problems", text: "a,b,label\n1,2,x\n1,2,x,9\n" + lines(20, "%s,%s,%s", func(i int) []any { return []any{wobble(i), wobble(i + 20), of(i, "x y")} }) + "l.5,2,Tea\n3,4x,tea\n",
@@ -83,6 +108,38 @@ func TestTablesAsTheyCome(t *testing.T) {
 				t.Errorf("%s: %q is not in\n%s", c.name, want, &log)
 			}
 		}
+	}
+}
+
+// Whatever the first file taught the schema serves for a second, which is too short to show it.
+func TestASchemaKeepsTheSpellings(t *testing.T) {
+	text := "when;income;stay;price\n" + lines(60, "%d/01/2024;%s;%s;%d €", func(i int) []any {
+		return []any{1 + i%28, of(i, "1.705 843 1.000.000"), of(i, fmt.Sprint("pending ", i*i)), 100 + i*i}
+	})
+	data, err := loadString(t, "csv", text, Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for row, want := range map[string]string{
+		"02/01/2024;2.500;pending;7 €": "[19724 ",
+		"2024-01-02;2.500;pending;7":   " 2500 ",
+		"01/13/2024;2;3;7 €":           "not a date in the order dmy",
+		"02/01/2024;2;3;$7":            `"$7" is not in "€"`,
+	} {
+		other, err := loadString(t, "csv", "when;income;stay;price\n"+row+"\n", Options{Schema: data.Train.Schema()})
+		if err == nil && (!strings.Contains(describe(t, other.Train), want) || other.Train.Target(0) != 7) || err != nil && !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: %v, want %s", row, err, want)
+		}
+	}
+}
+
+// These runs were stored before the rules for comments, headers and numbers changed.
+func TestAnOldSchemaReadsItsOwnFileAsItDid(t *testing.T) {
+	schema := &Schema{Width: 1, Classes: []string{"0", "1", "2"}, Columns: []Column{{Position: 1, Deviation: 1}, {Position: 2}}}
+	text := "0;1;2\n" + lines(20, "%s;%s;%d", func(i int) []any { return []any{of(i, "0.5 #7"), of(i/2, "1.705 843"), i / 2 % 2} })
+	data, err := loadString(t, "csv", text, Options{Schema: schema, Again: true})
+	if err != nil || data.Train.Len() != 11 || !strings.HasPrefix(describe(t, data.Train), "[1] → 2; [1.705] → 0; [843] → 1") {
+		t.Errorf("%+v: %v", data, err)
 	}
 }
 
@@ -168,7 +225,7 @@ func TestAHoldOutWinsOverTheFileBeside(t *testing.T) {
 }
 
 func TestRatingsNumberTheIDsThatOccur(t *testing.T) {
-	data, err := loadString(t, "movielens", "7\t5000000000\t2\n0\t3\t1\n7\t3\t4\n", Options{})
+	data, err := loadString(t, "movielens", "7\t5000000000\t2\n0\t3\t1\n7\t3\t4\n", Options{CompactIDs: true})
 	if err != nil {
 		t.Fatal(err)
 	}

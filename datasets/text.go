@@ -28,7 +28,7 @@ func fileIn(path, what string, suits func(name string) bool) (string, error) {
 		}
 	}
 	if len(names) != 1 {
-		return "", fmt.Errorf("%s is a folder with %d such files %.300s: give the path of %s", path, len(names), fmt.Sprint(names), what)
+		return "", fmt.Errorf("%s is a folder with %d such files %.60q: give the path of %s", path, len(names), first(names, 6), what)
 	}
 	return filepath.Join(path, names[0]), nil
 }

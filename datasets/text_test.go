@@ -109,6 +109,17 @@ func TestCSVAsPeopleSaveIt(t *testing.T) {
 		reading{"5,10,6\n7,9,8\n1,10,1\n", Options{Label: "2"}},
 		reading{"0,1,2\n5,6,10\n7,8,9\n1,1,10\n", Options{Header: WithHeader}},
 	)
+	expectReadings(t, "csv", "[1200.5 -3] → x; [843 2500] → y; [1e+06 0] → x",
+		reading{text: "a,b,c\n\"1,200.5\",-3,x\n843,\"2,500\",y\n\"1,000,000\",0,x\n"},
+		reading{text: "a;b;c\n1.200,5;-3;x\n843;2.500;y\n1.000.000;0;x\n"},
+		reading{text: "a;b;c\n1 200,5 €;-3,00 kg;x\n843 €;2\u00a0500 kg;y\n1 000 000 €;0;x\n"},
+		reading{text: "a\tb\tc\n$1,200.50\t($3)\tx\n$843\t$2,500\ty\n$1,000,000\t$0\tx\n"},
+		reading{text: "a|b|c\nCHF 1'200.5|−3%|x\nCHF 843|2500 %|y\nCHF 1’000’000|0%|x\n"},
+		reading{text: "1200.5 m/s²,-3 days,x\n843 m/s²,2500 Days,y\n1e6 m/s²,0 day,x\n"},
+		reading{text: "a,b,c\nmm,[kg],\n1200.5,-3,x\n843,2500,y\n1e6,0,x\n"},
+	)
+	expectReadings(t, "csv", "[1705] → x; [843] → y", reading{"a;c\n1.705;x\n843;y\n", Options{Decimal: DecimalComma}}, reading{"a;c\n1,705;x\n843;y\n", Options{Decimal: DecimalPoint}})
+	expectReadings(t, "csv", "[1.705] → x; [843] → y", reading{"a;c\n1.705;x\n843;y\n", Options{Decimal: DecimalPoint}}, reading{"a,c\n\"1,705\",x\n843,y\n", Options{Decimal: DecimalComma}})
 	expectReadings(t, "csv", "[1] → #red; [2] → #blue", reading{text: "colour,x\n#red,1\n#blue,2\n"})
 }
 
@@ -128,7 +139,7 @@ func TestLIBSVMAsPeopleSaveIt(t *testing.T) {
 const bzippedSample = "QlpoOTFBWSZTWYy6XzUAAANYAAAQQAt6kCAAIrajQ21BA0DQKqCYsTaaWibZgu5IpwoSEZdL5qA="
 
 func TestMovieLensAsPeopleSaveIt(t *testing.T) {
-	expectReadings(t, "movielens", "[0 3.5]; [5 1]",
+	expectReadings(t, "movielens", "[0 3.5]; [0 0]; [5 1]",
 		reading{text: "3\t2\t1\t881250949\n1\t2\t3.5\t881250949\n3\t1\t5\t891717742\n"},
 		reading{text: "3::2::1::978300760\n1::2::3.5::978302109\n3::1::5::978301968\n"},
 		reading{text: "userId,movieId,rating,timestamp\n3,2,1.0,964982703\n1,2,3.5,964981247\n3,1,5.0,964982224\n"},
@@ -142,7 +153,12 @@ var badText = []struct{ kind, text, want string }{
 	{"csv", "a,b,c\n1,2,x\n3,4,\"y\n5,6,y\n", "line 3: a quoted cell"},
 	{"csv", "a;b;c\n1,5;2;x\n1.200;4;y\n", `line 3: column 1 ("a"): "1.200" has another decimal mark`},
 	{"csv", "a,b,c\n\"1,200\",2,x\n3,4,y\n", "line 2: the comma in \"1,200\" may mark"},
-	{"csv", "a;b;c\n1.200,5;2;x\n3;4;y\n5;6;y\n", "thousands separators"},
+	{"csv", "a;b;c\n1.200;2;x\n300;4;y\n5;6;y\n", `column 1 ("a") has "1.200" beside 300, so its point may mark decimals or thousands`},
+	{"csv", "a;b;c\n1,200;2;x\n300;4;y\n5;6;y\n", "(--decimal point or comma)"},
+	{"csv", "a,b,c\nred,1,x\n\",2,y\nblue,3,x\n\",4,y\nred,5,y\n", `line 3: a lone " opens a quoted cell, which runs on to line 5`},
+	{"csv", "a,b,c\n\",2,y\n\",4,y\nred,5,y\nred,1,x\n", `line 2: a lone "`},
+	{"csv", "n,a,b,c\n1,red,big,x\n2,\",\",y\n3,red,big,y\n", `line 3: a lone "`},
+	{"csv", "a,b,c\nred,1,x\n\"red,2,y\nblue\",3,x\nred,5,y\n", "line 3: a quoted cell runs on to line 4"},
 	{"csv", "a,c\n1,caf\xe9\n3,y\n", "line 2: the label \"caf\\xe9\" is not in UTF-8"},
 	{"csv", "a,c\n1,Tea\n3,tea\n", `line 3: the label "tea" may be "Tea" of line 2`},
 	{"csv", "a,c\n1,x\n3,x\n", "two classes"},
@@ -151,7 +167,7 @@ var badText = []struct{ kind, text, want string }{
 	{"csv", "1,2,x,9\n3,4,y\n5,6,x\n", "line 1: it has 4 cells"},
 	{"csv", "x,1\ny,3,4\nx,5,6\n", "line 1: it has 2 cells"},
 	{"csv", "a,c\n\nbad,x\n3,y\n4,x\n", `line 3: column 1 ("a")`},
-	{"csv", "a,c\n\"1,200.5\",x\n\"3,400.5\",y\n", "line 2: column 1 (\"a\"): \"1,200.5\" has thousands"},
+	{"libsvm", "1 1:1,200.5\n-1\n", "has thousands separators"},
 	{"csv", "a,b,c\n1,2,x\n3,inf,y\n5,6,x\n", `line 3: column 2 ("b"): "inf" is not a finite`},
 	{"csv", "a,price\n1,2.5\n2,2.5\n3,\n", "two classes"},
 	{"csv", "PK\x03\x04", "spreadsheet"},
@@ -180,7 +196,7 @@ func TestBadTextNamesTheFileLineAndCause(t *testing.T) {
 			t.Errorf("%q: error %v does not mention %q", c.text, err, c.want)
 		}
 	}
-	for label, want := range map[string]string{"kind": "the header has a, a, c", "4": "from 1 to 3", "0": "from 1 to 3", "A": "both named"} {
+	for label, want := range map[string]string{"kind": `the header has "a", "a", "c"`, "4": "from 1 to 3", "0": "from 1 to 3", "A": "both named"} {
 		if _, err := loadString(t, "csv", "a,a,c\n1,2,x\n3,4,y\n", Options{Label: label}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("label %s: %v", label, err)
 		}

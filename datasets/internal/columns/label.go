@@ -2,6 +2,7 @@ package columns
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -14,7 +15,7 @@ import (
 var outcomeWords = strings.Fields("y label class target outcome response result species survived diagnosis churn price")
 
 // Label guesses the label among the columns that are not left out. If there is a doubt, the error
-// proposes the flag.
+// proposes the flag, and the column is the first release's choice, or -1 if that release refused the table.
 func Label(t *textfile.Table, profiles []Profile, ignored []bool) (int, error) {
 	named := slices.DeleteFunc(t.Find("label", "labels", "class", "target"), func(column int) bool { return ignored[column] })
 	if len(named) == 1 {
@@ -23,7 +24,7 @@ func Label(t *textfile.Table, profiles []Profile, ignored []bool) (int, error) {
 	var usable, texts, constant []int
 	for column, p := range profiles {
 		switch {
-		case ignored[column], p.Identifies != "" && (column < len(profiles)-1 || p.Kind != Numbers || p.idName):
+		case ignored[column], p.Kind == Dates, p.Identifies != "" && (column < len(profiles)-1 || p.Kind != Numbers || p.idName):
 		case p.Idle != "" && p.isText():
 			constant = append(constant, column)
 		case p.Idle == "":
@@ -39,14 +40,38 @@ func Label(t *textfile.Table, profiles []Profile, ignored []bool) (int, error) {
 		return constant[len(constant)-1], nil
 	}
 	if len(usable) == 0 {
-		return 0, t.Errorf(0, "no column is left for the label: name it (--label)")
+		return -1, t.Errorf(0, "no column is left for the label: name it (--label)")
 	}
 	candidates := choose(t, profiles, usable[0], usable[len(usable)-1], texts)
 	if len(candidates) == 1 {
 		return candidates[0], nil
 	}
-	return 0, t.Errorf(0, "the label could be %s or %s: give %s, %s or another column",
+	return firstReleasesLabel(profiles, ignored), t.Errorf(0, "the label could be %s or %s: give %s, %s or another column",
 		t.Column(candidates[0]), t.Column(candidates[1]), flagFor(t, candidates[0]), flagFor(t, candidates[1]))
+}
+
+// firstReleasesLabel returns the only column with text, or else the last. That release took only classes,
+// and features that are all numbers, so it returns -1 for any other table.
+func firstReleasesLabel(profiles []Profile, ignored []bool) int {
+	text, last := -1, -1
+	for column, p := range profiles {
+		switch {
+		case ignored[column], p.Idle != "" && p.Kind != Dates:
+		case p.IsPlain() || p.Kind == Categories && p.numbers == p.rows:
+			last = column
+		case text >= 0 || !p.isText() || p.Identifies != "":
+			return -1
+		default:
+			text = column
+		}
+	}
+	if text >= 0 || last < 0 {
+		return text
+	}
+	if p := profiles[last]; p.classLike() || !p.fractions && math.Abs(p.least) <= 1 && 2*p.most <= float64(p.rows) {
+		return last
+	}
+	return -1
 }
 
 // choose returns the label, or two columns that could be.

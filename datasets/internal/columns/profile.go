@@ -3,6 +3,7 @@
 package columns
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"strings"
@@ -19,6 +20,7 @@ const (
 	Numbers Kind = iota
 	Truths
 	Categories
+	Dates
 )
 
 // Counts is one reason why a column only identifies the rows.
@@ -32,20 +34,25 @@ type Profile struct {
 	Kind Kind
 	// Idle says why the column is of no use, and Identifies why it only tells the rows apart.
 	Idle, Identifies string
+	// Remark says what is amiss in a column that is used all the same.
+	Remark string
+	Spelling
 
+	separators
 	idName                bool
 	rows, numbers, marks  int // marks are missing values
 	words                 map[string]int
 	values                map[float64]int // not all of them, if it has more than fewValues
 	least, most, previous float64
 	fractions, falls      bool
+	dressed               bool   // some of its words are taken for numbers or marks
 	hashes                uint64 // their sum, over the numbers
 }
 
 var totalWords = []string{"total", "totals", "total:", "grand total", "sum"}
 
-// Survey returns a profile of each column, and the number of rows.
-func Survey(t *textfile.Table) (profiles []Profile, rows int) {
+// Survey returns a profile of each column, and the number of rows. dateOrder is the user's, or "".
+func Survey(t *textfile.Table, dateOrder string) (profiles []Profile, rows int) {
 	profiles = make([]Profile, len(t.Numeric))
 	for i := range profiles {
 		profiles[i] = Profile{idName: isIDName(t.Name(i)), values: map[float64]int{}, least: math.Inf(1), most: math.Inf(-1), previous: math.Inf(-1)}
@@ -61,7 +68,16 @@ func Survey(t *textfile.Table) (profiles []Profile, rows int) {
 		t.Refusef(last.Line, "it starts with %q, so it is not an example: remove it", last.Cells[0])
 	}
 	for i := range profiles {
-		profiles[i].judge(t.Name(i), i == 0 && t.Header != nil)
+		p := &profiles[i]
+		if len(p.words) > 0 && p.readDates(dateOrder) {
+			continue
+		}
+		if len(p.words) > 0 {
+			if q, ok := p.readAmounts(); ok {
+				*p = q
+			}
+		}
+		p.judge(t.Name(i), i == 0 && t.Header != nil)
 	}
 	return profiles, rows
 }
@@ -72,6 +88,7 @@ func (p *Profile) add(cell string) {
 	switch {
 	case number:
 		p.addNumber(v)
+		p.separators.add(cell, v)
 	case textfile.IsBlank(cell):
 		p.marks++
 	case p.words == nil:
@@ -129,17 +146,21 @@ func (p *Profile) text() (t text) {
 	return t
 }
 
+// areSlips reports whether the words are mistakes among numbers, which reading the column as numbers will report.
+func (t text) areSlips(p *Profile) bool {
+	numbers := p.numbers + t.numberLike
+	return numbers >= t.cells && t.once == t.cells && t.cells <= 3+numbers/100 || numbers >= 4*t.cells && t.distinct <= 3 && len(p.values) > fewValues
+}
+
 // judge takes the column's name, and whether it is the first under a header.
 func (p *Profile) judge(name string, leads bool) {
 	t := p.text()
 	numbers := p.numbers + t.numberLike
-	// A few words among numbers are mistakes, which reading the column as numbers will report.
-	strays := numbers >= t.cells && t.once == t.cells && t.cells <= 3+numbers/100 || numbers >= 4*t.cells && t.distinct <= 3 && len(p.values) > fewValues
 	switch {
 	case t.cells > 0 && t.truths == t.cells && len(p.values) <= 2 && (p.numbers == 0 || p.least >= 0 && p.most <= 1 && !p.fractions):
 		p.Kind = Truths
-	case t.cells > 0 && !strays:
-		p.Kind = Categories
+	case t.cells > 0 && !t.areSlips(p):
+		p.Kind, p.Remark = Categories, p.mixedUnits()
 	}
 	distinct, cells := t.distinct, t.cells
 	if p.idName || len(p.values) <= fewValues {
@@ -149,14 +170,15 @@ func (p *Profile) judge(name string, leads bool) {
 	switch {
 	case numbers+t.cells == 0:
 		p.Idle = "empty"
-	case p.Kind != Numbers && distinct == 1 && p.marks == 0:
+	case p.Kind != Numbers && distinct == 1 && p.marks == 0 && cells == p.rows:
 		p.Idle = "the same in every row"
 	case leads && name == "":
 		p.Identifies = "row names"
 	case p.idName && unique && !p.fractions:
 		p.Identifies = "an id"
 	case p.Kind == Categories && unique && cells >= 10:
-		p.Identifies = "names or free text"
+		p.Identifies = cmp.Or(p.Remark, "names or free text")
+	case p.Unit != "":
 	case p.counts() && !isTimeName(name):
 		p.Identifies = Counts
 	case p.idName && !p.fractions && p.Kind == Numbers && t.cells+t.numberLike == 0:
@@ -196,6 +218,16 @@ func isTimeName(name string) bool {
 		return slices.Contains(strings.Fields("year years month months week day days hour time t age"), word)
 	})
 }
+
+// IsDressedMeasurement reports whether a column has numbers that its cells do not show plainly. With a unit or a mark, a
+// few values could as well name classes, and so could whole numbers beside a word such as "other".
+func (p *Profile) IsDressedMeasurement() bool {
+	many := len(p.values) > fewValues && (p.Marks == nil || p.fractions)
+	return p.Kind == Numbers && (p.Thousands != "" && len(p.values) > 2 || p.dressed && many)
+}
+
+// IsPlain reports whether every row has a number, with no unit.
+func (p *Profile) IsPlain() bool { return p.Kind == Numbers && p.numbers == p.rows && p.Unit == "" }
 
 // isText is true of words that could name classes.
 func (p *Profile) isText() bool { return p.Kind != Numbers && p.words != nil }

@@ -1,6 +1,7 @@
 package columns
 
 import (
+	"fmt"
 	"strconv"
 	"strings"
 
@@ -22,7 +23,20 @@ func Resolve(t *textfile.Table, name string) (int, error) {
 	case t.Header == nil:
 		return 0, t.Errorf(0, "there is no header to find %q in: give the column's position", name)
 	}
-	return 0, t.Errorf(0, "no column is named %q: the header has %.300s", name, strings.Join(t.Header, ", "))
+	return 0, t.Errorf(0, "no column is named %q: the header has %s", name, quoted(t.Header))
+}
+
+// quoted lists the first of some names, with whatever a terminal would act on escaped.
+func quoted(names []string) string {
+	const most = 20
+	var text []string
+	for _, name := range names[:min(most, len(names))] {
+		text = append(text, fmt.Sprintf("%.40q", name))
+	}
+	if len(names) > most {
+		text = append(text, fmt.Sprintf("and %d more", len(names)-most))
+	}
+	return strings.Join(text, ", ")
 }
 
 // Mark returns, for each column, whether it is in a list with commas. It records the names that it

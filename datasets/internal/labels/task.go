@@ -40,8 +40,8 @@ func (l *List) named(words []string) bool {
 }
 
 // Measured guesses whether the labels count or measure something. With preferClasses, numbers that
-// recur are classes, whatever they look like.
-func (l *List) Measured(preferClasses bool) bool {
+// recur are classes, whatever they look like. Without byName, no name makes a few values a measurement.
+func (l *List) Measured(preferClasses, byName bool) bool {
 	present := l.present()
 	numbers, filled := l.numbers()
 	if dressed := slices.DeleteFunc(slices.Clone(present), isPlain); len(dressed) > 2*fewClasses {
@@ -54,15 +54,15 @@ func (l *List) Measured(preferClasses bool) bool {
 	values := merged(slices.DeleteFunc(present, func(f label) bool { return !f.number }))
 	n := len(values)
 	whole := !slices.ContainsFunc(values, func(f label) bool { return f.value != math.Floor(f.value) })
-	recur := numbers >= 5*n
+	recur, named := numbers >= 5*n, l.named(measureWords) && (byName || n > fewClasses || numbers == n)
 	switch {
 	case n <= 2, recur && preferClasses:
 		return false
 	case !whole:
-		return n > 5 || !recur || l.named(measureWords)
+		return n > 5 || !recur || named
 	case l.named(classWords) && recur:
 		return false
-	case l.named(measureWords):
+	case named:
 		return true
 	case n <= fewClasses:
 		return numbers == n && !numbered(values)

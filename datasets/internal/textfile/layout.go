@@ -3,12 +3,13 @@ package textfile
 import (
 	"slices"
 	"strconv"
+	"strings"
 )
 
 // measure sets Numeric from the records of the most usual width. Those with a number decide,
 // unless they are few.
 func (t *Table) measure(sample []Record) {
-	if numeric := slices.DeleteFunc(slices.Clone(sample), func(r Record) bool { return !slices.ContainsFunc(r.Cells, isNumber) }); 2*len(numeric) >= len(sample) || t.separatorOfWords() != t.separator {
+	if numeric := slices.DeleteFunc(slices.Clone(sample), func(r Record) bool { return !t.hasNumber(r, t.separator) }); 2*len(numeric) >= len(sample) || t.separatorOfWords() != t.separator {
 		sample = numeric
 	}
 	counts, width, written := map[int]int{}, 0, 0
@@ -36,17 +37,12 @@ func (t *Table) measure(sample []Record) {
 	}
 }
 
-// isComment tells a comment from a row whose first cell is like #N/A or #red.
-func (t *Table) isComment(r Record) bool {
-	return r.Comment && (r.isRemark() || len(r.Cells) != len(t.Numeric) || t.Numeric[0] && !isNoNumber(r.Cells[0]))
-}
-
 // isTitle judges a record that has only titles and comments above it. A first row that
 // is too short or too long must not pass for one.
 func (t *Table) isTitle(r Record, sample []Record) bool {
 	below := slices.DeleteFunc(slices.Clone(sample), func(next Record) bool { return next.Line <= r.Line })
 	width, hasNumber := len(t.Numeric), slices.ContainsFunc(r.Cells, isNumber)
-	aboveHeader := len(below) > 0 && len(below[0].Cells) >= width && areNames(below[0].Cells, below[1:])
+	aboveHeader := len(below) > 0 && len(below[0].Cells) >= width && areNames(below[0].Cells, below[1:]) && !t.isLikeLast(below[0].Cells, sample)
 	switch first := slices.Index(t.Numeric, true); {
 	case len(r.Cells) == width:
 		return aboveHeader && (hasNumber && !isNumber(r.Cells[0]) || !hasNumber && below[0].Line > r.Line+1)
@@ -85,6 +81,12 @@ func areNames(cells []string, below []Record) bool {
 // looksLikeHeader is true of text over every numeric column, and of the columns'
 // own numbers beside a name that is found nowhere below it.
 func (t *Table) looksLikeHeader(cells []string, sample []Record) bool {
+	if !t.Legacy && numbersColumns(cells) && standsOut(cells, sample) {
+		return true
+	}
+	if t.isLikeLast(cells, sample) {
+		return false
+	}
 	if !slices.Contains(t.Numeric, true) {
 		return mostlyUnique(cells, sample)
 	}
@@ -106,6 +108,57 @@ func (t *Table) looksLikeHeader(cells []string, sample []Record) bool {
 		return named || !slices.ContainsFunc(cells, func(cell string) bool { return cell != "" && IsBlank(cell) })
 	}
 	return named && len(numbers) > 2 && len(sample) > 10 || len(numbers) > 5 && numbers[0] == 0
+}
+
+// numbersColumns reports whether cells count from 0 or 1, as those of pandas' default header do. Its index
+// has no name.
+func numbersColumns(cells []string) bool {
+	if len(cells) > 0 && cells[0] == "" {
+		cells = cells[1:]
+	}
+	for i, cell := range cells {
+		if cell != strconv.Itoa(i+whole(cells[0])) {
+			return false
+		}
+	}
+	return len(cells) > 1 && whole(cells[0]) <= 1
+}
+
+// standsOut reports whether a line of whole numbers has two in columns that have no other, or one if it counts from 0.
+// A program that writes 2.0 as 2 would give other rows whole numbers too.
+func standsOut(cells []string, sample []Record) bool {
+	const leastRows = 8
+	odd := 0
+	for column := range cells {
+		wholes := 0
+		for _, r := range sample {
+			if column < len(r.Cells) && allDigits(strings.TrimPrefix(r.Cells[column], "-")) {
+				wholes++
+			}
+		}
+		if wholes == 1 && cells[column] != "" {
+			odd++
+		}
+	}
+	return len(sample) > leastRows && (odd > 1 || odd == 1 && len(cells) > 2 && cells[0] != "1")
+}
+
+// isLikeLast reports whether a line and the sample's last have, in one column, dates or numbers of one unit.
+// No header has those.
+func (t *Table) isLikeLast(a []string, sample []Record) bool {
+	if t.Legacy || len(sample) < 2 {
+		return false
+	}
+	b := sample[len(sample)-1].Cells
+	for column := range min(len(a), len(b)) {
+		_, unit, ok := SplitUnit(a[column])
+		_, other, _ := SplitUnit(b[column])
+		_, plain := Number(a[column])
+		if ok && !plain && FoldUnit(unit) == FoldUnit(other) || IsDate(a[column]) && IsDate(b[column]) {
+			return true
+		}
+	}
+	return false
 }
 
 // mostlyUnique reports whether most of the cells are found only once in their columns.

@@ -80,7 +80,12 @@ type Numbers struct {
 	point, comma sighting // the first of each
 	// commaIsDecimal is set once a comma cannot be a thousands separator.
 	commaIsDecimal bool
+	// Remedy ends a message about the decimal mark, if the user has a flag for it.
+	Remedy string
 }
+
+// TakeCommaAsDecimal settles that doubt.
+func (n *Numbers) TakeCommaAsDecimal() { n.commaIsDecimal = true }
 
 type sighting struct {
 	line int
@@ -111,7 +116,7 @@ func (n *Numbers) Read(line int, cell string) (float64, error) {
 		return v, nil
 	}
 	if other.line > 0 {
-		return 0, fmt.Errorf("%.40q has another decimal mark than %.40q on line %d: use one mark, and no thousands separators", cell, other.cell, other.line)
+		return 0, fmt.Errorf("%.40q has another decimal mark than %.40q on line %d: use one mark, and no thousands separators%s", cell, other.cell, other.line, n.Remedy)
 	}
 	if own.line == 0 {
 		*own = sighting{line: line, cell: strings.Clone(cell)}
@@ -122,7 +127,7 @@ func (n *Numbers) Read(line int, cell string) (float64, error) {
 // Check returns an error if every comma that was read could also separate thousands.
 func (n *Numbers) Check(f *File) error {
 	if n.comma.line > 0 && !n.commaIsDecimal {
-		return f.Errorf(n.comma.line, "the comma in %q may mark decimals or thousands: save the numbers with a decimal point and no separators", n.comma.cell)
+		return f.Errorf(n.comma.line, "the comma in %q may mark decimals or thousands: save the numbers with a decimal point and no separators%s", n.comma.cell, n.Remedy)
 	}
 	return nil
 }

@@ -13,6 +13,7 @@ import (
 // Record is a row of a table. Its cells are trimmed, and the last is not empty.
 type Record struct {
 	Line  int
+	Text  string // as it is written
 	Cells []string
 	// Written counts the cells in the file, with any empty ones at the end.
 	Written int
@@ -20,15 +21,6 @@ type Record struct {
 	// Comment is set if the line starts with #.
 	Comment bool
 	Err     error
-}
-
-// isRemark is true of a comment that could not be a row whose first cell starts with #.
-func (r Record) isRemark() bool {
-	if !r.Comment || len(r.Cells) == 0 {
-		return r.Comment
-	}
-	rest := strings.TrimLeft(r.Cells[0], "#")
-	return rest == "" || strings.Contains(rest, " ") || isNumber(rest) || !slices.ContainsFunc(r.Cells[1:], isNumber)
 }
 
 // separators is in the order that settles a tie: a line of decimal commas between
@@ -47,7 +39,7 @@ func (f *File) separator() string {
 	for _, separator := range separators {
 		votes := 0
 		for _, r := range f.sample(separator) {
-			if len(r.Cells) > 1 && slices.ContainsFunc(r.Cells, isNumber) && !slices.ContainsFunc(r.Cells, endsInSeparator) {
+			if len(r.Cells) > 1 && f.hasNumber(r, separator) && !slices.ContainsFunc(r.Cells, endsInSeparator) {
 				votes++
 			}
 		}
@@ -60,6 +52,11 @@ func (f *File) separator() string {
 		return cmp.Or(f.separatorOfWords(), best)
 	}
 	return best
+}
+
+// hasNumber also takes a number with a unit, unless the separator would have split that off.
+func (f *File) hasNumber(r Record, separator string) bool {
+	return slices.ContainsFunc(r.Cells, isNumber) || !f.Legacy && separator != " " && slices.ContainsFunc(r.Cells, isAmount)
 }
 
 // separatorOfWords returns one that splits nearly all lines into the same number of cells, or "".
@@ -89,7 +86,7 @@ func isNumber(cell string) bool {
 // sample returns the first records that are not comments.
 func (f *File) sample(separator string) (records []Record) {
 	for r := range f.records(separator) {
-		if r.Err == nil && !r.isRemark() {
+		if r.Err == nil && !f.isRemark(r) {
 			records = append(records, r)
 			if len(records) == sampleRecords {
 				break
@@ -112,6 +109,7 @@ func (f *File) records(separator string) iter.Seq[Record] {
 				r = Record{Line: number, Quoted: strings.HasPrefix(line, `"`), Comment: strings.HasPrefix(trim(line), "#")}
 			}
 			line, open = open+line, ""
+			r.Text = line
 			r.Cells, r.Err = split(line, separator)
 			r.Written = len(r.Cells)
 			for len(r.Cells) > 0 && r.Cells[len(r.Cells)-1] == "" {
@@ -137,18 +135,22 @@ func trim(cell string) string {
 }
 
 func split(line, separator string) (cells []string, err error) {
-	switch {
-	case strings.Contains(line, `"`) && len(separator) == 1:
+	if strings.Contains(line, `"`) && len(separator) == 1 {
 		cells, err = splitQuoted(line, separator)
-	case separator == " ":
-		cells = strings.Fields(line)
-	default:
-		cells = strings.Split(line, separator)
+	} else {
+		cells = splitPlain(line, separator)
 	}
 	for i, cell := range cells {
 		cells[i] = trim(cell)
 	}
 	return cells, err
+}
+
+func splitPlain(line, separator string) []string {
+	if separator == " " {
+		return strings.Fields(line)
+	}
+	return strings.Split(line, separator)
 }
 
 func splitQuoted(line, separator string) ([]string, error) {

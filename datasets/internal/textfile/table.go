@@ -17,6 +17,10 @@ type Table struct {
 	// Numeric says of each column whether most of its first cells are numbers.
 	Numeric []bool
 	Numbers
+	// Skipped is complete once Rows has been through the file.
+	Skipped Skipped
+	// Numbered is the first line if it only counts the columns, so that it could be a header or a row. Otherwise it is 0.
+	Numbered int
 
 	separator string
 	first     int              // the line at which the rows begin
@@ -39,14 +43,32 @@ func (f *File) Table(isHeader func(cells []string, guess bool) bool) (*Table, er
 		}
 		return nil, f.Errorf(0, "there are no rows of two columns or more")
 	}
+	t.findHeader(sample, isHeader)
+	t.skipUnits(sample)
+	t.named = map[string][]int{}
+	for column, name := range t.Header {
+		t.Header[column] = strings.ToValidUTF8(strings.Clone(name), "\ufffd")
+		t.named[Fold(t.Header[column])] = append(t.named[Fold(t.Header[column])], column)
+	}
+	return t, nil
+}
+
+// findHeader goes past the titles, and sets the header if there is one.
+func (t *Table) findHeader(sample []Record, isHeader func(cells []string, guess bool) bool) {
 	var comment Record // numpy writes its header as one
-	for r := range f.records(t.separator) {
+	for r := range t.records(t.separator) {
 		switch {
 		case t.isComment(r):
 			comment = r
+			t.Skipped.Comments.add(r.Line)
 			continue
+		case t.swallowed(r) != nil:
 		case r.Err != nil, t.isTitle(r, sample):
+			t.Skipped.Titles.add(r.Line)
 			continue
+		}
+		if numbersColumns(r.Cells) {
+			t.Numbered = r.Line
 		}
 		header := t.looksLikeHeader(r.Cells, sample)
 		if isHeader != nil {
@@ -59,6 +81,7 @@ func (f *File) Table(isHeader func(cells []string, guess bool) bool) (*Table, er
 			comment.Cells[0] = trim(strings.TrimLeft(comment.Cells[0], "#"))
 			if !slices.ContainsFunc(comment.Cells, isNumber) {
 				t.Header = comment.Cells
+				t.Skipped.Comments.Count--
 			}
 		}
 		break
@@ -69,12 +92,42 @@ func (f *File) Table(isHeader func(cells []string, guess bool) bool) (*Table, er
 	for len(t.Numeric) < len(t.Header) { // named columns that are empty
 		t.Numeric = append(t.Numeric, false)
 	}
-	t.named = map[string][]int{}
-	for column, name := range t.Header {
-		t.Header[column] = strings.ToValidUTF8(strings.Clone(name), "\ufffd")
-		t.named[Fold(t.Header[column])] = append(t.named[Fold(t.Header[column])], column)
+}
+
+// skipUnits goes past a line of units under the header, or two with descriptions.
+func (t *Table) skipUnits(sample []Record) {
+	for _, r := range sample {
+		if r.Line < t.first {
+			continue
+		}
+		if t.Legacy || t.Header == nil || t.Skipped.Units.Count == 2 || t.isComment(r) || slices.Equal(r.Cells, t.Header) || !t.isUnits(r, sample) {
+			return
+		}
+		t.Skipped.Units.add(r.Line)
+		t.first = r.Line + 1
 	}
-	return t, nil
+}
+
+// Separator returns what stands between the cells.
+func (t *Table) Separator() string { return t.separator }
+
+// skips reports whether a record is no row, and counts it the first time.
+func (t *Table) skips(r Record) bool {
+	var kind *Lines
+	switch {
+	case r.Line < t.first:
+		return true
+	case t.isComment(r):
+		kind = &t.Skipped.Comments
+	case t.Header != nil && slices.Equal(r.Cells, t.Header) && (t.Legacy || t.Numbered == 0):
+		kind = &t.Skipped.Headers
+	default:
+		return false
+	}
+	if !t.checked {
+		kind.add(r.Line)
+	}
+	return true
 }
 
 // Rows yields the data, each row with the table's width. It skips rows that cannot be split into
@@ -83,8 +136,11 @@ func (t *Table) Rows() iter.Seq[Record] {
 	return func(yield func(Record) bool) {
 		width := len(t.Numeric)
 		for r := range t.records(t.separator) {
-			if r.Line < t.first || t.isComment(r) || t.Header != nil && slices.Equal(r.Cells, t.Header) {
+			if t.skips(r) {
 				continue
+			}
+			if err := t.swallowed(r); err != nil {
+				r.Err = err
 			}
 			if r.Err == nil && len(r.Cells) > width {
 				r.Err = fmt.Errorf("it has %d cells, but the table has %d columns", len(r.Cells), width)
@@ -144,8 +200,13 @@ func (t *Table) Column(column int) string {
 // Number returns the value of a row's cell. If it has none, that is recorded as a problem.
 func (t *Table) Number(r Record, column int) (v float64, ok bool) {
 	v, err := t.Read(r.Line, r.Cells[column])
+	t.RefuseCell(r, column, err)
+	return v, err == nil
+}
+
+// RefuseCell records a problem with a row's cell, unless err is nil.
+func (t *Table) RefuseCell(r Record, column int, err error) {
 	if err != nil {
 		t.Refuse(column, t.Errorf(r.Line, "%s: %w", t.Column(column), err))
 	}
-	return v, err == nil
 }

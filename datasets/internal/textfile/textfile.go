@@ -29,6 +29,8 @@ const (
 // its readers find.
 type File struct {
 	Path string
+	// Legacy has a table's rows found as the first releases found them, for the runs that they stored.
+	Legacy bool
 	problems
 
 	text     string // all of it, or only its start if it is streamed

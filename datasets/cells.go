@@ -106,7 +106,7 @@ func (r *csvReader) value(row textfile.Record, s *field) (v float64, ok bool) {
 		fallthrough
 	default:
 		if err == nil {
-			v, err = r.Read(row.Line, cell)
+			v, err = r.ReadIn(1+s.position, row.Line, cell)
 		}
 	}
 	r.RefuseCell(row, s.position, err)

@@ -21,20 +21,36 @@ const sparseBelow = 1.0 / 16
 // *tensor.CS of compressed rows if under a sixteenth of a text file's features are non-zero, and that x may
 // share memory with the set.
 func (s *Set) Inputs(dtype tensor.Dtype) (x tensor.Tensor, y *tensor.Dense, err error) {
-	switch r := s.features; {
-	case r == nil, s.rated():
-	case r.singles != nil && dtype == tensor.Float32:
-		x = tensor.New(tensor.WithShape(s.Len(), s.width()), tensor.WithBacking(r.singles))
-	case r.width == 0 && len(r.values) > 0 && float64(len(r.values)) < sparseBelow*float64(s.Len())*float64(s.width()):
-		x = tensor.NewCSR(r.columns, r.starts, inPrecision(r.values, dtype), tensor.WithShape(s.Len(), s.width()))
+	if x, err = s.Features(dtype); err == nil {
+		y, err = s.labelTensor(dtype)
 	}
-	if x == nil {
-		return s.Tensors(dtype)
-	}
-	if y, err = s.labelTensor(dtype); err != nil {
+	if err != nil {
 		return nil, nil, err
 	}
 	return x, y, nil
+}
+
+// Features returns the x of [Set.Inputs] alone. With many classes, one-hot labels would be far larger.
+func (s *Set) Features(dtype tensor.Dtype) (tensor.Tensor, error) {
+	switch r := s.features; {
+	case r == nil, s.rated(), checkType(dtype) != nil:
+	case r.singles != nil && dtype == tensor.Float32:
+		return tensor.New(tensor.WithShape(s.Len(), s.width()), tensor.WithBacking(r.singles)), nil
+	case r.width == 0 && len(r.values) > 0 && float64(len(r.values)) < sparseBelow*float64(s.Len())*float64(s.width()):
+		return tensor.NewCSR(r.columns, r.starts, inPrecision(r.values, dtype), tensor.WithShape(s.Len(), s.width())), nil
+	}
+	x, err := s.denseFeatures(dtype)
+	if err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+func checkType(dtype tensor.Dtype) error {
+	if dtype != tensor.Float32 && dtype != tensor.Float64 {
+		return fmt.Errorf("datasets: element type %v is neither float32 nor float64", dtype)
+	}
+	return nil
 }
 
 // inPrecision returns the values themselves, or a []float32 of them.
@@ -55,21 +71,30 @@ func inPrecision(values []float64, dtype tensor.Dtype) any {
 // y has one column: the target, standardised as the [Schema] says. For
 // ratings, y is a vector of ints: the users' numbers, from 0.
 func (s *Set) Tensors(dtype tensor.Dtype) (x, y *tensor.Dense, err error) {
-	if s.rated() {
-		err = checkDense("ratings", s.Len(), s.width(), maxRatings)
-	} else if s.features != nil {
-		err = checkDense("features", s.Len(), s.width(), maxDense)
-	}
-	if err == nil {
+	if x, err = s.denseFeatures(dtype); err == nil {
 		y, err = s.labelTensor(dtype)
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+	return x, y, nil
+}
+
+func (s *Set) denseFeatures(dtype tensor.Dtype) (x *tensor.Dense, err error) {
+	switch err = checkType(dtype); {
+	case err != nil:
+	case s.rated():
+		err = checkDense("ratings", s.Len(), s.width(), maxRatings)
+	case s.features != nil:
+		err = checkDense("features", s.Len(), s.width(), maxDense)
 	}
 	if err == nil {
 		x, err = newMatrix(dtype, s.Len(), s.width())
 	}
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	return x, y, s.WriteFeatures(x)
+	return x, s.WriteFeatures(x)
 }
 
 func newMatrix(dtype tensor.Dtype, rows, width int) (*tensor.Dense, error) {
@@ -81,8 +106,6 @@ func newMatrix(dtype tensor.Dtype, rows, width int) (*tensor.Dense, error) {
 
 func (s *Set) labelTensor(dtype tensor.Dtype) (*tensor.Dense, error) {
 	switch {
-	case dtype != tensor.Float32 && dtype != tensor.Float64:
-		return nil, fmt.Errorf("datasets: element type %v is neither float32 nor float64", dtype)
 	case s.items != nil:
 		pairs := make([]int, 0, 2*s.Len())
 		for i, user := range s.numbers {

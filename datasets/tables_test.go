@@ -67,6 +67,7 @@ var tables = []struct {
 	{name: "two units", text: "mass,label\n" + lines(30, "%s %s,%d", func(i int) []any { return []any{wobble(i), of(i, "kg lb"), i % 2} }), want: []string{"has 30 problems", "with no unit", "and 27 more"}},
 	{name: "two long units", text: "a,use,label\n" + lines(30, "%s,%s %s,%d", func(i int) []any { return []any{wobble(i + 50), wobble(i), of(i, "kmpl km/kg"), i % 2} }),
 		want: []string{`left out: "use" (numbers in several units, such as "km/kg" and "kmpl"`}},
+	{name: "a slip among units", text: "use,label\n" + lines(30, "%s kmpl,%d", func(i int) []any { return []any{wobble(i), i % 2} }) + "ask,1\n", want: []string{`"use" ("ask" in 1 row)`}},
 	{name: "a few terms", text: "term,seat,label\n" + lines(30, "%s months,%s,%d", func(i int) []any { return []any{of(i, "36 60 12"), of(i, "1A 2A 3B 4A"), i % 2} }),
 		want: []string{`"term" (numbers in "months"), "seat" (4 categories)`}},
 	{name: "fractions among percentages", text: "share,label\n" + lines(30, "%s,%d", func(i int) []any { return []any{of(i, "5% 20% 0.3 0 7%"), i % 2} }), want: []string{`line 4: column 1 ("share"): "0.3" lacks`}},

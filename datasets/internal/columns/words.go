@@ -78,8 +78,12 @@ func (p *Profile) readAmounts() (q Profile, ok bool) {
 	q.takeMarks()
 	q.dressed = len(q.words) < len(p.words)
 	t := q.text()
-	// Where a unit makes the difference, the column could as well hold codes, such as 4a and 7b.
-	return q, q.dressed && q.numbers > 0 && (t.cells == 0 && (t.numberLike == 0 || q.Unit == "") || t.areSlips(&q) && (q.Unit == "" || len(q.values) > fewValues && len(units) <= 2))
+	// With a unit, a few values could as well be codes, such as 4a and 7b.
+	slips := t.areSlips(&q) && (q.Unit == "" || len(q.values) > fewValues && len(units) <= 2)
+	if slips && q.Unit != "" && t.numberLike == 0 {
+		q.markAll(slices.DeleteFunc(slices.Collect(maps.Keys(q.words)), textfile.IsMissing))
+	}
+	return q, q.dressed && q.numbers > 0 && (slips || t.cells == 0 && (t.numberLike == 0 || q.Unit == ""))
 }
 
 // units counts the cells that have each unit, and returns the commonest.
@@ -119,14 +123,17 @@ func (p *Profile) takeMarks() {
 			recurring = append(recurring, word)
 		}
 	}
-	if len(recurring) == 0 || len(recurring) > mostMarks {
-		return
+	if len(recurring) <= mostMarks {
+		p.markAll(recurring)
 	}
-	p.Marks = slices.Sorted(slices.Values(recurring))
-	for _, word := range recurring {
-		p.marks += p.words[word]
+}
+
+func (p *Profile) markAll(words []string) {
+	for _, word := range words {
+		p.Marks, p.marks = append(p.Marks, word), p.marks+p.words[word]
 		delete(p.words, word)
 	}
+	slices.Sort(p.Marks)
 }
 
 // mixedUnits describes a column of many numbers in a few units, or returns "".

@@ -75,10 +75,10 @@ var (
 	grouped    = regexp.MustCompile(`^[-+]?[1-9]\d{0,2}([,.' \x{a0}\x{202f}]\d{3})+([.,]\d+)?$`)
 )
 
-// Numbers reads one file's numbers, and holds them to one decimal mark.
+// Numbers reads one file's numbers, and holds each column to one decimal mark.
 type Numbers struct {
-	point, comma sighting // the first of each
-	// commaIsDecimal is set once a comma cannot be a thousands separator.
+	columns [][2]sighting // of the point and the comma
+	// commaIsDecimal is set if the separator or the user says so.
 	commaIsDecimal bool
 	// Remedy ends a message about the decimal mark, if the user has a flag for it.
 	Remedy string
@@ -88,12 +88,16 @@ type Numbers struct {
 func (n *Numbers) TakeCommaAsDecimal() { n.commaIsDecimal = true }
 
 type sighting struct {
-	line int
+	line int // of the first
 	cell string
+	sure bool // in some cell it cannot separate thousands
 }
 
-// Read returns a cell's value.
-func (n *Numbers) Read(line int, cell string) (float64, error) {
+// Read returns a value of column 0, which is a table's target, or all of a file that has no columns.
+func (n *Numbers) Read(line int, cell string) (float64, error) { return n.ReadIn(0, line, cell) }
+
+// ReadIn returns the value of a cell in a column.
+func (n *Numbers) ReadIn(column, line int, cell string) (float64, error) {
 	if v, short := shortWhole(cell); short {
 		return v, nil
 	}
@@ -108,12 +112,14 @@ func (n *Numbers) Read(line int, cell string) (float64, error) {
 	case !ok:
 		return 0, fmt.Errorf("%.40q is not a finite number", cell)
 	}
-	own, other := &n.point, &n.comma
-	if strings.Contains(cell, ",") {
-		own, other = other, own
-		n.commaIsDecimal = n.commaIsDecimal || !grouped.MatchString(cell)
-	} else if !strings.Contains(cell, ".") {
+	comma := strings.Contains(cell, ",")
+	if !comma && !strings.Contains(cell, ".") {
 		return v, nil
+	}
+	n.columns = append(n.columns, make([][2]sighting, max(0, column+1-len(n.columns)))...)
+	own, other := &n.columns[column][0], &n.columns[column][1]
+	if comma {
+		own, other = other, own
 	}
 	if other.line > 0 {
 		return 0, fmt.Errorf("%.40q has another decimal mark than %.40q on line %d: use one mark, and no thousands separators%s", cell, other.cell, other.line, n.Remedy)
@@ -121,13 +127,28 @@ func (n *Numbers) Read(line int, cell string) (float64, error) {
 	if own.line == 0 {
 		*own = sighting{line: line, cell: strings.Clone(cell)}
 	}
+	if !own.sure {
+		separator, _ := Grouping(cell)
+		own.sure = separator == 0
+	}
 	return v, nil
 }
 
-// Check returns an error if every comma that was read could also separate thousands.
+// Check returns an error if a column's mark could also separate thousands, and the file gives a reason to think so: another
+// column has the other mark, or the mark is a comma that is nowhere sure to be decimal.
 func (n *Numbers) Check(f *File) error {
-	if n.comma.line > 0 && !n.commaIsDecimal {
-		return f.Errorf(n.comma.line, "the comma in %q may mark decimals or thousands: save the numbers with a decimal point and no separators%s", n.comma.cell, n.Remedy)
+	var seen, sure [2]bool
+	for _, column := range n.columns {
+		for mark, s := range column {
+			seen[mark], sure[mark] = seen[mark] || s.line > 0, sure[mark] || s.sure
+		}
+	}
+	for _, column := range n.columns {
+		for mark, s := range column {
+			if s.line > 0 && !s.sure && (seen[1-mark] || mark == 1 && !sure[mark] && !n.commaIsDecimal) {
+				return f.Errorf(s.line, "the %s in %q may mark decimals or thousands: save the numbers with a decimal point and no separators%s", []string{"point", "comma"}[mark], s.cell, n.Remedy)
+			}
+		}
 	}
 	return nil
 }

@@ -57,18 +57,23 @@ func isValue(cell string) bool {
 	return isNumber(cell) || isNoNumber(cell) || IsMark(cell) || IsBound(cell) || isAmount(cell)
 }
 
-// isUnits is true of a line under the header that has words over numbers, and nothing that the rows have.
+// isUnits is true of a line under the header that has words over numbers, and no number. With one such word
+// it could be a row with a slip, so it must then have nothing else that the rows have.
 func (t *Table) isUnits(r Record, sample []Record) bool {
-	if r.Err != nil || len(r.Cells) > len(t.Numeric) || t.fits(r.Cells) {
+	if r.Err != nil || len(r.Cells) > len(t.Numeric) {
 		return false
 	}
+	units, recurs := 0, false
 	for column, cell := range r.Cells {
-		recurs := !t.Numeric[column] && !IsMissing(cell) && !isUnique(cell, column, sample)
-		if recurs || isAmount(cell) && !strings.HasPrefix(cell, "1/") || IsDate(cell) {
+		if isAmount(cell) && !strings.HasPrefix(cell, "1/") || IsDate(cell) {
 			return false
 		}
+		if t.Numeric[column] && !isValue(cell) {
+			units++
+		}
+		recurs = recurs || !t.Numeric[column] && !IsMissing(cell) && !isUnique(cell, column, sample)
 	}
-	return true
+	return units > 1 || units == 1 && !recurs
 }
 
 // swallowed returns an error if quotation marks have joined cells or lines that would each fit the table alone.

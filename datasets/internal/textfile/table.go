@@ -199,7 +199,7 @@ func (t *Table) Column(column int) string {
 
 // Number returns the value of a row's cell. If it has none, that is recorded as a problem.
 func (t *Table) Number(r Record, column int) (v float64, ok bool) {
-	v, err := t.Read(r.Line, r.Cells[column])
+	v, err := t.ReadIn(1+column, r.Line, r.Cells[column])
 	t.RefuseCell(r, column, err)
 	return v, err == nil
 }

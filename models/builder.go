@@ -19,6 +19,7 @@ type builder struct {
 	config       Config
 	rng          *rand.Rand
 	layers, size int
+	outline      bool // the arrays get no values
 
 	// Once memory is short, the remaining elements are only counted.
 	shortage *memory.Shortage
@@ -42,6 +43,8 @@ func newBuilder(c Config, kind Kind) *builder {
 		b.Y = G.NewMatrix(g, tensor.Int, G.WithName("y"), G.WithShape(c.Rows, 2))
 	case kind == Factorisation:
 		b.Y = G.NewVector(g, tensor.Int, G.WithName("y"), G.WithShape(c.Rows))
+	case c.ClassNumbers:
+		b.Y = G.NewMatrix(g, c.DType, G.WithName("y"), G.WithShape(c.Rows, 1))
 	default:
 		b.Y = G.NewMatrix(g, c.DType, G.WithName("y"), G.WithShape(c.Rows, c.outputs()))
 	}
@@ -56,6 +59,15 @@ func (c Config) outputs() int {
 	return c.Classes
 }
 
+// labels returns a classifier's, one-hot.
+func (b *builder) labels() *G.Node {
+	if !b.config.ClassNumbers {
+		return b.Y
+	}
+	classes := b.array("class_numbers", func(i int) float64 { return float64(i) }, 1, b.config.Classes)
+	return G.Must(G.BroadcastEq(b.Y, classes, true, []byte{1}, []byte{0}))
+}
+
 // array adds a node whose i-th element is element(i).
 func (b *builder) array(name string, element func(i int) float64, shape ...int) *G.Node {
 	size := 1.0
@@ -66,10 +78,10 @@ func (b *builder) array(name string, element func(i int) float64, shape ...int) 
 		refuse("would need %v weights in %s, over the limit of %d in all", tensor.Shape(shape), name, maxParameters)
 	}
 	b.size += int(size)
-	if b.shortage == nil {
+	if b.shortage == nil && !b.outline {
 		b.shortage, _ = errors.AsType[*memory.Shortage](memory.Reserve(int64(size) * int64(b.config.DType.Size())))
 	}
-	if b.shortage != nil {
+	if b.shortage != nil || b.outline {
 		b.unmade += int(size)
 		return G.NewTensor(b.Graph, b.config.DType, len(shape), G.WithShape(shape...), G.WithName(name))
 	}

@@ -10,6 +10,8 @@ import (
 	"slices"
 	"strings"
 
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
 	G "gorgonia.org/gorgonia"
 	"gorgonia.org/tensor"
 )
@@ -26,6 +28,8 @@ type Config struct {
 
 	// Regression has mlp, deep16 or linear fit one number in each row by squared error. Classes is then 0.
 	Regression bool
+	// ClassNumbers gives a classifier's Y one column, with the number of each row's class, in place of one-hot labels.
+	ClassNumbers bool
 	// Penalty adds this multiple of half the weights' sum of squares to the cost. Biases are free.
 	Penalty float64
 
@@ -54,6 +58,21 @@ type Model struct {
 	Cost    *G.Node // a mean over the rows; cross-entropy unless [Names] says otherwise
 	Loss    *G.Node // the cost without any penalty
 	Params  G.Nodes
+
+	smoothing float64 // of a classifier's labels
+	squared   bool    // its loss is a squared error
+}
+
+// ConstantLoss returns a classifier's least Loss if it ignores its input, on rows that have the given share of
+// each class. A model that does no better has learnt nothing.
+func (m *Model) ConstantLoss(shares []float64) float64 {
+	if m.squared {
+		return shares[0] * shares[1]
+	}
+	smoothed, label := make([]float64, len(shares)), slices.Repeat([]float64{m.smoothing / float64(len(shares))}, len(shares))
+	floats.AddScaledTo(smoothed, label, 1-m.smoothing, shares)
+	label[0] += 1 - m.smoothing
+	return stat.Entropy(smoothed) - stat.Entropy(label)
 }
 
 // Kind is what a model learns from.
@@ -153,7 +172,23 @@ func Activations() []string { return slices.Sorted(maps.Keys(activations)) }
 
 // New builds a model by name. One seed gives a classifier the same weights for any
 // number of rows, and in both precisions up to rounding.
-func New(name string, c Config) (m *Model, err error) {
+func New(name string, c Config) (*Model, error) { return build(name, c, false) }
+
+// Size returns how many parameters [New] would give a model, and allocates none of them.
+func Size(name string, c Config) (int, error) {
+	m, err := build(name, c, true)
+	if err != nil {
+		return 0, err
+	}
+	n := 0
+	for _, p := range m.Params {
+		n += p.Shape().TotalSize()
+	}
+	return n, nil
+}
+
+// build leaves the arrays without values if it is only to outline the model.
+func build(name string, c Config, outline bool) (m *Model, err error) {
 	i := slices.Index(Names(), name)
 	if i < 0 {
 		return nil, fmt.Errorf("models: unknown model %q: choose from %s", name, strings.Join(Names(), ", "))
@@ -171,6 +206,7 @@ func New(name string, c Config) (m *Model, err error) {
 		}
 	}()
 	b := newBuilder(c, catalog[i].kind)
+	b.outline = outline
 	catalog[i].build(b)
 	if b.shortage != nil {
 		b.shortage.Request = int64(b.unmade) * int64(c.DType.Size())

@@ -119,3 +119,48 @@ func TestBadConfigs(t *testing.T) {
 		}
 	}
 }
+
+func TestClassNumbersGiveTheCostOfOneHotLabels(t *testing.T) {
+	for _, name := range []string{"mlp", "resnet", "logistic", "nls"} {
+		var costs []float64
+		for _, labels := range [][]float64{{0, 1, 1, 0, 0, 1}, {1, 0, 1}} {
+			config := models.Config{Rows: 3, Shape: []int{1, 16, 16}, Classes: 2, DType: tensor.Float64, Seed: 1, ClassNumbers: len(labels) == 3}
+			m, err := models.New(name, config)
+			size, sizeErr := models.Size(name, config)
+			if err := errors.Join(err, sizeErr); err != nil || size != len(graphtest.Weights(m.Params...)) {
+				t.Fatalf("%s has the size %d: %v", name, size, err)
+			}
+			m.Params[len(m.Params)-1].Value().Data().([]float64)[0] = 0.7 // so that the classes differ
+			ev, err := hvp.NewEvaluator(m.Cost, hvp.WithBatch(m.X, m.Y))
+			if err != nil {
+				t.Fatal(err)
+			}
+			cost, err := ev.Eval(graphtest.Value(tensor.Float64, m.X.Shape(), floats.Span(make([]float64, 768), -1, 1)...), graphtest.Value(tensor.Float64, m.Y.Shape(), labels...))
+			if err != nil {
+				t.Fatal(err)
+			}
+			costs = append(costs, graphtest.Floats(cost)...)
+		}
+		if costs[0] != costs[1] {
+			t.Errorf("%s has the costs %v", name, costs)
+		}
+	}
+}
+
+// A resnet whose last weights are 0 predicts its last bias.
+func TestResnetsConstantLossAllowsForItsSmoothing(t *testing.T) {
+	m, err := models.New("resnet", models.Config{Rows: 4, Shape: []int{1, 16, 16}, Classes: 2, DType: tensor.Float64, ClassNumbers: true})
+	if err != nil {
+		t.Fatal(err)
+	}
+	clear(m.Params[len(m.Params)-2].Value().Data().([]float64))
+	m.Params[len(m.Params)-1].Value().Data().([]float64)[0] = 16 * math.Log(0.7/0.3)
+	ev, err := hvp.NewEvaluator(m.Loss, hvp.WithBatch(m.X, m.Y))
+	if err != nil {
+		t.Fatal(err)
+	}
+	loss, err := ev.Eval(graphtest.Value(tensor.Float64, m.X.Shape(), make([]float64, 1024)...), graphtest.Value(tensor.Float64, m.Y.Shape(), 0, 0, 1, 0))
+	if want := m.ConstantLoss([]float64{0.75, 0.25}); err != nil || !(math.Abs(graphtest.Floats(loss)[0]-want) < 1e-12) {
+		t.Errorf("the loss is %v, want %v: %v", loss, want, err)
+	}
+}

@@ -49,7 +49,7 @@ func (b *builder) perceptron(x *G.Node, hidden ...int) {
 // fit adds the loss of the last layer's outputs.
 func (b *builder) fit(outputs *G.Node) {
 	if !b.config.Regression {
-		b.crossEntropy(outputs, b.Y)
+		b.crossEntropy(outputs, b.labels())
 		return
 	}
 	b.Outputs, b.Cost = outputs, G.Must(G.Mean(square(G.Must(G.Sub(outputs, b.Y)))))

@@ -14,7 +14,7 @@ func (b *builder) logistic() { b.Cost = G.Must(G.Mean(G.Must(G.Softplus(b.wrongn
 // leastSquares uses that |y - sigmoid(z)| is the sigmoid of the wrongness.
 func (b *builder) leastSquares() {
 	b.Outputs = G.Must(G.Sigmoid(b.wrongness()))
-	b.Cost = G.Must(G.Mean(square(b.Outputs)))
+	b.Cost, b.squared = G.Must(G.Mean(square(b.Outputs))), true
 }
 
 // wrongness returns the linear score z of class 1, negated in that class's rows.
@@ -24,7 +24,7 @@ func (b *builder) wrongness() *G.Node {
 	}
 	z := b.dense(b.X, 1, 0)
 	b.Outputs, b.Logits = z, G.Must(G.Mul(z, b.array("classes", func(i int) float64 { return float64(i) }, 1, 2)))
-	return G.Must(G.HadamardProd(z, G.Must(G.Mul(b.Y, b.array("signs", func(i int) float64 { return float64(1 - 2*i) }, 2, 1)))))
+	return G.Must(G.HadamardProd(z, G.Must(G.Mul(b.labels(), b.array("signs", func(i int) float64 { return float64(1 - 2*i) }, 2, 1)))))
 }
 
 // factors is the rank k of a factorisation.

@@ -98,6 +98,7 @@ func (b *builder) smoothCrossEntropy(logits *G.Node) {
 	classes := float64(b.config.Classes)
 	low := smoothing / classes
 	high := 1 - smoothing + low
-	b.crossEntropy(logits, b.plus(low, b.times(1-smoothing, b.Y)))
+	b.crossEntropy(logits, b.plus(low, b.times(1-smoothing, b.labels())))
+	b.smoothing = smoothing
 	b.Cost = b.plus(high*math.Log(high)+(classes-1)*low*math.Log(low), b.Cost)
 }

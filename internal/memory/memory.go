@@ -60,6 +60,17 @@ func Reserve(bytes int64) error {
 	return &Shortage{Request: bytes, Used: Used(), Free: max(0, left)}
 }
 
+// Check is [Reserve] for bytes that will be reserved later, in parts.
+func Check(bytes int64) error {
+	err := Reserve(bytes)
+	if err == nil {
+		ledger.Lock()
+		defer ledger.Unlock()
+		ledger.granted -= bytes
+	}
+	return err
+}
+
 // free returns the bytes that can still be allocated. The kernel counts a page only once it is
 // written, so some of those that were granted may yet be to come.
 func free(granted int64) int64 {

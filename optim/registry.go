@@ -46,7 +46,7 @@ func with(options []string, more ...string) []string { return slices.Concat(opti
 
 var registry = []*entry{
 	{
-		name: "guided", summary: "trust region along a preconditioned gradient; best for networks",
+		name: "guided", summary: "preconditioned gradient with its own step length; best for networks",
 		start: startGuided, leavesSaddles: true, newton: true,
 		options: with([]string{"WithTolerance", "WithMemory"}, trainingOptions...),
 	},

@@ -157,6 +157,12 @@ func (c *contender) run(ctx context.Context, o *flags.Options, stdout io.Writer)
 	if s != nil {
 		c.Folders = append(c.Folders, o.Out)
 		report.Say(stdout, "%s, seed %d: stopped (%s) after %d steps, at loss %.4g", c.Name, o.Seed, s.Stop, s.Steps, report.OrNaN(s.TrainLoss))
+		for _, warning := range s.Warnings {
+			report.Say(stdout, "  warning: %s", warning)
+		}
+	}
+	if errors.Is(err, loop.ErrRuined) {
+		err = nil // in a race, that is a result
 	}
 	if err == nil && s.Stop != loop.StopInterrupted {
 		c.Finished = append(c.Finished, s)

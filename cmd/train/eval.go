@@ -15,7 +15,7 @@ import (
 func parseEval(args []string) (action, error) {
 	s, err := flags.Read("eval", args, true)
 	if err == nil {
-		err = s.Only("eval", "resume", "data", "header", "out", "device", "threads")
+		err = s.Only("eval", "resume", "data", "header", "decimal", "dates", "mirror", "out", "device", "threads")
 	}
 	if err == nil && !s.Has("resume") {
 		err = errors.New("eval needs a run's folder, as in train eval runs/a")
@@ -45,24 +45,27 @@ func evaluate(ctx context.Context, s flags.Settings, stdout io.Writer) (err erro
 	default:
 		p, name = t.Train, "train "
 	}
+	var scores report.Scores
 	if p.Set == nil || p.Labelled() {
-		if err := printScores(t, p, name, stdout); err != nil {
+		if scores, err = printScores(t, p, name, stdout); err != nil {
 			return err
 		}
 	}
 	if r.options.Kind() == models.Function {
 		return nil
 	}
-	return writePredictions(t, p, r.options.Kind(), path, stdout)
+	err = writePredictions(t, p, r.options.Kind(), path, stdout)
+	scores.PrintCautions(stdout)
+	return err
 }
 
-func printScores(t *task.Task, p task.Part, name string, stdout io.Writer) error {
+func printScores(t *task.Task, p task.Part, name string, stdout io.Writer) (report.Scores, error) {
 	loss, err := t.Loss(p)
 	scores, scoreErr := t.Score(p)
 	if err := errors.Join(err, scoreErr); err != nil {
-		return err
+		return scores, err
 	}
 	report.Say(stdout, "%sloss %.4g", name, loss)
 	scores.Print(stdout, name)
-	return nil
+	return scores, nil
 }

@@ -69,10 +69,6 @@ func writePredictions(t *task.Task, p task.Part, kind models.Kind, path string, 
 
 // predictClasses has a row for each of the part's.
 func predictClasses(t *task.Task, p task.Part) ([][]string, error) {
-	logits, err := t.Predict(p)
-	if err != nil {
-		return nil, err
-	}
 	name := strconv.Itoa
 	if schema := p.Schema(); schema != nil && schema.AsSpelt {
 		name = func(class int) string { return report.TextCell(schema.Classes[class]) }
@@ -80,8 +76,8 @@ func predictClasses(t *task.Task, p task.Part) ([][]string, error) {
 		name = func(class int) string { return report.NumberCell(schema.Classes[class]) }
 	}
 	rows := [][]string{classHeader}
-	for i := range p.Len() {
-		scores, row := logits[i*p.Classes():][:p.Classes()], []string{strconv.Itoa(p.Row(i) + 1), "", "", ""}
+	err := t.EachLogits(p, func(i int, scores []float64) {
+		row := []string{strconv.Itoa(p.Row(i) + 1), "", "", ""}
 		if p.Labelled() {
 			row[1] = name(p.Label(i))
 		}
@@ -89,8 +85,8 @@ func predictClasses(t *task.Task, p task.Part) ([][]string, error) {
 			row[2], row[3] = name(class), fmt.Sprintf("%.6f", math.Exp(scores[class]-floats.LogSumExp(scores)))
 		}
 		rows = append(rows, row)
-	}
-	return rows, nil
+	})
+	return rows, err
 }
 
 func predictTargets(t *task.Task, p task.Part) ([][]string, error) {

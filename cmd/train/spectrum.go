@@ -52,7 +52,7 @@ func spectrumTask(ctx context.Context, s flags.Settings, log io.Writer) (t *task
 	}
 	o, err = s.Options()
 	if err == nil {
-		o.MostRows = affordable(o.Model, s)
+		o.MostRows, o.OnlyLooks = affordable(o.Model, s), true
 		t, err = task.New(ctx, o, task.Team{}, log)
 	}
 	return t, o, s["out"], err
@@ -76,10 +76,10 @@ func examine(ctx context.Context, t *task.Task, o *flags.Options, out string, st
 	start := time.Now()
 	show := optim.WithProgress(func(done, most int) {
 		if meter == nil {
-			meter = report.NewMeter(stdout, most)
+			meter = report.NewMeter(stdout, 0, int64(most))
 		}
 		if at := time.Since(start); meter.Due(at) {
-			meter.Draw(done, at, fmt.Sprintf("product %d of at most %d  %.1f s", done, most, at.Seconds()), "products")
+			meter.Draw(int64(done), at, fmt.Sprintf("product %d of at most %d  %.1f s", done, most, at.Seconds()), "products")
 		}
 	})
 	s, err := optim.Examine(ctx, optim.Graph{Cost: t.Cost, Params: t.Params}, append(t.EngineOptions(o), show)...)

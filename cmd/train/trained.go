@@ -29,7 +29,7 @@ func openTrained(s flags.Settings) (*trained, error) {
 	merged, t := maps.Clone(saved.Flags), &trained{Saved: saved, otherData: s.Has("data", "train-size")}
 	dropped := []string{"device", "augment", "checkpoint-every", "gauss-newton"}
 	if s.Has("data") && saved.Schema != nil {
-		dropped = append(dropped, "test-data", "header")
+		dropped = append(dropped, "test-data", "header", "decimal", "dates")
 		if merged["dataset"] != "movielens" { // whose model has a row for each user that it was trained on
 			merged["holdout"], dropped = "0", append(dropped, "train-size")
 		}
@@ -39,6 +39,7 @@ func openTrained(s flags.Settings) (*trained, error) {
 	delete(merged, "out")
 	t.options, err = merged.Options()
 	if err == nil {
+		t.options.OnlyLooks = true
 		saved.ReadAsBefore(&t.options.Data, !s.Has("data"))
 	}
 	return t, err

@@ -52,6 +52,7 @@ The data
                     (default mnist-sample, or whatever --data holds; the other
                     images are downloaded once)
   --data PATH       read the data set from this folder or file, and download nothing
+  --mirror URL      or download its files from this folder, in place of the usual hosts
   --train-size N    use only the first N training rows
   --augment         flip and shift the training images at random, each epoch
   --test-data FILE  test rows for csv or libsvm; a9a.t is found beside a9a
@@ -61,6 +62,8 @@ The data
   --ignore C,C      columns that are not features
   --keep C,C        columns that are, although they look like ids or free text
   --header yes|no   whether the columns have names, if that is not clear
+  --decimal MARK    point or comma, if it is not clear what 1.705 means
+  --dates ORDER     dmy or mdy, if it is not clear what 01/02/2024 means
 
 How
   --optimizer NAME  (default %s)%s

@@ -72,7 +72,10 @@ func (o *Options) check() error {
 		{"test-data holdout task", text, "--dataset csv or libsvm"},
 		{"holdout", o.Data.HoldOut >= 0 && o.Data.HoldOut < 1, "a fraction from 0 to below 1"},
 		{"holdout", o.Data.HoldOut == 0 || o.Data.TestPath == "", "to go without --test-data"},
-		{"label ignore keep header", csv, "--dataset csv"},
+		{"label ignore keep header decimal dates", csv, "--dataset csv"},
+		{"decimal", o.Data.Decimal == datasets.DecimalPoint || o.Data.Decimal == datasets.DecimalComma, "point or comma"},
+		{"dates", o.Data.Dates == datasets.DayFirst || o.Data.Dates == datasets.MonthFirst, "dmy or mdy"},
+		{"mirror", !function && o.Data.Path == "" && o.Dataset != "mnist-sample", "a data set that is downloaded, and no --data"},
 		{"header", o.header == "yes" || o.header == "no", "yes or no"},
 		{"checkpoint-every", o.Out != "", "--out"},
 	} {

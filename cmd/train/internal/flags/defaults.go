@@ -43,6 +43,7 @@ func (o *Options) chooseDefaults(f *flag.FlagSet) {
 		o.chooseForResnet(f)
 	}
 	if slices.Contains(OptimizersWith("WithDecay"), o.Optimizer) {
+		o.usualBatch = !o.Settings.Has("batch")
 		o.choose(f, "batch", SmallBatch)
 	}
 	switch {
@@ -94,9 +95,22 @@ func PenalisedEpochs(rows, batch int) int {
 	return max(DefaultEpochs, (PenalisedSteps+steps-1)/steps)
 }
 
+// PenalisedBatch returns the batch of a default run of mlp on a table of so many rows. An epoch has at least two, since on one
+// the run would end with a proof of its minimum, which can take far longer than all its steps.
+func PenalisedBatch(rows int) int {
+	if rows > SmallBatch {
+		return SmallBatch
+	}
+	return (rows + 1) / 2
+}
+
 // SetPenalty records the choice for so many training rows, so that a resumed run has it too.
 func (o *Options) SetPenalty(penalty float64, rows int) {
 	o.Penalty, o.Settings["penalty"] = penalty, fmt.Sprint(penalty)
+	if o.usualBatch && o.Model == "mlp" && penalty > 0 && rows <= o.Batch {
+		o.Batch = PenalisedBatch(rows)
+		o.Settings["batch"] = fmt.Sprint(o.Batch)
+	}
 	if o.unlimited && penalty > 0 {
 		o.Limits.Epochs = PenalisedEpochs(rows, o.Batch)
 		o.Settings["epochs"] = fmt.Sprint(o.Limits.Epochs)

@@ -35,16 +35,17 @@ type Options struct {
 	MostRows        int // of those, for spectrum; 0 for all
 	Augment         bool
 
-	Optimizer            string
-	Batch, Chunk         int
-	LR, Lipschitz        float64
-	Sigma, WeightDecay   float64
-	Clip, ClipNorm       float64
-	Decay, GaussNewton   bool
-	Subspace, Subproblem string
-	Seed                 uint64
-	Limits               limits
-	unlimited            bool // the user gave no limit
+	Optimizer             string
+	OnlyLooks             bool // no optimizer is made, as in eval and spectrum
+	Batch, Chunk          int
+	LR, Lipschitz         float64
+	Sigma, WeightDecay    float64
+	Clip, ClipNorm        float64
+	Decay, GaussNewton    bool
+	Subspace, Subproblem  string
+	Seed                  uint64
+	Limits                limits
+	unlimited, usualBatch bool // the user gave no limit, and no batch
 
 	DType, Device string
 	Threads       int
@@ -85,6 +86,9 @@ func (o *Options) flags() *flag.FlagSet {
 	f.StringVar(&o.Data.Keep, "keep", "", "")
 	f.StringVar((*string)(&o.Data.Task), "task", "", "")
 	f.StringVar(&o.header, "header", "", "")
+	f.StringVar((*string)(&o.Data.Decimal), "decimal", "", "")
+	f.StringVar((*string)(&o.Data.Dates), "dates", "", "")
+	f.StringVar(&o.Data.Mirror, "mirror", "", "")
 	f.IntVar(&o.TrainSize, "train-size", 0, "")
 	f.BoolVar(&o.Augment, "augment", false, "")
 	f.StringVar(&o.Optimizer, "optimizer", DefaultOptimizer, "")
@@ -135,6 +139,7 @@ func (s Settings) Options() (*Options, error) {
 	err := o.check()
 	o.pin(f)
 	o.Data.Header, o.Data.Single, o.Data.PreferClasses = datasets.Header(o.header), o.DType == "float32", !models.Regresses(o.Model)
+	o.Data.CompactIDs, o.Data.StrictLabel, o.Data.TaskByName = true, true, true
 	return o, err
 }
 

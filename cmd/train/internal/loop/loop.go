@@ -8,6 +8,7 @@ import (
 
 	G "gorgonia.org/gorgonia"
 
+	"github.com/curvopt/curvopt/cmd/train/internal/feed"
 	"github.com/curvopt/curvopt/cmd/train/internal/flags"
 	"github.com/curvopt/curvopt/cmd/train/internal/report"
 	"github.com/curvopt/curvopt/cmd/train/internal/task"
@@ -19,7 +20,7 @@ type loop struct {
 	task    *task.Task
 	options *flags.Options
 	solver  *optim.Solver
-	batches *batches
+	batches *feed.Batches
 	folder  *report.Folder // nil without --out, and on all ranks but the first
 	position
 
@@ -35,6 +36,8 @@ type position struct {
 	RecentLoss float64       `json:"recent_loss"` // a running mean over batches
 	CheckedAt  int           `json:"checked_at"`  // the step at which the target was last checked
 	Stop       optim.Stop    `json:"stop"`
+	// FirstLoss is the task's SampleLoss at the start. A run that lacks it takes the one that it resumes with.
+	FirstLoss *float64 `json:"first_loss,omitempty"`
 }
 
 // run trains until there is a reason to stop. It ends with a checkpoint, unless training
@@ -82,7 +85,7 @@ func (l *loop) advance(ctx context.Context) (report.Record, duties, error) {
 	}
 	due, err := l.confer(ctx)
 	stats := l.solver.Stats()
-	return report.Record{Stats: stats, Epoch: l.batches.epoch(stats.Step), Rows: l.batches.count(stats.Step), Elapsed: l.Elapsed}, due, err
+	return report.Record{Stats: stats, Epoch: l.batches.Epoch(stats.Step), Rows: l.batches.Count(stats.Step), Elapsed: l.Elapsed}, due, err
 }
 
 // attend takes the scores and the checkpoint that are due.
@@ -100,8 +103,8 @@ func (l *loop) attend(due duties, r report.Record) error {
 
 func (l *loop) step() error {
 	start, step := time.Now(), l.solver.Stats().Step+1
-	l.solver.SetRows(l.batches.at(step))
-	err := l.task.Augment(l.batches.epoch(step))
+	l.solver.SetRows(l.batches.At(step))
+	err := l.task.Augment(l.batches.Epoch(step))
 	if err == nil {
 		err = l.solver.Step(G.NodesToValueGrads(l.task.Params))
 	}

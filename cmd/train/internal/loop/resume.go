@@ -31,7 +31,7 @@ type Saved struct {
 }
 
 // passingFlags are about one process, not about its run, so they are not saved.
-var passingFlags = []string{"out", "resume", "distributed", "threads"}
+var passingFlags = []string{"out", "resume", "distributed", "threads", "mirror"}
 
 // ReadSaved takes a run's folder or its checkpoint.
 func ReadSaved(path string) (*Saved, error) {
@@ -84,7 +84,7 @@ func (r *Saved) ResumedWith(given flags.Settings) (flags.Settings, error) {
 // says that they are the run's own training data.
 func (r *Saved) ReadAsBefore(opts *datasets.Options, own bool) {
 	opts.Schema, opts.Again = r.Schema, own
-	opts.AllIDs = r.Schema == nil // a run on ratings with no list of ids had all of them
+	opts.AllIDs, opts.CompactIDs = r.Schema == nil, false // a run on ratings with no list of ids had all of them
 }
 
 // Matches refuses a task whose data are not those that the run was trained on.
@@ -104,7 +104,7 @@ func (l *loop) restore(saved *Saved, log io.Writer) error {
 	}
 	l.position, l.scoredAt = saved.position, l.solver.Stats().Step
 	report.Say(log, "resuming after step %d", l.scoredAt)
-	if l.options.DecaySteps(l.plannedSteps()) != saved.DecaySteps && (l.options.Decay || l.batches.perEpoch() > 1) {
+	if l.options.DecaySteps(l.plannedSteps()) != saved.DecaySteps && (l.options.Decay || l.batches.PerEpoch() > 1) {
 		report.Say(log, "the steps so far decayed towards another end, so this differs from one run with these limits")
 	}
 	return nil

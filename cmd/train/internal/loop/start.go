@@ -9,6 +9,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/curvopt/curvopt/cmd/train/internal/feed"
 	"github.com/curvopt/curvopt/cmd/train/internal/flags"
 	"github.com/curvopt/curvopt/cmd/train/internal/report"
 	"github.com/curvopt/curvopt/cmd/train/internal/task"
@@ -54,6 +55,9 @@ func Run(ctx context.Context, plan Plan, stdout io.Writer) (_ *report.Summary, e
 			return nil, err
 		}
 	}
+	if err := l.noteFirstLoss(); err != nil {
+		return nil, err
+	}
 	if plan.Team.Leads() && o.Out != "" {
 		if err := l.openFolder(plan.Saved); err != nil {
 			return nil, err
@@ -61,7 +65,7 @@ func Run(ctx context.Context, plan Plan, stdout io.Writer) (_ *report.Summary, e
 	}
 
 	l.announce(stdout)
-	progress := report.NewProgress(stdout, l.plannedSteps())
+	progress := report.NewProgress(stdout, l.solver.Stats().Step, l.plannedSteps())
 	stop, failure := l.run(ctx, progress.Show)
 	progress.Finish()
 
@@ -76,7 +80,7 @@ func Run(ctx context.Context, plan Plan, stdout io.Writer) (_ *report.Summary, e
 // newLoop counts the time that it takes to choose a penalty and to make the solver as training time.
 func newLoop(t *task.Task, plan Plan) (l *loop, err error) {
 	o := plan.Options
-	l = &loop{task: t, options: o, scoring: plan.Scoring, batches: newBatches(t.Train.Rows, rowsFor(t, o.Batch), o.Seed)}
+	l = &loop{task: t, options: o, scoring: plan.Scoring, batches: feed.NewBatches(t.Train.Rows, rowsFor(t, o.Batch), o.Seed)}
 	start := time.Now()
 	l.solver, err = newSolver(o, t, l.plannedSteps())
 	l.Elapsed = t.Choosing + time.Since(start)
@@ -105,7 +109,7 @@ func (l *loop) announce(stdout io.Writer) {
 	if o.Kind() == models.Function {
 		report.Say(stdout, "%s: %d parameters", o.Model, t.Parameters())
 	} else {
-		report.Say(stdout, "%s on %s: %d parameters, %d training rows, %d a step", o.Model, o.Dataset, t.Parameters(), t.Train.Rows, l.batches.size)
+		report.Say(stdout, "%s on %s: %d parameters, %d training rows, %d a step", o.Model, o.Dataset, t.Parameters(), t.Train.Rows, l.batches.Size)
 	}
 	if t.Team.World == nil {
 		report.Say(stdout, "%s in %s on %s", o.Optimizer, o.DType, t.Device.Name())
@@ -137,7 +141,9 @@ func (l *loop) summarize(stop optim.Stop, failure error) (report.Summary, error)
 	case err != nil:
 	case numeric.Finite(loss):
 		s.TrainLoss = &loss
-		s.Scores, err = l.task.Score(l.task.Test)
+		if s.Scores, err = l.task.Score(l.task.Test); err == nil && failure == nil {
+			err = l.judge(&s)
+		}
 	case failure == nil:
 		err = errors.New("training diverged: the loss at the final weights is not finite")
 	}

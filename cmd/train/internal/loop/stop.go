@@ -15,7 +15,7 @@ const (
 
 // plannedSteps returns the most steps that the limits allow, or -1.
 func (l *loop) plannedSteps() int {
-	steps, perEpoch := l.options.Limits.Steps, l.batches.perEpoch()
+	steps, perEpoch := l.options.Limits.Steps, l.batches.PerEpoch()
 	epochs := min(l.options.Limits.Epochs, math.MaxInt/perEpoch)
 	if epochs > 0 && (steps == 0 || epochs*perEpoch < steps) {
 		steps = epochs * perEpoch
@@ -44,7 +44,7 @@ func (l *loop) alreadyOver() (optim.Stop, error) {
 
 // verdict returns the reason to stop after a step, or "".
 func (l *loop) verdict(r report.Record) (optim.Stop, error) {
-	whole := r.Rows == l.batches.rows
+	whole := r.Rows == l.batches.Rows
 	switch reached, err := l.reachedTarget(r, whole); {
 	case err != nil:
 		return optim.StopError, err
@@ -84,8 +84,8 @@ func (l *loop) reachedTarget(r report.Record, whole bool) (bool, error) {
 	l.RecentLoss = (1-weight)*l.RecentLoss + weight*loss
 	near, since := l.RecentLoss <= max(1.2*target, 0.8*target), r.Step-l.CheckedAt
 	// The average that guided leaves in the nodes can be well ahead of its steps' losses.
-	overdue := !whole && !math.IsInf(target, -1) && since >= max(2*l.batches.perEpoch(), l.CheckedAt/4)
-	if !near && !overdue || 10*since < l.batches.perEpoch() {
+	overdue := !whole && !math.IsInf(target, -1) && since >= max(2*l.batches.PerEpoch(), l.CheckedAt/4)
+	if !near && !overdue || 10*since < l.batches.PerEpoch() {
 		return false, nil
 	}
 	l.CheckedAt = r.Step

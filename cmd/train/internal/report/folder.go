@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"math"
 	"os"
 	"path/filepath"
@@ -66,7 +67,8 @@ type History struct {
 }
 
 // Open takes over a folder, and copies the run's history to it. In a new one the
-// checkpoint comes first, so that whatever a killed run leaves can be resumed.
+// checkpoint comes first, so that whatever a killed run leaves can be resumed. An old one loses its
+// summary, which would say that a killed run had finished.
 func Open(dir string, past History, save func(dir string) error) (r *Folder, err error) {
 	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return nil, fmt.Errorf("--out: %w", err)
@@ -81,6 +83,8 @@ func Open(dir string, past History, save func(dir string) error) (r *Folder, err
 		if err == nil {
 			err = save(dir)
 		}
+	} else if err = os.Remove(filepath.Join(dir, SummaryFile)); errors.Is(err, fs.ErrNotExist) {
+		err = nil
 	}
 	for _, name := range runFiles {
 		atomicfile.Sweep(filepath.Join(dir, name))

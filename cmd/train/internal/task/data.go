@@ -9,11 +9,11 @@ import (
 	G "gorgonia.org/gorgonia"
 	"gorgonia.org/tensor"
 
+	"github.com/curvopt/curvopt/cmd/train/internal/feed"
 	"github.com/curvopt/curvopt/cmd/train/internal/flags"
 	"github.com/curvopt/curvopt/cmd/train/internal/penalty"
 	"github.com/curvopt/curvopt/cmd/train/internal/report"
 	"github.com/curvopt/curvopt/datasets"
-	"github.com/curvopt/curvopt/internal/memory"
 	"github.com/curvopt/curvopt/models"
 )
 
@@ -39,20 +39,29 @@ func newPart(s *datasets.Set, t Team, dtype tensor.Dtype) (p Part, err error) {
 			return p, err
 		}
 	}
-	p.x, p.y, err = p.Inputs(dtype)
+	p.x, p.y, err = feed.Inputs(p.Set, dtype)
 	return p, err
 }
 
-// load reads the data, and gives the config their sizes.
-func (t *Task) load(ctx context.Context, o *flags.Options, config *models.Config, log io.Writer) error {
+// pick returns some of this process's rows, as a share of a set that has so many in all.
+func (p Part) pick(rows []int, all int, dtype tensor.Dtype) (picked Part, err error) {
+	picked.Rows = all
+	if picked.Set, err = p.Pick(rows); err == nil {
+		picked.x, picked.y, err = feed.Inputs(picked.Set, dtype)
+	}
+	return picked, err
+}
+
+// load reads the data, and gives the config their sizes. It returns the whole training set.
+func (t *Task) load(ctx context.Context, o *flags.Options, config *models.Config, log io.Writer) (*datasets.Set, error) {
 	data, err := t.read(ctx, o, log)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	train := data.Train
 	t.Examples, config.Users, config.Classes, config.Regression = train.Len(), train.Len(), train.Classes(), train.Task() == datasets.Regression
 	if config.Regression && !models.Regresses(o.Model) {
-		return fmt.Errorf("%s needs classes, and the label is a measurement: use --model linear or mlp, or say --task classification", o.Model)
+		return nil, fmt.Errorf("%s needs classes, and the label is a measurement: use --model linear or mlp, or say --task classification", o.Model)
 	}
 	if o.Model == "mf-masked" && !o.Data.AllIDs {
 		config.Items, train = train.Shape()[0], train.Ratings()
@@ -60,24 +69,19 @@ func (t *Task) load(ctx context.Context, o *flags.Options, config *models.Config
 	}
 	config.Shape = train.Shape()
 	if train.Len() < t.Team.Size() {
-		return fmt.Errorf("%d ranks cannot share %d training rows", t.Team.Size(), train.Len())
-	}
-	if o.ChoosePenalty {
-		if err := t.choosePenalty(ctx, o, *config, train, log); err != nil {
-			return err
-		}
+		return nil, fmt.Errorf("%d ranks cannot share %d training rows", t.Team.Size(), train.Len())
 	}
 	if t.Train, err = newPart(train, t.Team, config.DType); err != nil {
-		return err
+		return nil, err
 	}
 	config.Rows = t.Train.Len()
 	t.Test, err = newPart(data.Test, t.Team, config.DType)
-	return err
+	return train, err
 }
 
 func (t *Task) read(ctx context.Context, o *flags.Options, log io.Writer) (*datasets.Data, error) {
 	opts := o.Data
-	opts.Log = log
+	opts.Log, opts.Progress = log, &report.Downloads{Out: log}
 	data, err := datasets.Load(ctx, o.Dataset, opts)
 	if err != nil {
 		return nil, err
@@ -98,9 +102,8 @@ func (t *Task) read(ctx context.Context, o *flags.Options, log io.Writer) (*data
 // choosePenalty has the first rank choose for all.
 func (t *Task) choosePenalty(ctx context.Context, o *flags.Options, config models.Config, train *datasets.Set, log io.Writer) (err error) {
 	start, chosen, validated := time.Now(), []float64{0}, false
-	t.dataBytes = memory.Used()
 	if t.Team.Leads() {
-		chosen[0], validated, err = penalty.Choose(ctx, penalty.Problem{Model: o.Model, Config: config, Set: train, Threads: o.Threads})
+		chosen[0], validated, err = penalty.Choose(ctx, penalty.Problem{Model: o.Model, Config: config, Weights: t.parameters, Set: train, Threads: o.Threads})
 	}
 	if err == nil {
 		err = t.Team.Sum(chosen)

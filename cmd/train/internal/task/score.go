@@ -3,17 +3,19 @@ package task
 import (
 	"math"
 	"slices"
+	"strconv"
 
 	G "gorgonia.org/gorgonia"
 
+	"github.com/curvopt/curvopt/cmd/train/internal/feed"
 	"github.com/curvopt/curvopt/cmd/train/internal/report"
 	"github.com/curvopt/curvopt/datasets"
 	"github.com/curvopt/curvopt/hvp"
 	"github.com/curvopt/curvopt/internal/numeric"
 )
 
-// scoringChunk bounds the memory of an evaluation.
-const scoringChunk = 500
+// scoringChunk bounds the rows of an evaluation, and mostLogits the scores of classes that are held at once.
+const scoringChunk, mostLogits = 500, 1 << 20
 
 // Evaluator returns one for a node of the model, which takes a part's rows.
 func (t *Task) Evaluator(n *G.Node) (*hvp.Evaluator, error) {
@@ -21,6 +23,9 @@ func (t *Task) Evaluator(n *G.Node) (*hvp.Evaluator, error) {
 		return hvp.NewEvaluator(n, hvp.WithDevice(t.Device))
 	}
 	chunk := scoringChunk
+	if t.Train.Classes() > 0 {
+		chunk = min(chunk, max(1, mostLogits/t.Train.Classes()))
+	}
 	if t.SingleRatings() { // each chunk has work in proportion to the weights
 		chunk = max(chunk, t.Parameters()/t.Params[0].Shape()[1])
 	}
@@ -37,36 +42,26 @@ func (p Part) Eval(ev *hvp.Evaluator) ([]float64, error) {
 	if err != nil {
 		return nil, err
 	}
-	switch data := v.Data().(type) {
-	case float32:
-		return []float64{float64(data)}, nil
-	case float64:
-		return []float64{data}, nil
-	case []float32:
-		wide := make([]float64, len(data))
-		for i, x := range data {
-			wide[i] = float64(x)
-		}
-		return wide, nil
-	}
-	return v.Data().([]float64), nil
+	return feed.Floats(v), nil
 }
 
 // Loss returns the mean, without any penalty, over a whole set of which this process has a share.
-func (t *Task) Loss(p Part) (float64, error) {
-	loss, err := p.Eval(t.loss)
-	if err != nil {
-		return 0, err
+func (t *Task) Loss(p Part) (_ float64, err error) {
+	loss := []float64{0}
+	if p.Set != nil || t.X == nil {
+		if loss, err = p.Eval(t.loss); err != nil {
+			return 0, err
+		}
 	}
-	if t.Team.Size() > 1 {
+	if t.Team.Size() > 1 && p.Set != nil {
 		loss[0] *= float64(p.Len()) / float64(p.Rows)
 	}
 	err = t.Team.Sum(loss)
 	return loss[0] + 0, err // a perfect fit gives -0
 }
 
-// Predict returns the outputs on this process's share of a set, a row at a time. They are a
-// classifier's logits, or predictions in the data's own units.
+// Predict returns the outputs on this process's share of a set, a row at a time, in the data's own units.
+// A classifier has EachLogits.
 func (t *Task) Predict(p Part) ([]float64, error) {
 	outputs, err := p.Eval(t.outputs)
 	if schema := p.Schema(); p.Task() == datasets.Regression {
@@ -84,32 +79,71 @@ func (t *Task) Score(p Part) (s report.Scores, err error) {
 	}
 	switch t.Train.Task() {
 	case datasets.Classification:
-		s.TestAccuracy, err = t.accuracy(p)
+		s, err = t.accuracy(p)
 	case datasets.Regression:
 		s, err = t.errors(p)
 	}
 	return s, err
 }
 
-func (t *Task) accuracy(p Part) (*float64, error) {
-	right := []float64{0}
-	if p.Set != nil {
-		logits, err := t.Predict(p)
-		if err != nil {
-			return nil, err
-		}
-		for i := range p.Len() {
-			if Best(logits[i*p.Classes():][:p.Classes()]) == p.Label(i) {
-				right[0]++
+// EachLogits visits a classifier's scores for each row of this process's share of a set. It never holds them all.
+func (t *Task) EachLogits(p Part, visit func(row int, logits []float64)) (err error) {
+	rows, classes := make([]int, p.Len()), p.Classes()
+	for i := range rows {
+		rows[i] = i
+	}
+	for run := range slices.Chunk(rows, max(1, mostLogits/classes)) {
+		slice := p
+		if len(run) < len(rows) {
+			if slice, err = p.pick(run, len(run), t.X.Dtype()); err != nil {
+				return err
 			}
 		}
+		logits, err := slice.Eval(t.outputs)
+		if err != nil {
+			return err
+		}
+		for i, row := range run {
+			visit(row, logits[i*classes:][:classes])
+		}
 	}
-	err := t.Team.Sum(right)
-	return new(right[0] / float64(p.Rows)), err
+	return nil
 }
 
-// errors sums in the training rows' deviations, so that no square overflows. Targets that are
-// all the same have no R².
+func (t *Task) accuracy(p Part) (s report.Scores, err error) {
+	classes := t.Train.Classes()
+	counts := make([]float64, 2*classes+1)
+	labelled, predicted, right := counts[:classes], counts[classes:2*classes], &counts[2*classes]
+	if p.Set != nil {
+		err = t.EachLogits(p, func(row int, logits []float64) {
+			best := Best(logits)
+			labelled[p.Label(row)]++
+			if best >= 0 {
+				predicted[best]++
+			}
+			if best == p.Label(row) {
+				*right++
+			}
+		})
+	}
+	if err == nil {
+		err = t.Team.Sum(counts)
+	}
+	name := strconv.Itoa
+	if schema := t.Train.Schema(); schema != nil {
+		name = func(class int) string { return schema.Classes[class] }
+	}
+	s.TestAccuracy = new(*right / float64(p.Rows))
+	s.Commonest, s.CommonestAccuracy = name(Best(labelled)), new(slices.Max(labelled)/float64(p.Rows))
+	for class, rows := range labelled {
+		if rows > 0 && predicted[class] == 0 {
+			s.NeverPredicted = append(s.NeverPredicted, name(class))
+		}
+	}
+	return s, err
+}
+
+// errors gives no R² for targets that are all the same.
 func (t *Task) errors(p Part) (s report.Scores, err error) {
 	const misses, targets, squares = 0, 1, 2
 	var sums [3]float64
@@ -120,7 +154,7 @@ func (t *Task) errors(p Part) (s report.Scores, err error) {
 			return s, err
 		}
 		for i, predicted := range outputs {
-			y := p.Target(i)/schema.TargetDeviation - schema.TargetMean/schema.TargetDeviation
+			y := standardTarget(p.Set, i)
 			sums[misses], sums[targets], sums[squares] = sums[misses]+(predicted-y)*(predicted-y), sums[targets]+y, sums[squares]+y*y
 		}
 	}

@@ -6,14 +6,15 @@ import (
 	"context"
 	"errors"
 	"io"
+	"math"
 	"time"
 
 	G "gorgonia.org/gorgonia"
 	"gorgonia.org/tensor"
 
 	"github.com/curvopt/curvopt/cmd/train/internal/flags"
+	"github.com/curvopt/curvopt/datasets"
 	"github.com/curvopt/curvopt/hvp"
-	"github.com/curvopt/curvopt/internal/memory"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/models"
 	"github.com/curvopt/curvopt/optim"
@@ -32,9 +33,12 @@ type Task struct {
 	Examples int
 	// Choosing is the time that it took to choose a penalty.
 	Choosing time.Duration
+	// Constant is the least training loss of a constant prediction, or NaN for a model without data.
+	Constant float64
 
 	augmenter     *augmenter
 	loss, outputs *hvp.Evaluator
+	parameters    int
 	dataBytes     int64
 }
 
@@ -52,17 +56,31 @@ func New(ctx context.Context, o *flags.Options, ranks Team, log io.Writer) (t *T
 }
 
 func (t *Task) build(ctx context.Context, o *flags.Options, log io.Writer) (err error) {
-	config := models.Config{DType: flags.DTypes[o.DType], Seed: o.Seed, Hidden: o.Hidden, Activation: o.Activation}
+	config := models.Config{DType: flags.DTypes[o.DType], Seed: o.Seed, Hidden: o.Hidden, Activation: o.Activation, ClassNumbers: true}
+	var train *datasets.Set
 	if o.Kind() != models.Function {
-		if err := t.load(ctx, o, &config, log); err != nil {
-			return err
-		}
+		train, err = t.load(ctx, o, &config, log)
 	} else if o.Dim > 0 {
 		config.Shape = []int{o.Dim}
 	}
-	config.Penalty, t.dataBytes = o.Penalty, memory.Used()
+	if err == nil {
+		err = t.checkMemory(o, config)
+	}
+	if err == nil && o.ChoosePenalty {
+		err = t.choosePenalty(ctx, o, config, train, log)
+	}
+	if err != nil {
+		return err
+	}
+	config.Penalty = o.Penalty
 	if t.Model, err = models.New(o.Model, config); err != nil {
 		return err
+	}
+	t.Constant = math.NaN()
+	if train != nil {
+		if t.Constant, err = t.constantLoss(train, o.Model == "mf-masked"); err != nil {
+			return err
+		}
 	}
 	if t.X != nil {
 		err = errors.Join(G.Let(t.X, t.Train.x), G.Let(t.Y, t.Train.y))
@@ -127,9 +145,4 @@ func (t *Task) Close() error {
 }
 
 // Parameters returns how many numbers the model trains.
-func (t *Task) Parameters() (n int) {
-	for _, p := range t.Params {
-		n += p.Shape().TotalSize()
-	}
-	return n
-}
+func (t *Task) Parameters() int { return t.parameters }

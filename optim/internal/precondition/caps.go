@@ -6,7 +6,7 @@ import (
 )
 
 // relativeStep is about the most that a magnified step may be, as a part of its row's weights.
-const relativeStep = 0.1
+const relativeStep = 0.15
 
 // Cap limits each magnified row's steps by its weights in x, so call it before each gradient. rate is about
 // what the result will be multiplied by. A method that tests its steps within a trust region needs no cap.

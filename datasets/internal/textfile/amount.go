@@ -16,6 +16,9 @@ var amount = regexp.MustCompile(`^(\(?)([-+]?)([A-Z]{0,2}\p{Sc}|(?:USD|EUR|GBP|C
 
 // SplitUnit returns a cell's number as it is spelt, and its unit, currency or percent sign. The unit may be "".
 func SplitUnit(cell string) (number, unit string, ok bool) {
+	if len(cell) > 48 || !strings.ContainsAny(cell, "0123456789") || isCode(cell) {
+		return "", "", false
+	}
 	m := amount.FindStringSubmatch(plainSpelling.Replace(norm.NFKC.String(cell)))
 	if m == nil || m[3] != "" && m[6] != "" {
 		return "", "", false
@@ -30,6 +33,9 @@ func SplitUnit(cell string) (number, unit string, ok bool) {
 	}
 	return number, unit, isNumber(number)
 }
+
+// isCode is a quick test for cells such as t123, which start with a letter as no currency does.
+func isCode(cell string) bool { return cell[0] >= 'a' && cell[0] <= 'z' }
 
 var plainSpelling = strings.NewReplacer("−", "-", "’", "'")
 

@@ -4,7 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
+	"github.com/curvopt/curvopt/cmd/train/internal/flags"
 	"github.com/curvopt/curvopt/cmd/train/internal/report"
 	"github.com/curvopt/curvopt/datasets"
 	"github.com/curvopt/curvopt/internal/numeric"
@@ -58,7 +60,11 @@ func (l *loop) judge(s *report.Summary) error {
 		s.NeverPredicted = scores.NeverPredicted
 	}
 	if first > 0 && last > ruinedAt*first && !(*s.TrainLoss <= ruinedAt*t.Constant) && s.Stop != StopInterrupted {
-		return fmt.Errorf("%w: its loss went from %.4g to %.4g; try a lower --lr, or another --optimizer", ErrRuined, first, last)
+		remedy := "another --optimizer"
+		if slices.Contains(flags.OptimizersWith("WithLearningRate"), l.options.Optimizer) {
+			remedy = "a lower --lr"
+		}
+		return fmt.Errorf("%w: its loss went from %.4g to %.4g; try %s", ErrRuined, first, last, remedy)
 	}
 	return nil
 }

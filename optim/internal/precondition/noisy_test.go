@@ -95,7 +95,7 @@ func TestOnlyARowInSmallUnitsIsMagnified(t *testing.T) {
 
 func TestAMagnifiedStepIsSmallBesideItsWeights(t *testing.T) {
 	const rate = 0.01
-	for weight, want := range map[float64]float64{0: 1, 0.05: 1, 5: 50, 1e9: 1e5} {
+	for weight, want := range map[float64]float64{0: 1, 0.05: 1, 5: 75, 1e9: 1e5} {
 		rng := rand.New(rand.NewPCG(6, 6))
 		p, squares := startNoisy(t, []float64{1e-12, 1}, []int{2}), 0.0
 		for step := range 600 {

@@ -1,6 +1,8 @@
 package hvp_test
 
 import (
+	"fmt"
+	"math"
 	"strings"
 	"testing"
 
@@ -75,6 +77,61 @@ func TestWarnsOfASoftmaxThatGorgoniaRewrote(t *testing.T) {
 		eval(t, g, c.output, []hvp.Option{hvp.WithWarnings(func(text string) { warnings = append(warnings, text) })})
 		if len(warnings) != c.warnings || c.warnings > 0 && !strings.Contains(warnings[0], "log-probabilities") {
 			t.Errorf("%s: warned %q", c.lines, warnings)
+		}
+	}
+}
+
+// Each graph slices w, which has 2 rows and the given number of columns.
+func TestWarnsOfNodesThatGorgoniaMerged(t *testing.T) {
+	split := func(width int, then string) (lines string) {
+		for i, name := range []string{"q", "k", "v"} {
+			lines += fmt.Sprintf("%s = slice w 1 %d %d 1; ", name, i*width, (i+1)*width)
+		}
+		return lines + then + "a = mul q k; c = add a v"
+	}
+	for _, c := range []struct {
+		columns     int
+		lines, want string
+	}{
+		{3 * 768, split(768, ""), "stands for 768:1536"},
+		{3 * 128, split(128, ""), "the slice 0:128"},
+		{3 * 256, split(256, "q = tanh q; k = tanh k; v = tanh v; "), "stands for 256:512"},
+		{3 * 100, split(100, ""), ""},
+		{3 * 768, "r = reshape w 2 3 768; q = slice r 1 0 1 1; k = slice r 1 1 2 1; c = mul q k", ""},
+		{512, "first = slice w 1 0 1 1; e = exp first; c = mul first e", ""},
+		{1024, "head = slice w 1 0 256 1; c = tanh head", ""},
+		{4, "a = dropout w 0.5; b = dropout w 0.5; c = sub a b", "one mask"},
+		{4, "a = dropout w 0.5; one = const 1; copy = mul w one; b = dropout copy 0.5; c = sub a b", ""},
+	} {
+		var warnings []string
+		g := graphtest.Parse(c.lines, normal("w", 2, c.columns)).Build(f64)
+		eval(t, g, "c", []hvp.Option{hvp.WithWarnings(func(text string) { warnings = append(warnings, text) })})
+		if (len(warnings) == 1) != (c.want != "") || len(warnings) > 1 || !strings.Contains(strings.Join(warnings, ""), c.want) {
+			t.Errorf("%s: warned %q", c.lines, warnings)
+		}
+	}
+}
+
+func TestTheCopyThatTheWarningProposesGetsItsOwnMask(t *testing.T) {
+	h := load(t, graphtest.Parse("a = dropout w 0.5; one = const 1; copy = mul w one; b = dropout copy 0.5; d = sub a b; s = square d; c = sum s", normal("w", 64)).Build(f64))
+	if v := h.value(h.point, nil); !(v > 0) {
+		t.Errorf("the two differ by %v", v)
+	}
+}
+
+// The warning is given just where gorgonia's machine has other elements than ours.
+func TestWarnsOfASteppedSliceOnlyIfGorgoniaGetsItWrong(t *testing.T) {
+	for _, shape := range [][]int{{7}, {7, 8}, {7, 8, 7}} {
+		for axis := range shape {
+			for _, bounds := range []string{"0 7 2", "0 7 3", "1 7 2", "0 6 2", "0 5 2"} {
+				lines, warned := fmt.Sprintf("s = slice w %d %s; e = exp s; c = sum e", axis, bounds), false
+				ours, theirs := graphtest.Parse(lines, normal("w", shape...)).Build(f64), graphtest.Parse(lines, normal("w", shape...)).Build(f64)
+				got := eval(t, ours, "c", []hvp.Option{hvp.WithWarnings(func(string) { warned = true })})
+				err := G.NewTapeMachine(theirs.Cost.Graph()).RunAll()
+				if agree := err == nil && math.Abs(graphtest.Floats(theirs.Cost.Value())[0]-got[0]) < 1e-9; agree == warned {
+					t.Errorf("%v, %s: warned is %v, and the machine gives %v for %v: %v", shape, lines, warned, theirs.Cost.Value(), got, err)
+				}
+			}
 		}
 	}
 }

@@ -36,7 +36,7 @@ func Fault(n *G.Node) string {
 		}
 	case "sliceOp":
 		start, end, step, err := SliceBounds(n)
-		if err == nil && (end-start)%step != 0 && end-start > step && size(shape) != size(Children(n)[0].Shape()) {
+		if err == nil && op.Int("along") > 0 && (end-start)%step != 0 && end-start > step && size(shape) != size(Children(n)[0].Shape()) {
 			return "gorgonia's Slice takes one more element than its shape says when the step does not divide the range"
 		}
 	}

@@ -59,6 +59,9 @@ func Read(root *G.Node, batch G.Nodes) (*Graph, error) {
 			return nil, err
 		}
 	}
+	for _, m := range gorgon.Merges(root) {
+		g.Warnings = append(g.Warnings, Warning{Node: m.Node, Text: fmt.Sprintf("node %s %s", gorgon.Name(m.Node), m.Text)})
+	}
 	return g, nil
 }
 

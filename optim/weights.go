@@ -28,6 +28,8 @@ func SaveWeights(path string, nodes G.Nodes) (err error) {
 // [Solver.Save] or of another program. The file must have exactly those names and shapes. Its F16,
 // BF16, F32 or F64 is converted to the nodes' type. A BatchNorm whose scale is named bn.weight also takes
 // PyTorch's bn.running_mean and bn.running_var. After an error the nodes are as they were.
+//
+// The path may also be the .index.json file of a model that is split into shards, or a model's folder.
 func LoadWeights(path string, nodes G.Nodes) error {
 	_, _, err := loadWeights(path, nodes, false)
 	return err
@@ -42,11 +44,15 @@ func LoadSomeWeights(path string, nodes G.Nodes) (missing, extra []string, err e
 
 func loadWeights(path string, nodes G.Nodes, partial bool) (missing, extra []string, err error) {
 	defer about("load", path, &err)
-	f, m, err := open(path, nodes)
+	m, err := checkpoint.NewModel(nodes)
 	if err != nil {
 		return nil, nil, err
 	}
-	match := m.Match(f.Weights)
+	weights, err := checkpoint.ReadWeights(path)
+	if err != nil {
+		return nil, nil, err
+	}
+	match := m.Match(weights)
 	if err := match.Err(partial); err != nil {
 		return nil, nil, err
 	}

@@ -4,7 +4,9 @@ import (
 	"encoding/binary"
 	"encoding/json"
 	"fmt"
+	"maps"
 	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -95,5 +97,54 @@ func TestAMismatchNamesEveryTensor(t *testing.T) {
 	missing, extra, err := optim.LoadSomeWeights(path, G.Nodes{a, b, c})
 	if got := fmt.Sprint(missing, extra, err, graphtest.Weights(a, c)); got != "[b c] [mask z] <nil> [7 8 1 1]" {
 		t.Error(got)
+	}
+}
+
+func TestWeightsComeFromAFolderOrItsShards(t *testing.T) {
+	saved := network(4, 3, f64)
+	const index = `{"metadata": {"total_size": 144}, "weight_map": {"w1": "a.safetensors", "w2": "b.safetensors", "wb": "b.safetensors"}}`
+	shards := map[string]any{"a.safetensors": saved.Params[:1], "b.safetensors": saved.Params[1:]}
+	withIndex := func(old, replacement string) map[string]any {
+		files := maps.Clone(shards)
+		files["model.safetensors.index.json"] = strings.Replace(index, old, replacement, 1)
+		return files
+	}
+	for _, c := range []struct {
+		files      map[string]any
+		path, want string
+	}{
+		{files: map[string]any{"model.safetensors": saved.Params, "other.safetensors": "x", "config.json": "{}"}},
+		{files: map[string]any{"mine.safetensors": saved.Params}},
+		{files: withIndex("", "")},
+		{files: withIndex("{", "\ufeff{\r\n"), path: "model.safetensors.index.json"},
+		{files: shards, want: `could be in "a.safetensors" or "b.safetensors"`},
+		{files: map[string]any{"pytorch_model.bin": "x"}, want: "PyTorch's own format"},
+		{files: withIndex("a.safe", "c.safe"), want: `its shard "c.safetensors"`},
+		{files: withIndex("a.safe", "../a.safe"), want: "outside its folder"},
+		{files: withIndex(`"wb": "b`, `"wb": "a`), want: `"wb" is in the shard "b.safetensors", but the index has it in "a.safetensors"`},
+		{files: withIndex(`"wb"`, `"wc"`), want: "the index does not list"},
+		{files: withIndex(`"wb"`, `"wc": "a.safetensors", "wb"`), want: `lacks the tensor "wc"`},
+		{files: withIndex(`"wb"`, `"w2"`), want: `the key "w2" twice`},
+		{files: withIndex("weight_map", "map"), want: "no weight_map"},
+	} {
+		dir, g := t.TempDir(), network(4, 3, f64)
+		for name, content := range c.files {
+			if text, ok := content.(string); ok {
+				check(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600))
+			} else {
+				check(t, optim.SaveWeights(filepath.Join(dir, name), content.(G.Nodes)))
+			}
+		}
+		for _, p := range g.Params {
+			clear(p.Value().Data().([]float64))
+		}
+		err, want := optim.LoadWeights(filepath.Join(dir, c.path), g.Params), graphtest.Weights(saved.Params...)
+		if c.want != "" {
+			expectError(t, err, c.want)
+			clear(want)
+		} else {
+			check(t, err)
+		}
+		expect(t, c.want, graphtest.Weights(g.Params...), want, 0)
 	}
 }

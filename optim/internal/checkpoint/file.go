@@ -49,6 +49,7 @@ func checksum(f safetensors.File) (string, error) {
 // Write replaces the file at path, whole or not at all.
 func (f File) Write(path string) (err error) {
 	raw := safetensors.File{Tensors: maps.Clone(f.Weights), Metadata: map[string]string{versionKey: strconv.Itoa(version)}}
+	raw.Metadata["format"] = "pt" // without which transformers refuses a file that has other metadata
 	for name, v := range f.State {
 		raw.Tensors[prefix+name] = safetensors.Tensor{Shape: []int{v.Len()}, Vec: v}
 	}

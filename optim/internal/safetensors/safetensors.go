@@ -135,9 +135,9 @@ func Read(r io.Reader, size int64) (File, error) {
 }
 
 func parseHeader(text []byte, metadata *map[string]string) (map[string]entry, error) {
-	var raw map[string]json.RawMessage
-	if err := json.Unmarshal(text, &raw); err != nil || raw == nil {
-		return nil, cmp.Or(err, errors.New("it is not an object"))
+	raw, err := Object[json.RawMessage](text)
+	if err != nil {
+		return nil, err
 	}
 	entries := map[string]entry{}
 	for name, value := range raw {

@@ -30,6 +30,7 @@ func TestBytesAreThoseOfTheFormat(t *testing.T) {
 var bad = map[string][]byte{
 	"only 3 bytes":      []byte("abc"),
 	"over the limit":    []byte("not a safetensors file"),
+	`the key "a" twice`: file(`{"a":{"dtype":"F32","shape":[1],"data_offsets":[0,4]},"a":{"dtype":"F32","shape":[1,1],"data_offsets":[0,4]}}`, "1234"),
 	"declares a header": file("{}  ", "")[:10],
 	"not valid":         file("[1]", ""),
 	"not an object":     file("null", ""),

@@ -25,6 +25,13 @@ func TestBaselinesMatchPyTorch(t *testing.T) {
 	}
 }
 
+// PyTorch had AdamW(lr=0.1, betas=(0.9, 0.95), weight_decay=0.2), and a LambdaLR of min(1, (t+1)/3)·(1 - t/8).
+func TestAdamWithAScheduleMatchesPyTorch(t *testing.T) {
+	g := bowl(2, f64)
+	steps(t, solver(t, "adam", g, optim.WithLearningRate(0.1), optim.WithBeta2(0.95), optim.WithWeightDecay(0.2), optim.WithWarmUp(3), optim.WithDecay(8)), g.Params, 5)
+	expect(t, "weights", graphtest.Weights(g.Params...), []float64{0.26942971590487097, 0.2694297178578233}, 1e-14)
+}
+
 func TestAStepThatOverflowsIsInvalid(t *testing.T) {
 	g := bowl(2, f32)
 	s := solver(t, "sgd", g, optim.WithLearningRate(1e39))

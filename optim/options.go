@@ -178,6 +178,18 @@ func WithMomentum(beta float64) Option {
 	return option("WithMomentum", beta >= 0 && beta < 1, "0 ≤ β < 1", beta, func(c *config) { c.Momentum, c.HasMomentum = beta, true })
 }
 
+// WithBeta2 sets Adam's β₂, which is how much of the running mean of the squared gradient survives a step.
+// The default is 0.999.
+func WithBeta2(beta float64) Option {
+	return option("WithBeta2", beta >= 0 && beta < 1, "0 ≤ β < 1", beta, func(c *config) { c.Beta2 = beta })
+}
+
+// WithWarmUp raises the learning rate linearly, so that step t of the given number has t/steps of it.
+// Any factor of [WithDecay] applies as well.
+func WithWarmUp(steps int) Option {
+	return count("WithWarmUp", steps, func(c *config) { c.WarmUp = steps })
+}
+
 // WithDecay shrinks the steps to nothing after the given number of them. On mini-batches
 // that quiets the noise at the end of a run. The factor falls linearly. Guided, whose
 // average quiets the noise too, takes its square root.

@@ -36,7 +36,7 @@ func (g Graph) objective(c *config) (objective.Objective, error) {
 	if err == nil {
 		graph = objective.NewGraph(program, g.Cost, c.batch)
 	}
-	same := fmt.Sprintln(c.method, c.Seed, c.Decay, c.Rate, c.WeightDecay, c.Clip, c.ClipNorm)
+	same := fmt.Sprintln(c.method, c.Seed, c.Decay, c.WarmUp, c.Rate, c.Momentum, c.Beta2, c.WeightDecay, c.Clip, c.ClipNorm)
 	return objective.NewShared(graph, err, c.ranks, same)
 }
 

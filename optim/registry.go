@@ -38,7 +38,7 @@ var (
 	newtonOptions      = with(curvatureOptions, "WithAcceptance", "WithSampling", "WithSubproblem")
 	homogenizedOptions = []string{"WithDelta", "WithNu", "WithRadius", "WithFixedRadius", "WithBacktracking"}
 	trainingOptions    = []string{"WithDecay", "WithWeightDecay", "WithClip", "WithClipNorm"}
-	firstOrderOptions  = with([]string{"WithLearningRate", "WithMomentum"}, trainingOptions...)
+	firstOrderOptions  = with([]string{"WithLearningRate", "WithMomentum", "WithWarmUp"}, trainingOptions...)
 	escapeOptions      = []string{"WithTolerance", "WithLipschitz", "WithRadius", "WithInnerIterations"}
 )
 
@@ -73,7 +73,7 @@ var registry = []*entry{
 	{
 		name: "adam", summary: "Adam",
 		start: firstorder.NewAdam, endless: true,
-		options: firstOrderOptions,
+		options: with(firstOrderOptions, "WithBeta2"),
 	},
 	{
 		name: "sgd", summary: "stochastic gradient descent",

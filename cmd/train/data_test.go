@@ -171,3 +171,34 @@ func TestResnetLearnsAndResumesWithItsStatistics(t *testing.T) {
 		t.Errorf("a resumed run ends at %v, and a whole one at %v", *rest.TrainLoss, *whole.TrainLoss)
 	}
 }
+
+func TestTheWarmUpAndBeta2ReachAdam(t *testing.T) {
+	const args = flowers + " --optimizer adam --lr 0.4 --warm-up 4 --steps 5"
+	usual, o := succeed(t, args), succeed(t, args+" --beta2 0.5")
+	var rates []string
+	for _, row := range o.metrics {
+		rates = append(rates, row[slices.Index(report.MetricsHeader, "control")][:3])
+	}
+	if strings.Join(rates, " ") != "0.1 0.2 0.3 0.4 0.4" || *o.TrainLoss == *usual.TrainLoss {
+		t.Errorf("the rates are %v, and the losses %v and %v", rates, *o.TrainLoss, *usual.TrainLoss)
+	}
+}
+
+// One class is bright on the left, and the other is its mirror image.
+func TestAugmentingMirrorsNoDigits(t *testing.T) {
+	onCPUOnly(t)
+	images, labels := []byte{0, 0, 8, 3, 0, 0, 0, 64, 0, 0, 0, 8, 0, 0, 0, 8}, []byte{0, 0, 8, 1, 0, 0, 0, 64}
+	for i := range 64 {
+		line := []byte{255, 255, 255, 255, 0, 0, 0, 0}
+		if i%2 == 1 {
+			slices.Reverse(line)
+		}
+		images, labels = append(images, slices.Repeat(line, 8)...), append(labels, byte(i%2))
+	}
+	dir := filepath.Dir(file(t, "train-images-idx3-ubyte", string(images)))
+	check(t, os.WriteFile(filepath.Join(dir, "train-labels-idx1-ubyte"), labels, 0o600))
+	args := "--model softmax --augment --optimizer adam --lr 0.02 --epochs 60 --data " + dir
+	if digits, clothes := succeed(t, args), succeed(t, args+" --dataset fashion-mnist"); *digits.TrainLoss > 0.05 || *clothes.TrainLoss < 0.4 {
+		t.Errorf("the losses are %v on digits and %v on clothes", *digits.TrainLoss, *clothes.TrainLoss)
+	}
+}

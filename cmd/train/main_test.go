@@ -238,6 +238,8 @@ func TestBadCommandLinesNameTheCause(t *testing.T) {
 		"--optimizer tr --subproblem exact": "dense, steihaug or lanczos",
 		"--weight-decay -1":                 "--weight-decay needs a finite",
 		"--optimizer adam --lr NaN":         "--lr needs a positive",
+		"--optimizer adam --beta2 1":        "--beta2 needs a number",
+		"--warm-up 10":                      "--warm-up is for adam, sgd",
 		"--optimizer sgd --gauss-newton":    "sgd has no curvature",
 		"--batch -1":                        "--batch needs",
 		"--steps 0":                         "--steps needs",

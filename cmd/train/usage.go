@@ -54,7 +54,8 @@ The data
   --data PATH       read the data set from this folder or file, and download nothing
   --mirror URL      or download its files from this folder, in place of the usual hosts
   --train-size N    use only the first N training rows
-  --augment         flip and shift the training images at random, each epoch
+  --augment         shift the training images at random each epoch, and mirror them
+                    unless they are digits
   --test-data FILE  test rows for csv or libsvm; a9a.t is found beside a9a
   --holdout F       or test on this fraction of the rows (default %g for csv)
   --label COLUMN    the label of a CSV file, by name or by position from 1
@@ -70,6 +71,8 @@ How
   --batch N         rows in a step; 0 is all rows (default %d for
                     %s, and otherwise %d)
   --lr RATE         learning rate, only for %s
+  --warm-up N       raise that rate linearly over the first N steps, for adam and sgd
+  --beta2 B         adam's memory of squared gradients (default 0.999)
   --decay           lower that rate linearly, to 0 at the last step; guided always
                     lowers its own, if --steps or --epochs says when that is
   --weight-decay L  multiply the weights by 1 - rate*L at each step

@@ -37,7 +37,8 @@ type Settings struct {
 	Rate           float64
 	Momentum       float64
 	HasMomentum    bool // so a momentum of 0 is meant
-	Decay          int
+	Beta2          float64
+	Decay, WarmUp  int
 	WeightDecay    float64
 	Clip, ClipNorm float64
 
@@ -53,6 +54,7 @@ func DefaultSettings() Settings {
 		Curvature: hvp.Hessian, Memory: 256 << 20,
 		Eta: 0.01, Gamma: 2,
 		Delta: 1e-3, Nu: 0.1,
+		Beta2: 0.999,
 	}
 }
 
@@ -71,6 +73,9 @@ func (c *Settings) Decayed(step int) float64 {
 	}
 	return max(0, 1-float64(step-1)/float64(c.Decay))
 }
+
+// Warmed returns the factor that WithWarmUp puts on a step, counted from 1.
+func (c *Settings) Warmed(step int) float64 { return min(1, float64(step)/float64(max(1, c.WarmUp))) }
 
 // Retained returns how much of a parameter WithWeightDecay leaves at the given rate.
 func (c *Settings) Retained(rate float64) float64 { return max(0, 1-rate*c.WeightDecay) }

@@ -16,6 +16,8 @@ import (
 // sets, and what the others lack.
 var MethodFlags = []struct{ Flag, Option, What string }{
 	{"lr", "WithLearningRate", "learning rate"},
+	{"beta2", "WithBeta2", "mean of squared gradients"},
+	{"warm-up", "WithWarmUp", "choice of warm-up"},
 	{"decay", "WithDecay", "schedule"},
 	{"weight-decay", "WithWeightDecay", "weight decay"},
 	{"clip", "WithClip", "gradient clipping"},
@@ -54,6 +56,8 @@ func (o *Options) check() error {
 		{"target-loss", o.Limits.Loss >= 0 || function && o.Limits.Loss < 0, "a number from 0 up, since no loss is lower"},
 		{"decay", !o.Decay || o.Limits.Steps > 0 || o.Limits.Epochs > 0, "--steps or --epochs, to know when the run ends"},
 		{"lr", positive(o.LR), "a positive, finite number"},
+		{"beta2", o.Beta2 >= 0 && o.Beta2 < 1, "a number from 0 to below 1"},
+		{"warm-up", o.WarmUp >= 0, "a number of steps, or 0 for none"},
 		{"weight-decay", o.WeightDecay == 0 || positive(o.WeightDecay), "a finite number from 0 up"},
 		{"clip", positive(o.Clip), "a positive, finite number"},
 		{"clip-norm", positive(o.ClipNorm), "a positive, finite number"},

@@ -40,6 +40,8 @@ type Options struct {
 	Batch, Chunk          int
 	LR, Lipschitz         float64
 	Sigma, WeightDecay    float64
+	Beta2                 float64
+	WarmUp                int
 	Clip, ClipNorm        float64
 	Decay, GaussNewton    bool
 	Subspace, Subproblem  string
@@ -95,6 +97,8 @@ func (o *Options) flags() *flag.FlagSet {
 	f.IntVar(&o.Batch, "batch", LargeBatch, "")
 	f.IntVar(&o.Chunk, "chunk", 0, "")
 	f.Float64Var(&o.LR, "lr", 0, "")
+	f.Float64Var(&o.Beta2, "beta2", 0.999, "")
+	f.IntVar(&o.WarmUp, "warm-up", 0, "")
 	f.Float64Var(&o.Lipschitz, "lipschitz", 0, "")
 	f.Float64Var(&o.Sigma, "sigma", 0, "")
 	f.Float64Var(&o.WeightDecay, "weight-decay", 0, "")

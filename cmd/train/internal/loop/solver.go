@@ -19,6 +19,12 @@ func newSolver(o *flags.Options, t *task.Task, steps int) (*optim.Solver, error)
 	if o.LR > 0 {
 		opts = append(opts, optim.WithLearningRate(o.LR))
 	}
+	if o.Settings.Has("beta2") {
+		opts = append(opts, optim.WithBeta2(o.Beta2))
+	}
+	if o.WarmUp > 0 {
+		opts = append(opts, optim.WithWarmUp(o.WarmUp))
+	}
 	if o.WeightDecay > 0 {
 		opts = append(opts, optim.WithWeightDecay(o.WeightDecay))
 	}

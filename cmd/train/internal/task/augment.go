@@ -16,11 +16,13 @@ type augmenter struct {
 	host, onDevice *tensor.Dense
 	seed           uint64
 	gentle         bool // for a run of a few epochs
+	mirrored       bool
 	epoch          int
 }
 
 func newAugmenter(t *Task, o *flags.Options) (a *augmenter, err error) {
 	a = &augmenter{device: t.Device, seed: o.Seed, gentle: o.Model == "resnet", host: tensor.New(tensor.Of(t.X.Dtype()), tensor.WithShape(t.X.Shape()...))}
+	a.mirrored = o.Dataset != "mnist" && o.Dataset != "mnist-sample" // a mirrored digit is no digit
 	if a.onDevice, err = resident(t.Device, a.host); err != nil {
 		return nil, err
 	}
@@ -34,7 +36,7 @@ func (t *Task) Augment(epoch int) error {
 		return nil
 	}
 	a.epoch = epoch
-	changes := datasets.Augmentation{Flip: true, Shift: t.Train.Shape()[1] / 8, Seed: a.seed<<32 + uint64(epoch)}
+	changes := datasets.Augmentation{Flip: a.mirrored, Shift: t.Train.Shape()[1] / 8, Seed: a.seed<<32 + uint64(epoch)}
 	if a.gentle {
 		changes.Shift, changes.Epoch, changes.Reflect = changes.Shift/2, epoch, true
 	}

@@ -11,7 +11,7 @@ import (
 	"github.com/curvopt/curvopt/optim/internal/method"
 )
 
-const adamBeta2, adamEpsilon = 0.999, 1e-8
+const adamEpsilon = 1e-8
 
 type adam struct {
 	follower
@@ -37,11 +37,11 @@ func (m *adam) Step(x kernels.Vec, stats *method.Stats) error { return m.follow(
 // steer updates both means and sets the direction, in one pass.
 func (m *adam) steer() kernels.Vec {
 	steps := m.steps + 1
-	root := math.Sqrt(1 - math.Pow(adamBeta2, steps))
+	root := math.Sqrt(1 - math.Pow(m.settings.Beta2, steps))
 	f := numeric.NewFormula(m.p.Space)
 	g := f.Load(m.g)
 	mean := f.Mix(m.beta1, f.Load(m.mean.Now), g)
-	square := f.Mix(adamBeta2, f.Load(m.square.Now), f.Apply(kernels.Mul, g, g))
+	square := f.Mix(m.settings.Beta2, f.Load(m.square.Now), f.Apply(kernels.Mul, g, g))
 	scale := f.Apply(kernels.Add, f.Apply(kernels.Sqrt, square), f.Const(adamEpsilon*root))
 	f.Store(m.mean.Next, mean)
 	f.Store(m.square.Next, square)

@@ -49,7 +49,7 @@ func (m *follower) follow(x kernels.Vec, r rule, stats *method.Stats) (err error
 		direction = r.steer()
 	}
 	r.commit()
-	rate := m.rate * m.settings.Decayed(stats.Step)
+	rate := m.rate * m.settings.Warmed(stats.Step) * m.settings.Decayed(stats.Step)
 	d.Axpby(x, -rate, direction, m.settings.Retained(rate), x)
 	stats.Outcome, stats.Control, stats.StepNorm = method.Accepted, rate, rate*d.Norm(direction)
 	return nil

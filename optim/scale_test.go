@@ -36,7 +36,7 @@ func TestNoMethodNeedsToKnowTheCostsScale(t *testing.T) {
 }
 
 func TestWarningsGoToTheGivenFunction(t *testing.T) {
-	g := graphtest.Parse("p = slice w 0 0 5 2; s = square p; cost = sum s", vector("w", 1, 2, 3, 4, 5)).Build(f64)
+	g := graphtest.Parse("m = reshape w 2 5; p = slice m 1 0 5 2; s = square p; cost = sum s", vector("w", 1, 2, 3, 4, 5, 6, 7, 8, 9, 10)).Build(f64)
 	warnings := 0
 	steps(t, solver(t, "gd", g, optim.WithWarnings(func(string) { warnings++ })), g.Params, 2)
 	if warnings != 1 {

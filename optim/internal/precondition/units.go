@@ -210,16 +210,16 @@ func (u *units) applyFactors(op kernels.Op, capped bool, space kernels.Space, ds
 	if !u.side.left {
 		shape, strides = []int{u.side.other, u.side.length}, []int{0, 1}
 	}
-	caps := u.factors
+	factors := u.factors
 	if capped && !u.inherited {
-		caps = u.caps
+		f := numeric.NewFormula(space.WithLen(u.side.length))
+		f.Store(u.caps, f.Apply(kernels.Min, f.Load(u.factors), f.Apply(kernels.Max, f.Load(u.caps), f.Const(1))))
+		f.Run()
+		factors = u.caps
 	}
 	space.Device.Map(&kernels.Pass{
-		DType: space.DType, Shape: shape, Strides: [][]int{{shape[1], 1}, strides, strides},
-		Code: []kernels.Instr{
-			{Op: kernels.Load}, {Op: kernels.Load, A: 1}, {Op: kernels.Load, A: 2}, {Op: kernels.Const, Value: 1},
-			{Op: kernels.Max, A: 2, B: 3}, {Op: kernels.Min, A: 1, B: 4}, {Op: op, A: 0, B: 5},
-		},
-		Outputs: []int{6},
-	}, []kernels.Vec{z, u.factors, caps}, []kernels.Vec{dst})
+		DType: space.DType, Shape: shape, Strides: [][]int{{shape[1], 1}, strides},
+		Code:    []kernels.Instr{{Op: kernels.Load}, {Op: kernels.Load, A: 1}, {Op: op, A: 0, B: 1}},
+		Outputs: []int{2},
+	}, []kernels.Vec{z, factors}, []kernels.Vec{dst})
 }

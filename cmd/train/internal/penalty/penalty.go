@@ -28,7 +28,7 @@ const (
 	weakerGain = 0.02
 
 	// The budget is counted in work and not in time, so that every machine makes the same choice. A unit is one
-	// weight on one row, and this many take two cores about two seconds. The budget grows with the rows, from
+	// weight on one row, and this many take two cores two or three seconds. The budget grows with the rows, from
 	// budgetRows on, by up to mostBudgets times.
 	budget, budgetRows, mostBudgets = 5e10, 500, 4
 	// The folds are cut until the budget serves usualStrengths. If one fold cannot have leastStrengths, there is no search.

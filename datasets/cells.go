@@ -101,10 +101,10 @@ func (r *csvReader) value(row textfile.Record, s *field) (v float64, ok bool) {
 		return 0, false
 	case s.kind == columns.Dates:
 		v, err = date(cell, s.spelling.DateOrder)
-	case !plain || !s.spelling.IsZero():
-		cell, err = s.spelling.Plain(cell)
-		fallthrough
 	default:
+		if !plain || !s.spelling.IsZero() {
+			cell, err = s.spelling.Plain(cell)
+		}
 		if err == nil {
 			v, err = r.ReadIn(1+s.position, row.Line, cell)
 		}

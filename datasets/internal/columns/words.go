@@ -14,7 +14,10 @@ const mostMarks = 5
 // readDates makes the column one of dates, if nine cells in ten are. The rest count as missing. order is the
 // user's, or "".
 func (p *Profile) readDates(order string) bool {
-	spare := (p.rows-p.marks)/10 - p.numbers
+	if p.numbers > 0 {
+		return false
+	}
+	spare := (p.rows - p.marks) / 10
 	var others []string
 	var only [2]int // the dates that can only have the day first, or the month
 	doubt := ""
@@ -36,7 +39,7 @@ func (p *Profile) readDates(order string) bool {
 			return false
 		}
 	}
-	if p.numbers > 0 || !slices.ContainsFunc(slices.Collect(maps.Keys(p.words)), textfile.IsDate) {
+	if !slices.ContainsFunc(slices.Collect(maps.Keys(p.words)), textfile.IsDate) {
 		return false
 	}
 	p.Kind, p.Marks, p.DateOrder = Dates, slices.Sorted(slices.Values(others)), order

@@ -19,7 +19,7 @@ var (
 	clock = regexp.MustCompile(`(?i)(?:T|,? +)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)?$`)
 
 	yearFirst = regexp.MustCompile(`^([12]\d{3})(?:[-/.](\d\d?)[-/.](\d\d?)|[-/](\d\d))$`)
-	// With points, two digits for the year could be a version number.
+	// With points or hyphens, a two-digit year needs a two-digit day and month too, since 1.2.10 could be a version.
 	yearLast = regexp.MustCompile(`^(\d\d?)(?:([-/.])(\d\d?)[-/.]([12]\d{3})|(/)(\d\d?)/(\d\d))$|^(\d\d)([-.])(\d\d)[-.](\d\d)$`)
 
 	wordLayouts = strings.Split("2 Jan 2006|2 Jan 06|Jan 2 2006|Jan 2006|2006 Jan 2|2 January 2006|January 2 2006|January 2006", "|")

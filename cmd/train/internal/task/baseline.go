@@ -39,7 +39,6 @@ func (t *Task) SampleLoss() (float64, error) {
 // constantLoss returns the least training loss of a model that predicts the same for every row. ratingsOnly is for
 // a factorisation that leaves out the items that a user has not rated.
 func (t *Task) constantLoss(train *datasets.Set, ratingsOnly bool) (float64, error) {
-	values := make([]float64, train.Len())
 	switch train.Task() {
 	case datasets.Classification:
 		shares := make([]float64, train.Classes())
@@ -48,6 +47,7 @@ func (t *Task) constantLoss(train *datasets.Set, ratingsOnly bool) (float64, err
 		}
 		return t.ConstantLoss(shares), nil
 	case datasets.Regression:
+		values := make([]float64, train.Len())
 		for i := range values {
 			values[i] = standardTarget(train, i)
 		}

@@ -38,6 +38,7 @@ const (
 	Tanh
 	Sigmoid
 	Softplus
+	Erf
 )
 
 // Arity returns how many earlier results the operation reads.

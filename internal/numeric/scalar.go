@@ -6,6 +6,9 @@ import (
 	"github.com/curvopt/curvopt/kernels"
 )
 
+// Ops is how many operations there are.
+const Ops = len(scalar)
+
 // Scalar returns what op does to one element. A unary op ignores y.
 func Scalar(op kernels.Op) func(x, y float64) float64 { return scalar[op] }
 
@@ -39,6 +42,7 @@ var scalar = [...]func(x, y float64) float64{
 	kernels.Tanh:     unary(math.Tanh),
 	kernels.Sigmoid:  func(x, _ float64) float64 { return 1 / (1 + math.Exp(-x)) },
 	kernels.Softplus: func(x, _ float64) float64 { return max(x, 0) + math.Log1p(math.Exp(-math.Abs(x))) },
+	kernels.Erf:      unary(math.Erf),
 }
 
 func unary(f func(float64) float64) func(x, _ float64) float64 {

@@ -32,43 +32,29 @@ func (r Rows) moved(from Shape, i int, to Shape, j int) Rows {
 	return r
 }
 
-// argumentRows returns where the rows of n lie in argument i. ok is false unless each row of n
-// depends on its own row of that argument, and on no other.
-func argumentRows(n *Node, i int, at Rows) (_ Rows, ok bool) {
-	switch n.Op.(type) {
-	case Elementwise, Host, reshape, variable:
-		return at, true
+// ifOn returns the rows in argument i of an operation that keeps the order of the axes, provided that they
+// lie on an axis that it works along in parallel.
+func (r Rows) ifOn(n *Node, i int, parallel func(axis int) bool) (Rows, bool) {
+	axis := r.axisIn(n.Shape)
+	if axis < 0 || !parallel(axis) {
+		return r, false
 	}
-	axis, arg := at.axisIn(n.Shape), n.Args[i].Shape
-	if axis < 0 {
-		return at, false
-	}
-	source := axis
-	switch op := n.Op.(type) {
-	case permute:
-		source, ok = op.axes[axis], true
-	case broadcast, Reduce:
-		ok = arg[axis].N == n.Shape[axis].N
-	case MatMul:
-		ok = axis != len(arg)-1-i
-	case Take:
-		if op.Axis == axis && op.Distinct && at.Picked == nil && at.Count == n.Shape[axis].N {
-			at = RowsOn(arg, axis)
-			at.Picked = n.Args[1]
-			return at, true
-		}
-		ok = op.Axis != axis
-	case Put:
-		ok = op.Axis != axis
-	case Concat:
-		ok = op.Axis != axis
-	case Conv, Pool:
-		ok = i == 0 && axis == 0
-	}
-	if !ok {
-		return at, false
-	}
-	return at.moved(n.Shape, axis, arg, source), true
+	return r.moved(n.Shape, axis, n.Args[i].Shape, axis), true
+}
+
+// ifWhole is ifOn for the axes whose length does not change.
+func (r Rows) ifWhole(n *Node, i int) (Rows, bool) {
+	return r.ifOn(n, i, func(axis int) bool { return n.Args[i].Shape[axis].N == n.Shape[axis].N })
+}
+
+// unlessOn is ifOn for all axes but one.
+func (r Rows) unlessOn(n *Node, i, mixed int) (Rows, bool) {
+	return r.ifOn(n, i, func(axis int) bool { return axis != mixed })
+}
+
+// ifImages is ifOn for the images of the first argument.
+func (r Rows) ifImages(n *Node, i int) (Rows, bool) {
+	return r.ifOn(n, i, func(axis int) bool { return i == 0 && axis == 0 })
 }
 
 // edge is argument i of a node.
@@ -102,7 +88,7 @@ func align(root *Node, at Rows, active Set, accept func(edge, Rows) bool) alignm
 				a.tangled[arg] = a.tangled[arg] || a.tangled[n]
 				continue
 			}
-			rows, follows := argumentRows(n, i, own)
+			rows, follows := n.Op.rows(n, i, own)
 			before, seen := a.rows[arg]
 			switch {
 			case follows && (!seen || before == rows):

@@ -3,7 +3,7 @@ package ir
 // variable is its argument under a name of its own. No simplification looks through it, so it is on
 // every path from the argument that the user's graph has.
 type variable struct {
-	linear
+	view
 	name int
 }
 
@@ -13,6 +13,8 @@ func (b *Builder) Variable(x *Node) *Node {
 }
 
 func (variable) Strides(_ *Node, arg []int) []int                    { return arg }
+func (variable) role(*Node) role                                     { return rearranges }
+func (variable) rows(_ *Node, _ int, at Rows) (Rows, bool)           { return at, true }
 func (variable) tangent(_ *Builder, _ *Node, _ int, dot *Node) *Node { return dot }
 func (variable) adjoint(_ *Builder, _ *Node, _ int, bar *Node) *Node { return bar }
 

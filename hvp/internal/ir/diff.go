@@ -84,7 +84,7 @@ func (b *Builder) pushForward(part string, roots, params, directions []*Node) ma
 // termOrder returns n's arguments in the order of its tangent's terms. Of a product's two, the one
 // whose tangent is ready later comes last and adds the other, which can then run early on a GPU.
 func termOrder(n *Node, dots map[*Node]*Node) iter.Seq2[int, *Node] {
-	if _, product := n.Op.(bilinearOp); product {
+	if n.Op.role(n) == contracts {
 		first, second := dots[n.Args[0]], dots[n.Args[1]]
 		if first != nil && second != nil && first.ID > second.ID {
 			return slices.Backward(n.Args)

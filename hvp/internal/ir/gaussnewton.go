@@ -76,9 +76,10 @@ func findLoss(cost *Node, active, loss Set) (found bool) {
 		if !active[n] || len(n.Args) == 0 {
 			continue
 		}
-		passes := !model[n] && (isLinear(n, active) || isOuterPartOfLoss(n))
-		convex := !model[n] && !passes && isConvex(n)
-		loss[n], found = passes || convex, found || convex
+		f := n.Op.form(n, active)
+		passes := !model[n] && (isLinear(n, active) || f == root || isLogOfSumExp(n))
+		ends := !model[n] && !passes && (f == convex || f == concave)
+		loss[n], found = passes || ends, found || ends
 		for _, arg := range n.Args {
 			model[arg] = model[arg] || !passes
 		}
@@ -86,30 +87,9 @@ func findLoss(cost *Node, active, loss Set) (found bool) {
 	return found
 }
 
-// isLinear reports whether n has no curvature in the arguments that vary.
-func isLinear(n *Node, varying Set) bool {
-	if _, ok := n.Op.(bilinearOp); ok {
-		return !varying[n.Args[0]] || !varying[n.Args[1]]
-	}
-	e, ok := n.Op.(Elementwise)
-	if !ok {
-		_, curved := n.Op.(Host)
-		return !curved
-	}
-	switch e.Op {
-	case kernels.Load, kernels.Add, kernels.Sub, kernels.Neg, kernels.Abs, kernels.Min, kernels.Max, kernels.Rectify:
-		return true
-	case kernels.Mul:
-		return !varying[n.Args[0]] || !varying[n.Args[1]]
-	case kernels.Div:
-		return !varying[n.Args[1]]
-	}
-	return false
-}
-
-// isOuterPartOfLoss recognises the root of a norm and the logarithm of a
-// log-sum-exp, which are convex only together with what they are applied to.
-func isOuterPartOfLoss(n *Node) bool {
+// isLogOfSumExp recognises the logarithm of a log-sum-exp. Like the root of a norm, it is convex only
+// together with what it is applied to.
+func isLogOfSumExp(n *Node) bool {
 	if n.Op == (Elementwise{kernels.Log}) {
 		sum, _ := Layout(n.Args[0])
 		if _, ok := sum.Op.(Reduce); ok {
@@ -117,15 +97,5 @@ func isOuterPartOfLoss(n *Node) bool {
 			return terms.Op == Elementwise{kernels.Exp}
 		}
 	}
-	return n.Op == Elementwise{kernels.Sqrt}
-}
-
-// isConvex reports whether n is convex with the sign that losses give it.
-func isConvex(n *Node) bool {
-	e, _ := n.Op.(Elementwise)
-	switch e.Op {
-	case kernels.Exp, kernels.Expm1, kernels.Softplus, kernels.Log, kernels.Log1p, kernels.Pow:
-		return true
-	}
-	return e.Op == kernels.Mul && n.Args[0] == n.Args[1]
+	return false
 }

@@ -10,7 +10,11 @@ type Host struct {
 	Order int
 }
 
-func (Host) varies(int) bool { return true }
+func (Host) varies(int) bool                           { return true }
+func (Host) form(*Node, Set) form                      { return general }
+func (Host) role(*Node) role                           { return computes }
+func (Host) rows(_ *Node, _ int, at Rows) (Rows, bool) { return at, true }
+func (h Host) Accept(v Visitor)                        { v.Host(h) }
 
 // Host returns f of each element of x.
 func (b *Builder) Host(f *Function, x *Node) *Node { return b.host(Host{F: f}, x) }

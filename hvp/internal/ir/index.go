@@ -13,13 +13,37 @@ type Index struct {
 	Distinct          bool // no position is listed twice
 }
 
-func (Index) varies(i int) bool { return i == 0 }
-
 // Take selects positions.
 type Take struct{ Index }
 
+func (Take) varies(i int) bool    { return i == 0 }
+func (Take) form(*Node, Set) form { return affine }
+func (t Take) Accept(v Visitor)   { v.Take(t) }
+
+func (Take) role(n *Node) role {
+	if len(n.Args) == 1 {
+		return rearranges
+	}
+	return computes // a list is data
+}
+
+func (t Take) rows(n *Node, i int, at Rows) (Rows, bool) {
+	if axis := at.axisIn(n.Shape); axis == t.Axis && t.Distinct && at.Picked == nil && at.Count == n.Shape[axis].N {
+		at = RowsOn(n.Args[i].Shape, axis)
+		at.Picked = n.Args[1]
+		return at, true
+	}
+	return at.unlessOn(n, i, t.Axis)
+}
+
 // Put is the transpose of Take: it adds its argument into zeros.
 type Put struct{ Index }
+
+func (Put) varies(i int) bool                           { return i == 0 }
+func (Put) form(*Node, Set) form                        { return affine }
+func (Put) role(*Node) role                             { return computes }
+func (p Put) rows(n *Node, i int, at Rows) (Rows, bool) { return at.unlessOn(n, i, p.Axis) }
+func (p Put) Accept(v Visitor)                          { v.Put(p) }
 
 func with(s Shape, axis int, d Dim) Shape {
 	s = slices.Clone(s)
@@ -68,10 +92,13 @@ func (b *Builder) Diagonal(x *Node) *Node {
 }
 
 // Concat joins its arguments along an axis.
-type Concat struct {
-	linear
-	Axis int
-}
+type Concat struct{ Axis int }
+
+func (Concat) varies(int) bool                             { return true }
+func (Concat) form(*Node, Set) form                        { return affine }
+func (Concat) role(*Node) role                             { return computes }
+func (c Concat) rows(n *Node, i int, at Rows) (Rows, bool) { return at.unlessOn(n, i, c.Axis) }
+func (c Concat) Accept(v Visitor)                          { v.Concat(c) }
 
 // Concat joins arrays that agree on every other axis.
 func (b *Builder) Concat(axis int, parts ...*Node) *Node {

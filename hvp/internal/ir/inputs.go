@@ -19,7 +19,7 @@ func (b *Builder) InputSquares(root *Node, params []*Node) []*Node {
 			switch param := owners[arg]; {
 			case !active[n]:
 			case param == nil:
-				sums[n] = sums[n] || sums[arg] && (adds || rearranges(n))
+				sums[n] = sums[n] || sums[arg] && (adds || n.Op.role(n) == rearranges)
 			case adds:
 				biases[param] = biases[param] || sums[n.Args[1-i]]
 			case multiplies(n, i, computed, owners):
@@ -53,13 +53,6 @@ func (b *Builder) InputSquares(root *Node, params []*Node) []*Node {
 	return b.orZeros(bars, params)
 }
 
-// rearranges reports whether n only holds elements of its one argument.
-func rearranges(n *Node) bool {
-	_, view := n.Op.(View)
-	_, slice := n.Op.(Take)
-	return (view || slice || n.Op == Elementwise{kernels.Load}) && len(n.Args) == 1 && n.Op.varies(0)
-}
-
 // dependents returns the nodes that depend on params in any way. owners maps those that only rearrange
 // one parameter's elements to that parameter.
 func dependents(root *Node, params []*Node) (computed Set, owners map[*Node]*Node) {
@@ -69,7 +62,7 @@ func dependents(root *Node, params []*Node) (computed Set, owners map[*Node]*Nod
 	}
 	for _, n := range Needed(root) {
 		computed[n] = computed[n] || slices.ContainsFunc(n.Args, func(arg *Node) bool { return computed[arg] })
-		if rearranges(n) && owners[n.Args[0]] != nil {
+		if n.Op.role(n) == rearranges && owners[n.Args[0]] != nil {
 			owners[n] = owners[n.Args[0]]
 		}
 	}
@@ -79,7 +72,7 @@ func dependents(root *Node, params []*Node) (computed Set, owners map[*Node]*Nod
 // multiplies reports whether n applies its argument i to an input, as a layer does. A product of
 // weights with weights or with a constant is none, since penalties are written so.
 func multiplies(n *Node, i int, computed Set, owners map[*Node]*Node) bool {
-	if _, layer := n.Op.(bilinearOp); layer || n.Op == (SparseMul{}) {
+	if n.Op.role(n) == contracts {
 		return owners[n.Args[1-i]] == nil
 	}
 	return n.Op == Elementwise{kernels.Mul} && hasData(n.Args[1-i], computed)

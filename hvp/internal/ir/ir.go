@@ -65,33 +65,16 @@ type Node struct {
 	Origin Origin
 }
 
-// Op is an operation and its derivative rules.
-type Op interface {
-	// varies reports whether the result has a derivative in argument i.
-	varies(i int) bool
-	// tangent returns the change in n when argument i changes by dot.
-	tangent(b *Builder, n *Node, i int, dot *Node) *Node
-	// adjoint is the transpose of tangent, applied to bar.
-	adjoint(b *Builder, n *Node, i int, bar *Node) *Node
-}
-
-// fixed is embedded by operations that have no derivative.
-type fixed struct{}
-
-func (fixed) varies(int) bool                           { return false }
-func (fixed) tangent(*Builder, *Node, int, *Node) *Node { return nil }
-func (fixed) adjoint(*Builder, *Node, int, *Node) *Node { return nil }
-
 // Leaf is memory that is bound when the program runs.
 type Leaf struct {
-	fixed
+	source
 	Slot, Offset int
 	Packed       bool // see [Builder.Packed]
 }
 
 // Const has the same value in every element.
 type Const struct {
-	fixed
+	source
 	Value float64
 }
 

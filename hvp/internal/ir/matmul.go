@@ -1,13 +1,11 @@
 package ir
 
-// bilinear is embedded by operations that are linear in each of two arguments.
+// bilinear is embedded by products, which are linear in each of two arguments.
 type bilinear struct{}
 
-func (bilinear) varies(int) bool { return true }
-func (bilinear) isBilinear()     {}
-
-// bilinearOp is an operation that embeds it.
-type bilinearOp interface{ isBilinear() }
+func (bilinear) varies(int) bool                { return true }
+func (bilinear) form(n *Node, varying Set) form { return productForm(n, varying) }
+func (bilinear) role(*Node) role                { return contracts }
 
 // replaced returns n's two arguments, with one of them replaced.
 func replaced(n *Node, i int, by *Node) (x, y *Node) {
@@ -20,6 +18,9 @@ func replaced(n *Node, i int, by *Node) (x, y *Node) {
 // MatMul multiplies two matrices or, if they have three axes, two stacks of them.
 // Each is dense or the transpose of dense.
 type MatMul struct{ bilinear }
+
+func (MatMul) rows(n *Node, i int, at Rows) (Rows, bool) { return at.unlessOn(n, i, len(n.Shape)-1-i) }
+func (m MatMul) Accept(v Visitor)                        { v.MatMul(m) }
 
 // MatMul returns the matrix product of x and y.
 func (b *Builder) MatMul(x, y *Node) *Node {

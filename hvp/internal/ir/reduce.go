@@ -9,9 +9,20 @@ import (
 // Reduce folds axes From to To-1 of a dense array with Add or Max, and leaves
 // them with length 1.
 type Reduce struct {
-	linear
 	Op       kernels.Op
 	From, To int
+}
+
+func (Reduce) varies(int) bool                           { return true }
+func (Reduce) role(*Node) role                           { return computes }
+func (Reduce) rows(n *Node, i int, at Rows) (Rows, bool) { return at.ifWhole(n, i) }
+func (r Reduce) Accept(v Visitor)                        { v.Reduce(r) }
+
+func (r Reduce) form(*Node, Set) form {
+	if r.Op == kernels.Max {
+		return kinked
+	}
+	return affine
 }
 
 // Reduce folds the given axes of x and leaves them with length 1.
@@ -99,6 +110,11 @@ func (b *Builder) Softmax(x *Node, axis int, log bool) *Node {
 
 // Threshold is kernels.Device.Threshold along the last axis.
 type Threshold struct{ fixed }
+
+func (Threshold) form(*Node, Set) form                      { return kinked }
+func (Threshold) role(*Node) role                           { return computes }
+func (Threshold) rows(n *Node, i int, at Rows) (Rows, bool) { return at.ifWhole(n, i) }
+func (t Threshold) Accept(v Visitor)                        { v.Threshold(t) }
 
 // Sparsemax projects x onto the simplex along its last axis. The threshold only
 // decides the support, on which the result is affine in x.

@@ -38,24 +38,10 @@ func AnalyseRows(root *Node, moments Set) RowUse {
 			return RowUse{Subset: err, Shares: err, Chunks: err}
 		case moments[n] && fromPooled && use.Chunks == nil:
 			use.Chunks = &Error{n.Origin.Name, "is a BatchNorm in training mode, whose rows depend on each other, so they cannot be split into chunks"}
-		case fromPooled && use.Shares == nil && !isAffine(n, pooled):
+		case fromPooled && use.Shares == nil && n.Op.form(n, pooled) != affine:
 			use.Shares = &Error{n.Origin.Name, "is not linear in a sum over the batch's rows, so they cannot be split into chunks"}
 		}
 	}
 	use.Chunks = cmp.Or(use.Shares, use.Chunks)
 	return use
-}
-
-// isAffine is isLinear without the piecewise linear operations.
-func isAffine(n *Node, varying Set) bool {
-	var op kernels.Op
-	switch o := n.Op.(type) {
-	case Elementwise:
-		op = o.Op
-	case Reduce:
-		op = o.Op
-	case Choose, Threshold:
-		return false
-	}
-	return isLinear(n, varying) && !slices.Contains([]kernels.Op{kernels.Abs, kernels.Min, kernels.Max, kernels.Rectify}, op)
 }

@@ -34,7 +34,11 @@ func CheckPacked(root *Node) error {
 	return nil
 }
 
-func (SparseMul) varies(i int) bool { return i == 1 }
+func (SparseMul) varies(i int) bool                         { return i == 1 }
+func (SparseMul) form(*Node, Set) form                      { return affine }
+func (SparseMul) role(*Node) role                           { return contracts }
+func (SparseMul) rows(_ *Node, _ int, at Rows) (Rows, bool) { return at, false }
+func (s SparseMul) Accept(v Visitor)                        { v.SparseMul(s) }
 
 func (SparseMul) tangent(b *Builder, n *Node, _ int, dot *Node) *Node {
 	return b.MatMul(n.Args[0], dot)

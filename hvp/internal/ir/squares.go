@@ -70,28 +70,17 @@ func (s *Squares) outerPart() (outer Set, ok bool) {
 		all := func(set Set) bool {
 			return !slices.ContainsFunc(n.Args, func(a *Node) bool { return s.active[a] && !set[a] })
 		}
-		switch {
+		switch f := n.Op.form(n, s.active); {
 		case !s.active[n]:
 		case len(n.Args) == 0:
 			affine[n] = true
 		case s.rootOf(n) != nil:
 			pure[n], affine[n] = true, true
-		case isLinear(n, s.active) && all(affine), isConcave(n) && all(pure):
+		case isLinear(n, s.active) && all(affine), (f == concave || f == root) && all(pure):
 			outer[n], pure[n], affine[n] = true, all(pure), true
 		}
 	}
 	return outer, affine[s.cost]
-}
-
-func isConcave(n *Node) bool {
-	switch e, _ := n.Op.(Elementwise); e.Op {
-	case kernels.Sqrt, kernels.Log, kernels.Log1p:
-		return true
-	case kernels.Pow:
-		exponent, ok := n.Args[1].Op.(Const)
-		return ok && exponent.Value > 0 && exponent.Value < 1
-	}
-	return false
 }
 
 // rootOf returns r if n is r⊙r or rᵀr, where each factor may also be scaled by constants.

@@ -67,19 +67,28 @@ func (b *Builder) view(op View, x *Node, shape Shape) *Node {
 	return b.node(op, shape, x.DType, x)
 }
 
-// linear is embedded by operations that are linear in every argument.
-type linear struct{}
+// view is embedded by the views. They need no kernel, and are linear.
+type view struct{}
 
-func (linear) varies(int) bool { return true }
+func (view) varies(int) bool      { return true }
+func (view) form(*Node, Set) form { return affine }
+func (view) Accept(Visitor)       {}
 
 type stop struct{ fixed }
 
-func (stop) Strides(_ *Node, arg []int) []int { return arg }
+func (stop) Strides(_ *Node, arg []int) []int          { return arg }
+func (stop) form(*Node, Set) form                      { return affine }
+func (stop) role(*Node) role                           { return computes } // its elements are no longer weights
+func (stop) rows(_ *Node, _ int, at Rows) (Rows, bool) { return at, true }
+func (stop) Accept(Visitor)                            {}
 
 // Stop returns x as a constant for differentiation.
 func (b *Builder) Stop(x *Node) *Node { return b.view(stop{}, x, x.Shape) }
 
-type reshape struct{ linear }
+type reshape struct{ view }
+
+func (reshape) role(*Node) role                           { return rearranges }
+func (reshape) rows(_ *Node, _ int, at Rows) (Rows, bool) { return at, true }
 
 // Reshape returns x's elements, in order, in another shape.
 func (b *Builder) Reshape(x *Node, shape Shape) *Node {
@@ -124,8 +133,18 @@ func (reshape) adjoint(b *Builder, n *Node, _ int, bar *Node) *Node {
 }
 
 type permute struct {
-	linear
+	view
 	axes []int
+}
+
+func (permute) role(*Node) role { return rearranges }
+
+func (p permute) rows(n *Node, _ int, at Rows) (Rows, bool) {
+	axis := at.axisIn(n.Shape)
+	if axis < 0 {
+		return at, false
+	}
+	return at.moved(n.Shape, axis, n.Args[0].Shape, p.axes[axis]), true
 }
 
 // Permute returns the array whose axis i is x's axis axes[i].
@@ -169,7 +188,10 @@ func (p permute) adjoint(b *Builder, _ *Node, _ int, bar *Node) *Node {
 	return b.Permute(bar, inverse...)
 }
 
-type broadcast struct{ linear }
+type broadcast struct{ view }
+
+func (broadcast) role(*Node) role                           { return rearranges }
+func (broadcast) rows(n *Node, i int, at Rows) (Rows, bool) { return at.ifWhole(n, i) }
 
 // Broadcast repeats x along its axes of length 1 to fill shape. A single number
 // may have any rank.

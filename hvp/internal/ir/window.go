@@ -19,6 +19,9 @@ type Conv struct {
 	Window kernels.Window
 }
 
+func (Conv) rows(n *Node, i int, at Rows) (Rows, bool) { return at.ifImages(n, i) }
+func (c Conv) Accept(v Visitor)                        { v.Conv(c) }
+
 // Conv returns the convolution of x.
 func (b *Builder) Conv(x, filter *Node, w kernels.Window) *Node {
 	w.Channels = x.Shape[3].N
@@ -49,6 +52,9 @@ type ConvFilter struct {
 	Window kernels.Window
 }
 
+func (ConvFilter) rows(_ *Node, _ int, at Rows) (Rows, bool) { return at, false }
+func (c ConvFilter) Accept(v Visitor)                        { v.ConvFilter(c) }
+
 func (b *Builder) convFilter(x, g *Node, w kernels.Window) *Node {
 	return b.node(ConvFilter{Window: w}, Shape{{N: w.Patch()}, g.Shape[3]}, b.Origin.Precision, b.stored(x), b.stored(g))
 }
@@ -70,6 +76,11 @@ type Choose struct {
 	fixed
 	Window kernels.Window
 }
+
+func (Choose) form(*Node, Set) form                      { return kinked }
+func (Choose) role(*Node) role                           { return computes }
+func (Choose) rows(n *Node, i int, at Rows) (Rows, bool) { return at.ifImages(n, i) }
+func (c Choose) Accept(v Visitor)                        { v.Choose(c) }
 
 // Pool sums the taps under a window or, with a second argument, picks the chosen
 // one. With Backward it is the transpose of that.
@@ -94,7 +105,11 @@ func (b *Builder) pool(p Pool, x *Node, choice []*Node) *Node {
 	return b.windowed(p, w, x.Shape[3], append([]*Node{x}, choice...)...)
 }
 
-func (Pool) varies(i int) bool { return i == 0 }
+func (Pool) varies(i int) bool                         { return i == 0 }
+func (Pool) form(*Node, Set) form                      { return affine }
+func (Pool) role(*Node) role                           { return computes }
+func (Pool) rows(n *Node, i int, at Rows) (Rows, bool) { return at.ifImages(n, i) }
+func (p Pool) Accept(v Visitor)                        { v.Pool(p) }
 
 func (p Pool) tangent(b *Builder, n *Node, _ int, dot *Node) *Node { return b.pool(p, dot, n.Args[1:]) }
 

@@ -60,6 +60,7 @@ template <typename T> __device__ __forceinline__ T evaluate(int op, T x, T y) {
 	case LOG1P: return log1p(x);
 	case TANH: return tanh(x);
 	case SIGMOID: return 1 / (1 + exp(-x));
+	case ERF: return erf(x);
 	default: return maximum(x, T(0)) + log1p(exp(-fabs(x)));
 	}
 }

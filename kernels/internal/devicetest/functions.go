@@ -51,6 +51,7 @@ func functions(f *fixture) {
 		{"Tanh", kernels.Tanh, unary(math.Tanh), 4},
 		{"Sigmoid", kernels.Sigmoid, func(x, _ float64) float64 { return math.Exp(min(x, 0)) / (1 + math.Exp(-math.Abs(x))) }, 4},
 		{"Softplus", kernels.Softplus, func(x, _ float64) float64 { return max(x, 0) + math.Log1p(math.Exp(-math.Abs(x))) }, 4},
+		{"Erf", kernels.Erf, unary(math.Erf), 6},
 	} {
 		f.d.Map(&kernels.Pass{DType: f.dtype, Shape: []int{len(xs)}, Strides: [][]int{{1}, {1}}, Outputs: []int{2}, Code: []kernels.Instr{
 			{Op: kernels.Load}, {Op: kernels.Load, A: 1}, {Op: c.op, A: 0, B: 1},

@@ -30,6 +30,7 @@ func ops(f *fixture) {
 		{kernels.Tanh, math.Ln2, 0, 0.6}, {kernels.Tanh, -1000, 0, -1},
 		{kernels.Sigmoid, math.Ln2, 0, 2.0 / 3}, {kernels.Sigmoid, -1000, 0, 0},
 		{kernels.Softplus, 0, 0, math.Ln2}, {kernels.Softplus, 1000, 0, 1000},
+		{kernels.Erf, 0.5, 0, 0.5204998778130465}, {kernels.Erf, -1000, 0, -1}, {kernels.Erf, nan, 0, nan},
 	} {
 		pass := &kernels.Pass{DType: f.dtype, Strides: [][]int{nil}, Outputs: []int{2}, Code: []kernels.Instr{
 			{Op: kernels.Load}, {Op: kernels.Const, Value: c.y}, {Op: c.op, A: 0, B: 1},

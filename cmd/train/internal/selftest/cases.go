@@ -112,8 +112,8 @@ func sparse(b bench) error {
 // everyOp gives each operation its own part of the result, on arguments between
 // 1 and 2, one of them transposed.
 func everyOp(d kernels.Device, b bench) {
-	const rows = side / int(kernels.Softplus)
-	for op := kernels.Add; op <= kernels.Softplus; op++ {
+	const rows = side / int(kernels.Erf)
+	for op := kernels.Add; op <= kernels.Erf; op++ {
 		d.Map(&kernels.Pass{DType: b.DType, Shape: []int{rows, side}, Strides: [][]int{{side, 1}, {1, side}}, Outputs: []int{7}, Code: []kernels.Instr{
 			{Op: kernels.Load, A: 0}, {Op: kernels.Load, A: 1}, {Op: kernels.Const, Value: 1},
 			{Op: kernels.Sigmoid, A: 0}, {Op: kernels.Sigmoid, A: 1}, {Op: kernels.Add, A: 2, B: 3}, {Op: kernels.Add, A: 2, B: 4},

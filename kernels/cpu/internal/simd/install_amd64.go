@@ -23,6 +23,7 @@ func install32AVX2(l *Loops[float32]) {
 	l.Ops[kernels.Exp] = exp32AVX2
 	l.Ops[kernels.Tanh] = tanh32AVX2
 	l.Ops[kernels.Sigmoid] = sigmoid32AVX2
+	l.Ops[kernels.Erf] = erf32AVX2
 	l.Axpby = axpby32AVX2
 	l.AddProduct = addProduct32AVX2
 	l.SubProduct = subProduct32AVX2
@@ -92,6 +93,7 @@ func install32AVX512(l *Loops[float32]) {
 	l.Ops[kernels.Exp] = exp32AVX512
 	l.Ops[kernels.Tanh] = tanh32AVX512
 	l.Ops[kernels.Sigmoid] = sigmoid32AVX512
+	l.Ops[kernels.Erf] = erf32AVX512
 	l.Axpby = axpby32AVX512
 	l.AddProduct = addProduct32AVX512
 	l.SubProduct = subProduct32AVX512

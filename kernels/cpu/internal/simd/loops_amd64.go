@@ -148,6 +148,15 @@ func tanh32AVX2(dst []float32, x []float32, y []float32)
 //go:noescape
 func sigmoid32AVX2(dst []float32, x []float32, y []float32)
 
+// erf32AVX2 is
+//
+//	for i := range dst {
+//		dst[i] = math.Erf(x[i])
+//	}
+//
+//go:noescape
+func erf32AVX2(dst []float32, x []float32, y []float32)
+
 // axpby32AVX2 is
 //
 //	for i := range dst {
@@ -873,6 +882,15 @@ func tanh32AVX512(dst []float32, x []float32, y []float32)
 //
 //go:noescape
 func sigmoid32AVX512(dst []float32, x []float32, y []float32)
+
+// erf32AVX512 is
+//
+//	for i := range dst {
+//		dst[i] = math.Erf(x[i])
+//	}
+//
+//go:noescape
+func erf32AVX512(dst []float32, x []float32, y []float32)
 
 // axpby32AVX512 is
 //

@@ -27,6 +27,7 @@ func install32NEON(l *Loops[float32]) {
 	l.Ops[kernels.Exp] = exp32NEON
 	l.Ops[kernels.Tanh] = tanh32NEON
 	l.Ops[kernels.Sigmoid] = sigmoid32NEON
+	l.Ops[kernels.Erf] = erf32NEON
 	l.Ops[kernels.Log] = log32NEON
 	l.Argmax = argmax32NEON
 	l.Select = selectTap32NEON
@@ -133,6 +134,9 @@ func tanh32NEON(dst, x, y []float32)
 
 //go:noescape
 func sigmoid32NEON(dst, x, y []float32)
+
+//go:noescape
+func erf32NEON(dst, x, y []float32)
 
 //go:noescape
 func log32NEON(dst, x, y []float32)

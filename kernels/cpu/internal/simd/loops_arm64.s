@@ -1304,6 +1304,296 @@ by1:
 by1_end:
 	RET
 
+TEXT ·erf32NEON(SB), NOSPLIT, $0-72
+	MOVD $0x40866666, R9
+	VDUP R9, V31.S4
+	MOVD $0xc0866666, R9
+	VDUP R9, V30.S4
+	MOVD $0x34184f58, R9
+	VDUP R9, V29.S4
+	MOVD $0xb6be336e, R9
+	VDUP R9, V28.S4
+	MOVD $0x38b7c9c4, R9
+	VDUP R9, V27.S4
+	MOVD $0xba2278fc, R9
+	VDUP R9, V26.S4
+	MOVD $0xb949267b, R9
+	VDUP R9, V25.S4
+	MOVD $0x3dd27895, R9
+	VDUP R9, V24.S4
+	MOVD $0x3f906ebb, R9
+	VDUP R9, V23.S4
+	MOVD $0x42200000, R9
+	VDUP R9, V22.S4
+	MOVD $0x4b400000, R9
+	VDUP R9, V21.S4
+	MOVD $0x3fb8aa3b, R9
+	VDUP R9, V20.S4
+	MOVD $0x3f317000, R9
+	VDUP R9, V19.S4
+	MOVD $0x3805fdf4, R9
+	VDUP R9, V18.S4
+	MOVD $0x39500d01, R9
+	VDUP R9, V17.S4
+	MOVD $0x3ab60b61, R9
+	VDUP R9, V16.S4
+	MOVD $0x3c088889, R9
+	VDUP R9, V15.S4
+	MOVD $0x3d2aaaab, R9
+	VDUP R9, V14.S4
+	MOVD $0x3e2aaaab, R9
+	VDUP R9, V13.S4
+	MOVD $0x3f000000, R9
+	VDUP R9, V12.S4
+	MOVD $0x4b40007f, R9
+	VDUP R9, V11.S4
+	MOVD $0x3f800000, R9
+	VDUP R9, V10.S4
+	MOVD $0x40000000, R9
+	VDUP R9, V9.S4
+	MOVD $0x80000000, R9
+	VDUP R9, V8.S4
+	MOVD dst_len+8(FP), R0
+	MOVD x_base+24(FP), R1
+	MOVD y_base+48(FP), R2
+	MOVD dst_base+0(FP), R3
+
+by16:
+	CMP $16, R0
+	BLT by16_end
+	VLD1.P 64(R1), [V0.S4, V1.S4, V2.S4, V3.S4]
+	WORD $0x4ebff400 // fmin v0, v0, v31
+	WORD $0x4e3ef400 // fmax v0, v0, v30
+	WORD $0x6e20dc04 // fmul v4, v0, v0
+	VMOV V28.B16, V6.B16
+	WORD $0x4e24cfa6 // fmla v6, v29, v4
+	VMOV V27.B16, V5.B16
+	WORD $0x4e24ccc5 // fmla v5, v6, v4
+	VMOV V26.B16, V6.B16
+	WORD $0x4e24cca6 // fmla v6, v5, v4
+	VMOV V25.B16, V5.B16
+	WORD $0x4e24ccc5 // fmla v5, v6, v4
+	VMOV V24.B16, V6.B16
+	WORD $0x4e24cca6 // fmla v6, v5, v4
+	VMOV V23.B16, V5.B16
+	WORD $0x4e24ccc5 // fmla v5, v6, v4
+	WORD $0x6e25dc00 // fmul v0, v0, v5
+	WORD $0x4ea0f804 // fabs v4, v0
+	WORD $0x4e24d484 // fadd v4, v4, v4
+	WORD $0x4eb6f484 // fmin v4, v4, v22
+	VMOV V21.B16, V5.B16
+	WORD $0x4e34cc85 // fmla v5, v4, v20
+	WORD $0x4eb5d4a5 // fsub v5, v5, v21
+	WORD $0x4eb3cca4 // fmls v4, v5, v19
+	WORD $0x4eb2cca4 // fmls v4, v5, v18
+	VMOV V16.B16, V6.B16
+	WORD $0x4e24ce26 // fmla v6, v17, v4
+	VMOV V15.B16, V7.B16
+	WORD $0x4e24ccc7 // fmla v7, v6, v4
+	VMOV V14.B16, V6.B16
+	WORD $0x4e24cce6 // fmla v6, v7, v4
+	VMOV V13.B16, V7.B16
+	WORD $0x4e24ccc7 // fmla v7, v6, v4
+	VMOV V12.B16, V6.B16
+	WORD $0x4e24cce6 // fmla v6, v7, v4
+	WORD $0x6e24dc87 // fmul v7, v4, v4
+	WORD $0x4e26cce4 // fmla v4, v7, v6
+	WORD $0x4e2bd4a5 // fadd v5, v5, v11
+	WORD $0x4f3754a5 // shl v5, v5, #23
+	WORD $0x4eaad4a6 // fsub v6, v5, v10
+	WORD $0x4e24cca6 // fmla v6, v5, v4
+	WORD $0x4e29d4c4 // fadd v4, v6, v9
+	WORD $0x6e24fcc6 // fdiv v6, v6, v4
+	WORD $0x6ee81cc0 // bif v0, v6, v8
+	WORD $0x4ebff421 // fmin v1, v1, v31
+	WORD $0x4e3ef421 // fmax v1, v1, v30
+	WORD $0x6e21dc24 // fmul v4, v1, v1
+	VMOV V28.B16, V6.B16
+	WORD $0x4e24cfa6 // fmla v6, v29, v4
+	VMOV V27.B16, V5.B16
+	WORD $0x4e24ccc5 // fmla v5, v6, v4
+	VMOV V26.B16, V6.B16
+	WORD $0x4e24cca6 // fmla v6, v5, v4
+	VMOV V25.B16, V5.B16
+	WORD $0x4e24ccc5 // fmla v5, v6, v4
+	VMOV V24.B16, V6.B16
+	WORD $0x4e24cca6 // fmla v6, v5, v4
+	VMOV V23.B16, V5.B16
+	WORD $0x4e24ccc5 // fmla v5, v6, v4
+	WORD $0x6e25dc21 // fmul v1, v1, v5
+	WORD $0x4ea0f824 // fabs v4, v1
+	WORD $0x4e24d484 // fadd v4, v4, v4
+	WORD $0x4eb6f484 // fmin v4, v4, v22
+	VMOV V21.B16, V5.B16
+	WORD $0x4e34cc85 // fmla v5, v4, v20
+	WORD $0x4eb5d4a5 // fsub v5, v5, v21
+	WORD $0x4eb3cca4 // fmls v4, v5, v19
+	WORD $0x4eb2cca4 // fmls v4, v5, v18
+	VMOV V16.B16, V6.B16
+	WORD $0x4e24ce26 // fmla v6, v17, v4
+	VMOV V15.B16, V7.B16
+	WORD $0x4e24ccc7 // fmla v7, v6, v4
+	VMOV V14.B16, V6.B16
+	WORD $0x4e24cce6 // fmla v6, v7, v4
+	VMOV V13.B16, V7.B16
+	WORD $0x4e24ccc7 // fmla v7, v6, v4
+	VMOV V12.B16, V6.B16
+	WORD $0x4e24cce6 // fmla v6, v7, v4
+	WORD $0x6e24dc87 // fmul v7, v4, v4
+	WORD $0x4e26cce4 // fmla v4, v7, v6
+	WORD $0x4e2bd4a5 // fadd v5, v5, v11
+	WORD $0x4f3754a5 // shl v5, v5, #23
+	WORD $0x4eaad4a6 // fsub v6, v5, v10
+	WORD $0x4e24cca6 // fmla v6, v5, v4
+	WORD $0x4e29d4c4 // fadd v4, v6, v9
+	WORD $0x6e24fcc6 // fdiv v6, v6, v4
+	WORD $0x6ee81cc1 // bif v1, v6, v8
+	WORD $0x4ebff442 // fmin v2, v2, v31
+	WORD $0x4e3ef442 // fmax v2, v2, v30
+	WORD $0x6e22dc44 // fmul v4, v2, v2
+	VMOV V28.B16, V6.B16
+	WORD $0x4e24cfa6 // fmla v6, v29, v4
+	VMOV V27.B16, V5.B16
+	WORD $0x4e24ccc5 // fmla v5, v6, v4
+	VMOV V26.B16, V6.B16
+	WORD $0x4e24cca6 // fmla v6, v5, v4
+	VMOV V25.B16, V5.B16
+	WORD $0x4e24ccc5 // fmla v5, v6, v4
+	VMOV V24.B16, V6.B16
+	WORD $0x4e24cca6 // fmla v6, v5, v4
+	VMOV V23.B16, V5.B16
+	WORD $0x4e24ccc5 // fmla v5, v6, v4
+	WORD $0x6e25dc42 // fmul v2, v2, v5
+	WORD $0x4ea0f844 // fabs v4, v2
+	WORD $0x4e24d484 // fadd v4, v4, v4
+	WORD $0x4eb6f484 // fmin v4, v4, v22
+	VMOV V21.B16, V5.B16
+	WORD $0x4e34cc85 // fmla v5, v4, v20
+	WORD $0x4eb5d4a5 // fsub v5, v5, v21
+	WORD $0x4eb3cca4 // fmls v4, v5, v19
+	WORD $0x4eb2cca4 // fmls v4, v5, v18
+	VMOV V16.B16, V6.B16
+	WORD $0x4e24ce26 // fmla v6, v17, v4
+	VMOV V15.B16, V7.B16
+	WORD $0x4e24ccc7 // fmla v7, v6, v4
+	VMOV V14.B16, V6.B16
+	WORD $0x4e24cce6 // fmla v6, v7, v4
+	VMOV V13.B16, V7.B16
+	WORD $0x4e24ccc7 // fmla v7, v6, v4
+	VMOV V12.B16, V6.B16
+	WORD $0x4e24cce6 // fmla v6, v7, v4
+	WORD $0x6e24dc87 // fmul v7, v4, v4
+	WORD $0x4e26cce4 // fmla v4, v7, v6
+	WORD $0x4e2bd4a5 // fadd v5, v5, v11
+	WORD $0x4f3754a5 // shl v5, v5, #23
+	WORD $0x4eaad4a6 // fsub v6, v5, v10
+	WORD $0x4e24cca6 // fmla v6, v5, v4
+	WORD $0x4e29d4c4 // fadd v4, v6, v9
+	WORD $0x6e24fcc6 // fdiv v6, v6, v4
+	WORD $0x6ee81cc2 // bif v2, v6, v8
+	WORD $0x4ebff463 // fmin v3, v3, v31
+	WORD $0x4e3ef463 // fmax v3, v3, v30
+	WORD $0x6e23dc64 // fmul v4, v3, v3
+	VMOV V28.B16, V6.B16
+	WORD $0x4e24cfa6 // fmla v6, v29, v4
+	VMOV V27.B16, V5.B16
+	WORD $0x4e24ccc5 // fmla v5, v6, v4
+	VMOV V26.B16, V6.B16
+	WORD $0x4e24cca6 // fmla v6, v5, v4
+	VMOV V25.B16, V5.B16
+	WORD $0x4e24ccc5 // fmla v5, v6, v4
+	VMOV V24.B16, V6.B16
+	WORD $0x4e24cca6 // fmla v6, v5, v4
+	VMOV V23.B16, V5.B16
+	WORD $0x4e24ccc5 // fmla v5, v6, v4
+	WORD $0x6e25dc63 // fmul v3, v3, v5
+	WORD $0x4ea0f864 // fabs v4, v3
+	WORD $0x4e24d484 // fadd v4, v4, v4
+	WORD $0x4eb6f484 // fmin v4, v4, v22
+	VMOV V21.B16, V5.B16
+	WORD $0x4e34cc85 // fmla v5, v4, v20
+	WORD $0x4eb5d4a5 // fsub v5, v5, v21
+	WORD $0x4eb3cca4 // fmls v4, v5, v19
+	WORD $0x4eb2cca4 // fmls v4, v5, v18
+	VMOV V16.B16, V6.B16
+	WORD $0x4e24ce26 // fmla v6, v17, v4
+	VMOV V15.B16, V7.B16
+	WORD $0x4e24ccc7 // fmla v7, v6, v4
+	VMOV V14.B16, V6.B16
+	WORD $0x4e24cce6 // fmla v6, v7, v4
+	VMOV V13.B16, V7.B16
+	WORD $0x4e24ccc7 // fmla v7, v6, v4
+	VMOV V12.B16, V6.B16
+	WORD $0x4e24cce6 // fmla v6, v7, v4
+	WORD $0x6e24dc87 // fmul v7, v4, v4
+	WORD $0x4e26cce4 // fmla v4, v7, v6
+	WORD $0x4e2bd4a5 // fadd v5, v5, v11
+	WORD $0x4f3754a5 // shl v5, v5, #23
+	WORD $0x4eaad4a6 // fsub v6, v5, v10
+	WORD $0x4e24cca6 // fmla v6, v5, v4
+	WORD $0x4e29d4c4 // fadd v4, v6, v9
+	WORD $0x6e24fcc6 // fdiv v6, v6, v4
+	WORD $0x6ee81cc3 // bif v3, v6, v8
+	VST1.P [V0.S4, V1.S4, V2.S4, V3.S4], 64(R3)
+	SUB $16, R0
+	B by16
+
+by16_end:
+
+by1:
+	CMP $1, R0
+	BLT by1_end
+	FMOVS.P 4(R1), F0
+	WORD $0x4ebff400 // fmin v0, v0, v31
+	WORD $0x4e3ef400 // fmax v0, v0, v30
+	WORD $0x6e20dc04 // fmul v4, v0, v0
+	VMOV V28.B16, V6.B16
+	WORD $0x4e24cfa6 // fmla v6, v29, v4
+	VMOV V27.B16, V5.B16
+	WORD $0x4e24ccc5 // fmla v5, v6, v4
+	VMOV V26.B16, V6.B16
+	WORD $0x4e24cca6 // fmla v6, v5, v4
+	VMOV V25.B16, V5.B16
+	WORD $0x4e24ccc5 // fmla v5, v6, v4
+	VMOV V24.B16, V6.B16
+	WORD $0x4e24cca6 // fmla v6, v5, v4
+	VMOV V23.B16, V5.B16
+	WORD $0x4e24ccc5 // fmla v5, v6, v4
+	WORD $0x6e25dc00 // fmul v0, v0, v5
+	WORD $0x4ea0f804 // fabs v4, v0
+	WORD $0x4e24d484 // fadd v4, v4, v4
+	WORD $0x4eb6f484 // fmin v4, v4, v22
+	VMOV V21.B16, V5.B16
+	WORD $0x4e34cc85 // fmla v5, v4, v20
+	WORD $0x4eb5d4a5 // fsub v5, v5, v21
+	WORD $0x4eb3cca4 // fmls v4, v5, v19
+	WORD $0x4eb2cca4 // fmls v4, v5, v18
+	VMOV V16.B16, V6.B16
+	WORD $0x4e24ce26 // fmla v6, v17, v4
+	VMOV V15.B16, V7.B16
+	WORD $0x4e24ccc7 // fmla v7, v6, v4
+	VMOV V14.B16, V6.B16
+	WORD $0x4e24cce6 // fmla v6, v7, v4
+	VMOV V13.B16, V7.B16
+	WORD $0x4e24ccc7 // fmla v7, v6, v4
+	VMOV V12.B16, V6.B16
+	WORD $0x4e24cce6 // fmla v6, v7, v4
+	WORD $0x6e24dc87 // fmul v7, v4, v4
+	WORD $0x4e26cce4 // fmla v4, v7, v6
+	WORD $0x4e2bd4a5 // fadd v5, v5, v11
+	WORD $0x4f3754a5 // shl v5, v5, #23
+	WORD $0x4eaad4a6 // fsub v6, v5, v10
+	WORD $0x4e24cca6 // fmla v6, v5, v4
+	WORD $0x4e29d4c4 // fadd v4, v6, v9
+	WORD $0x6e24fcc6 // fdiv v6, v6, v4
+	WORD $0x6ee81cc0 // bif v0, v6, v8
+	FMOVS.P F0, 4(R3)
+	SUB $1, R0
+	B by1
+
+by1_end:
+	RET
+
 TEXT ·log32NEON(SB), NOSPLIT, $0-72
 	MOVD $0x800000, R9
 	VDUP R9, V31.S4

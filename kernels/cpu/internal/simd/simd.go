@@ -5,7 +5,10 @@
 // as x where there is no dst.
 package simd
 
-import "github.com/curvopt/curvopt/kernels"
+import (
+	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/kernels"
+)
 
 //go:generate go -C gen run . -out ../loops_amd64.s -stubs ../loops_amd64.go -table ../install_amd64.go -pkg simd
 //go:generate go -C gen run ./neon -out ../loops_arm64
@@ -47,7 +50,7 @@ type Windows[T kernels.Float] func(small, choice, large []T, down, across, line,
 
 // Loops is the inner loops for one element type.
 type Loops[T kernels.Float] struct {
-	Ops   [kernels.Softplus + 1]Elementwise[T]
+	Ops   [numeric.Ops]Elementwise[T]
 	Axpby func(dst, x, y []T, a, b T)
 	// These set dst to x ± y·z, and round the product as Mul does. They may be nil.
 	AddProduct, SubProduct func(dst, x, y, z []T)

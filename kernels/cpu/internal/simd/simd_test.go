@@ -62,7 +62,7 @@ func sweep[T kernels.Float](t *testing.T, l *Loops[T]) {
 		for i := 0; i < n; i += 3 {
 			y[i] = x[i]
 		}
-		for op := kernels.Add; op <= kernels.Softplus; op++ {
+		for op := kernels.Add; int(op) < numeric.Ops; op++ {
 			l.Ops[op](dst, x, y)
 			for i, got := range dst {
 				if want := numeric.Scalar(op)(float64(x[i]), float64(y[i])); !near(got, want) || !intact() {
@@ -126,7 +126,7 @@ func wholeRange[T kernels.Float](t *testing.T, l *Loops[T]) {
 	y := slices.Clone(x)
 	slices.Reverse(y[:8])
 	dst := make([]T, len(x))
-	for op := kernels.Add; op <= kernels.Softplus; op++ {
+	for op := kernels.Add; int(op) < numeric.Ops; op++ {
 		l.Ops[op](dst, x, y)
 		for i, got := range dst {
 			if want := numeric.Scalar(op)(float64(x[i]), float64(y[i])); !near(got, want) {

@@ -27,6 +27,9 @@ func (t target) elementwiseLoops() {
 	t.long("exp", "math.Exp(x[i])", target.exp)
 	t.long("tanh", "math.Tanh(x[i])", target.tanh)
 	t.long("sigmoid", "1 / (1 + math.Exp(-x[i]))", target.sigmoid)
+	if t.size == 4 {
+		t.long("erf", "math.Erf(x[i])", target.erf)
+	}
 }
 
 func (t target) elementwise(name, moreParams, goExpr string) {

@@ -65,3 +65,13 @@ func (t target) sigmoid(x vec) vec {
 	one := t.constant(1)
 	return t.div(one, t.add(one, e))
 }
+
+func (t target) erf(x vec) vec {
+	x = t.clamp(x, recipe.ErfLimit)
+	square, p := t.mul(x, x), t.constant(recipe.ErfSeries[len(recipe.ErfSeries)-1])
+	for i := len(recipe.ErfSeries) - 2; i >= 0; i-- {
+		t.pause()
+		p = t.fma(p, square, t.constant(recipe.ErfSeries[i]))
+	}
+	return t.tanh(t.mul(x, p))
+}

@@ -13,8 +13,15 @@ const temp, temps = unroll, 6
 
 // transcendental emits the loop for the kernels.Op of the given name.
 func (t target) transcendental(name string, body func(f *formula, x int)) {
+	t.formulaLoop(name, temps, body)
+}
+
+// erf has so many constants that it must do with fewer registers.
+func (t target) erf() { t.formulaLoop("Erf", 4, (*formula).erf) }
+
+func (t target) formulaLoop(name string, spoilt int, body func(f *formula, x int)) {
 	t.install("l.Ops[kernels.%s] = %s", name, t.function(strings.ToLower(name), "(dst, x, y []T)", 72))
-	t.withConstants(temp+temps, func(f *formula) {
+	t.withConstants(temp+spoilt, func(f *formula) {
 		t.elementwise(1, func(x, _ int) { body(f, x) })
 	})
 }
@@ -24,6 +31,9 @@ func (t target) exponentials() {
 	t.transcendental("Exp", (*formula).exp)
 	t.transcendental("Tanh", (*formula).tanh)
 	t.transcendental("Sigmoid", (*formula).sigmoid)
+	if t.size == 4 {
+		t.erf()
+	}
 }
 
 func (t target) format() recipe.Format { return recipe.FormatOf(t.size) }
@@ -95,4 +105,14 @@ func (f *formula) sigmoid(x int) {
 	f.exp(x)
 	f.do(fadd, x, x, f.constant(1))
 	f.do(fdiv, x, f.constant(1), x)
+}
+
+func (f *formula) erf(x int) {
+	const square, p, spare = temp, temp + 1, temp + 2
+	f.do(fmin, x, x, f.constant(recipe.ErfLimit))
+	f.do(fmax, x, x, f.constant(-recipe.ErfLimit))
+	f.do(fmul, square, x, x)
+	f.horner(p, spare, square, recipe.ErfSeries)
+	f.do(fmul, x, x, p)
+	f.tanh(x)
 }

@@ -31,6 +31,12 @@ func (f Format) Rounder() float64 { return math.Ldexp(1.5, f.Mantissa) }
 // TanhLimit is a magnitude at which tanh has reached 1 in both precisions.
 const TanhLimit = 20
 
+// In float32, erf(x) is tanh(x·P(x²)), where P is ErfSeries from the constant term up. It is a minimax fit
+// to the relative error of erf, which has reached 1 by ErfLimit.
+const ErfLimit = 4.2
+
+var ErfSeries = []float64{1.12837923, 0.102769054, -0.000191831889, -0.000619783765, 8.76370177e-05, -5.66842846e-06, 1.41849682e-07}
+
 // The multipliers of Philox, and the bits of √½ in float32.
 const (
 	Philox0, Philox1 = 0xD2511F53, 0xCD9E8D57

@@ -25,7 +25,7 @@ const (
 	slotLeaves
 )
 
-// maxPlans bounds the compiled plans that are kept, each with its buffers. A
+// maxPlans bounds the compiled plans that are kept. A
 // sampled solver uses three for each batch size. A Jacobian's are counted apart.
 const maxPlans = 8
 
@@ -33,6 +33,7 @@ const maxPlans = 8
 // device, and plans for the batch sizes in use.
 type engine struct {
 	config
+	workspaces
 	graph    *front.Graph
 	offsets  map[*gorgon.Leaf]int // of the parameters in a point
 	inputs   []input              // one for each leaf; parameters leave theirs empty
@@ -50,6 +51,8 @@ type engine struct {
 	read   []bool             // for each leaf, whether the root depends on it
 	opaque bool               // the root depends on random numbers, or on a user's Go function
 }
+
+type workspaces struct{ passing, linearised *plan.Workspace }
 
 type input struct {
 	source kernels.Vec // as the graph holds them
@@ -81,8 +84,8 @@ type compiled struct {
 	list     []int
 	readings int
 	packings []packing // for each leaf that is sparse
-	noise    []front.Noise
-	pinned   bool // it holds a linearisation
+	rows     selection // that it is bound to
+	pinned   bool      // it holds a linearisation
 	holds    activations
 }
 
@@ -99,6 +102,7 @@ func newEngine(root *G.Node, c config, training bool) (*engine, *front.Lowered, 
 		return nil, nil, errors.New("WithChunk needs WithBatch, to know which inputs have rows")
 	}
 	e := &engine{config: c, graph: graph, offsets: map[*gorgon.Leaf]int{}, inputs: make([]input, len(graph.Leaves))}
+	e.workspaces = workspaces{plan.NewWorkspace(e.device), plan.NewWorkspace(e.device)}
 	if training {
 		e.modes = graph.Modes()
 	}
@@ -225,16 +229,29 @@ func (e *engine) planFor(t task, describe func(*front.Lowered, task) (plan.Progr
 	}
 	leaves := len(e.graph.Leaves)
 	c := &compiled{task: t, slots: make([]kernels.Vec, slotLeaves+leaves), gathered: make([]kernels.Vec, leaves)}
-	c.noise, c.packings = l.Noise, make([]packing, leaves)
+	c.packings = make([]packing, leaves)
 	if c.program, err = describe(l, t); err != nil {
 		return nil, err
 	}
 	c.program.Varying = slotDirection
-	if c.Plan, err = plan.New(e.device, c.program); err != nil {
+	noise := l.Noise
+	c.program.Draw = func(dst kernels.Vec, site int) { e.draw(dst, noise[site], c.rows) }
+	if c.Plan, err = plan.New(e.workspaceFor(t), c.program); err != nil {
 		return nil, err
 	}
 	e.plans = append(e.plans, c)
 	return c, nil
+}
+
+// workspaceFor lets all plans share memory, except with those that keep results between their phases.
+func (e *engine) workspaceFor(t task) *plan.Workspace {
+	switch {
+	case t.jacobian != 0:
+		return plan.NewWorkspace(e.device)
+	case t.curvature != 0:
+		return e.linearised // a program has one linearisation at a time
+	}
+	return e.passing
 }
 
 // makeRoom drops the plan that was used longest ago, if there are too many of t's kind.
@@ -274,8 +291,8 @@ func (e *engine) bind(c *compiled, rows selection) error {
 		}
 		c.slots[slotLeaves+i] = values
 	}
-	c.list, c.readings = append(c.list, rows.list...), e.readings
-	return e.bindNoise(c, rows)
+	c.list, c.readings, c.rows = append(c.list, rows.list...), e.readings, rows
+	return nil
 }
 
 func (e *engine) release(c *compiled) {

@@ -16,6 +16,8 @@ const (
 	checkEvery = 8 << 20
 	// margin is left for small allocations.
 	margin = 24 << 20
+	// A collection takes about as long as writing worthCollecting bytes.
+	worthCollecting = 32 << 20
 )
 
 // Shortage is the error of a request that cannot be met. Its figures are bytes.
@@ -69,6 +71,14 @@ func Check(bytes int64) error {
 		ledger.granted -= bytes
 	}
 	return err
+}
+
+// Dropped says that so many bytes have become garbage. If they are many they go back to the system now,
+// since the collector would let the heap double first.
+func Dropped(bytes int64) {
+	if bytes >= worthCollecting {
+		debug.FreeOSMemory()
+	}
 }
 
 // free returns the bytes that can still be allocated. The kernel counts a page only once it is

@@ -10,7 +10,7 @@ import (
 	"github.com/curvopt/curvopt/kernels"
 )
 
-// Noise asks for a leaf to be filled with standard normal numbers: Width of them
+// Noise is a site of [ir.Normal], whose leaf gives it a stream of its own. It has Width numbers
 // for each row if PerRow is set, and otherwise in all. Each row's must depend on
 // its place in the whole batch, so that subsets and chunks see the same function.
 type Noise struct {
@@ -30,7 +30,7 @@ func (l *Lowered) noise(shape ir.Shape) *ir.Node {
 		shape[0], shape[axis], swap[0], swap[axis] = shape[axis], shape[0], axis, 0
 	}
 	l.Noise = append(l.Noise, use)
-	return l.Permute(l.Leaf(l.leaves[leaf].Op.(ir.Leaf).Slot, 0, shape), swap...)
+	return l.Permute(l.Normal(len(l.Noise)-1, shape), swap...)
 }
 
 // coins returns 1 with the given probability, and otherwise 0.

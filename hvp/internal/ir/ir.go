@@ -78,6 +78,14 @@ type Const struct {
 	Value float64
 }
 
+// Normal is standard normal numbers, which the program's owner draws for a site.
+type Normal struct {
+	source
+	Site int
+}
+
+func (n Normal) Accept(v Visitor) { v.Normal(n) }
+
 // Builder makes nodes and shares equal ones. Its methods panic with an [Error]
 // when shapes do not fit; [Catch] recovers that.
 type Builder struct {
@@ -123,8 +131,27 @@ func (b *Builder) Const(value float64, shape Shape) *Node {
 	return b.node(Const{Value: value}, shape, b.precision(shape))
 }
 
+// Normal returns an array of random numbers.
+func (b *Builder) Normal(site int, shape Shape) *Node {
+	return b.node(Normal{Site: site}, shape, b.Origin.Precision)
+}
+
 // Needed returns the nodes that roots depend on, themselves included, by ID.
 func Needed(roots ...*Node) []*Node {
+	return reached(roots, func(n *Node) []*Node { return n.Args })
+}
+
+// Stored is Needed for the roots' values alone, without what only their derivatives would read.
+func Stored(roots ...*Node) []*Node {
+	return reached(roots, func(n *Node) []*Node {
+		if _, ok := n.Op.(View); ok {
+			return n.Args[:1]
+		}
+		return n.Args
+	})
+}
+
+func reached(roots []*Node, args func(*Node) []*Node) []*Node {
 	var nodes []*Node
 	seen := map[*Node]bool{}
 	for stack := slices.Clone(roots); len(stack) > 0; {
@@ -133,7 +160,7 @@ func Needed(roots ...*Node) []*Node {
 		if !seen[n] {
 			seen[n] = true
 			nodes = append(nodes, n)
-			stack = append(stack, n.Args...)
+			stack = append(stack, args(n)...)
 		}
 	}
 	slices.SortFunc(nodes, func(x, y *Node) int { return x.ID - y.ID })

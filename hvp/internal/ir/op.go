@@ -26,6 +26,7 @@ type Op interface {
 type Visitor interface {
 	Elementwise(Elementwise)
 	Host(Host)
+	Normal(Normal)
 	MatMul(MatMul)
 	SparseMul(SparseMul)
 	Conv(Conv)

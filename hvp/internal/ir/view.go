@@ -8,7 +8,7 @@ import (
 )
 
 // View is an operation that computes nothing: its result is other strides on
-// its argument's memory.
+// its first argument's memory.
 type View interface {
 	Op
 	// Strides returns n's strides, given those of its argument.

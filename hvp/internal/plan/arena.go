@@ -20,10 +20,12 @@ type arenaKind struct {
 type arena struct {
 	length int // of a lane's part
 	free   []run
-	memory kernels.Vec
+	start  int // in the workspace
 }
 
 type run struct{ offset, length int }
+
+func (r run) end() int { return r.offset + r.length }
 
 // privateNodes returns the number of lanes for each node that no step uses as a whole, and otherwise 0.
 func privateNodes(steps []*step) map[*ir.Node]int {
@@ -55,13 +57,14 @@ func (a *arena) take(length int) run {
 	return r
 }
 
-func (a *arena) allocate(d kernels.Device, kind arenaKind) (err error) {
+// settle gives the arena its place in the workspace.
+func (a *arena) settle(h *heap, lanes int) {
 	a.length += laneGap
-	a.memory, err = d.Alloc(kind.dtype, kind.lanes*a.length)
-	return err
+	a.start = h.fresh(lanes * a.length).offset
 }
 
 // of returns the start of a run in one lane's part.
-func (a *arena) of(lane int, r run, length int) kernels.Vec {
-	return a.memory.Slice(lane*a.length+r.offset, lane*a.length+r.offset+length)
+func (a *arena) of(workspace kernels.Vec, lane int, r run, length int) kernels.Vec {
+	from := a.start + lane*a.length + r.offset
+	return workspace.Slice(from, from+length)
 }

@@ -5,82 +5,67 @@ import (
 
 	"github.com/curvopt/curvopt/hvp/internal/ir"
 	"github.com/curvopt/curvopt/internal/resident"
-	"github.com/curvopt/curvopt/kernels"
 )
 
 // A GPU runs independent steps in one launch, but steps that share a buffer are not independent. So
 // there a result of up to smallBuffer bytes gets its own, until those come to mostSpared bytes.
 const smallBuffer, mostSpared = 1 << 20, 32 << 20
 
-// allocator gives every stored result a buffer. A buffer is used again after its
-// last reader, the most recently freed first because it is still in cache.
+// allocator gives every stored result a place, which is used again after its last reader.
 type allocator struct {
 	*Plan
 	lastReader map[*ir.Node]*step
-	// owned has the nodes that will give up their buffers, which those that Once keeps for Each do not.
+	// owned has the nodes that will give up their places, which those that Once keeps for Each do not.
 	owned  ir.Set
-	free   []kernels.Vec
-	spared int // bytes that were made without a search for a free buffer
+	heaps  [2]heap // for each element type
+	spared int     // bytes that were given without a search for a free run
 
 	private map[*ir.Node]int
 	arenas  map[arenaKind]*arena
-	// Lanes run at their own speeds, so a buffer that they share is not free until their stage has ended.
-	dead []kernels.Vec
+	// Lanes run at their own speeds, so a run that they share is not free until their stage has ended.
+	dead []*ir.Node
 }
 
-func (p *Plan) allocate() error {
-	stages := slices.Concat(p.once, p.each)
-	var steps []*step
-	for _, g := range stages {
-		steps = append(steps, g.steps...)
-	}
+// allocate returns how many elements of each type the workspace needs.
+func (p *Plan) allocate() (lengths [2]int) {
+	steps := p.steps()
 	a := allocator{Plan: p, lastReader: map[*ir.Node]*step{}, owned: ir.Set{}, private: privateNodes(steps), arenas: map[arenaKind]*arena{}}
 	for _, s := range steps {
-		for _, n := range s.reads {
+		for _, n := range slices.Concat(s.writes, s.reads) {
 			a.lastReader[n] = s
 		}
 	}
-	for i, g := range stages {
+	for i, g := range slices.Concat(p.once, p.each) {
 		if i == len(p.once) {
 			clear(a.owned)
 		}
-		if err := a.serve(g); err != nil {
-			return err
-		}
+		a.serve(g)
 	}
 	for kind, arena := range a.arenas {
-		if err := arena.allocate(p.device, kind); err != nil {
-			return err
-		}
-		p.buffers = append(p.buffers, arena.memory)
+		arena.settle(&a.heaps[kind.dtype], kind.lanes)
 	}
-	for _, s := range steps {
-		s.bind(p.places)
-	}
-	return nil
+	return [2]int{a.heaps[0].length, a.heaps[1].length}
 }
 
-func (a *allocator) serve(g *stage) (err error) {
+func (a *allocator) serve(g *stage) {
 	for i, s := range g.steps {
 		for o, n := range s.writes {
-			if a.places[n] != nil {
-				continue
-			}
-			a.owned[n] = true
-			if a.places[n], err = a.placeFor(s, o); err != nil {
-				return err
+			if a.places[n] == nil {
+				a.owned[n], a.places[n] = true, a.placeFor(s, o)
 			}
 		}
-		for _, n := range s.reads {
+		for _, n := range slices.Concat(s.reads, s.writes) {
 			if a.dies(n, s) {
 				a.release(n)
 			}
 		}
 		if g.lanes == 0 || i == len(g.steps)-1 {
-			a.free, a.dead = append(a.free, a.dead...), a.dead[:0]
+			for _, n := range a.dead {
+				a.heaps[n.DType].release(a.places[n].run)
+			}
+			a.dead = a.dead[:0]
 		}
 	}
-	return nil
 }
 
 func (a *allocator) dies(n *ir.Node, s *step) bool { return a.owned[n] && a.lastReader[n] == s }
@@ -90,25 +75,25 @@ func (a *allocator) release(n *ir.Node) {
 	if at := a.places[n]; at.arena != nil {
 		at.arena.free = append(at.arena.free, at.run)
 	} else {
-		a.dead = append(a.dead, at.buffer)
+		a.dead = append(a.dead, n)
 	}
 }
 
-func (a *allocator) placeFor(s *step, output int) (*place, error) {
+func (a *allocator) placeFor(s *step, output int) *place {
 	n := s.writes[output]
 	size, kind := n.Shape.Size(), arenaKind{lanes: a.private[n], dtype: n.DType}
 	if input := a.overwritten(s, output); input != nil {
 		a.owned[input] = false
-		return a.places[input], nil
+		return a.places[input]
 	}
 	if kind.lanes == 0 {
-		buffer, err := a.take(n)
-		return &place{buffer: buffer, size: size}, err
+		r := a.take(n)
+		return &place{run: r, offset: r.offset, size: size}
 	}
 	if a.arenas[kind] == nil {
 		a.arenas[kind] = &arena{}
 	}
-	return &place{arena: a.arenas[kind], run: a.arenas[kind].take(size / kind.lanes), size: size}, nil
+	return &place{arena: a.arenas[kind], run: a.arenas[kind].take(size / kind.lanes), size: size}
 }
 
 // overwritten returns an input of a pass whose memory an output can take over, or nil. That memory is
@@ -127,26 +112,11 @@ func (a *allocator) overwritten(s *step, output int) *ir.Node {
 	return nil
 }
 
-// take returns a free buffer that n fills at least half of, or makes one.
-func (a *allocator) take(n *ir.Node) (kernels.Vec, error) {
+func (a *allocator) take(n *ir.Node) run {
 	size := n.Shape.Size()
 	if bytes := size * n.DType.Size(); resident.Waits(a.device) && bytes <= smallBuffer && a.spared+bytes <= mostSpared {
 		a.spared += bytes
-		return a.newBuffer(n)
+		return a.heaps[n.DType].fresh(size)
 	}
-	for i, v := range slices.Backward(a.free) {
-		if v.DType() == n.DType && size <= v.Len() && v.Len() <= 2*size {
-			a.free = slices.Delete(a.free, i, i+1)
-			return v, nil
-		}
-	}
-	return a.newBuffer(n)
-}
-
-func (p *Plan) newBuffer(n *ir.Node) (kernels.Vec, error) {
-	v, err := p.device.Alloc(n.DType, n.Shape.Size())
-	if err == nil {
-		p.buffers = append(p.buffers, v)
-	}
-	return v, err
+	return a.heaps[n.DType].take(size)
 }

@@ -15,7 +15,7 @@ import (
 // It works back from the output, because an infinity that never reaches one,
 // as in 1/(1+exp(1000)), is no fault.
 func Explain(device kernels.Device, program Program, slots []kernels.Vec) (string, error) {
-	p, err := compile(device, program, false)
+	p, err := compile(NewWorkspace(device), program, false)
 	if err != nil {
 		return "", err
 	}
@@ -24,14 +24,12 @@ func Explain(device kernels.Device, program Program, slots []kernels.Vec) (strin
 	norms := map[*ir.Node]float64{}
 	for n, at := range p.places {
 		if _, ok := n.Op.(ir.Leaf); ok {
-			norms[n] = device.Norm(at.in(slots))
+			norms[n] = device.Norm(at.within(slots[at.slot]))
 		}
 	}
-	for _, g := range slices.Concat(p.once, p.each) {
-		for _, s := range g.steps {
-			s.run(device, 0, slots)
-			norms[s.nodes[0]] = device.Norm(p.places[s.writes[0]].in(slots))
-		}
+	for _, s := range p.steps() {
+		s.run(device, 0, slots)
+		norms[s.nodes[0]] = device.Norm(s.operands[0][len(s.reads)])
 	}
 	norm := func(n *ir.Node) float64 {
 		if c, ok := base(n).Op.(ir.Const); ok {

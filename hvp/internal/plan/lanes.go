@@ -20,6 +20,8 @@ const (
 	mostLanes, ampleWork = 8, 192 << 10
 	// A step that would give a lane more than mostWork is left whole, for all the threads to share.
 	mostWork = 2 << 20
+	// largestSum is the most elements in a result that each lane may have a term of.
+	largestSum = 16 << 10
 )
 
 // layout is the choice of the steps to divide.
@@ -85,6 +87,7 @@ func (l *layout) choose(s *step) (_ division, ok bool) {
 		return division{cut: slices.Repeat([]bool{true}, len(s.reads)), sums: true}, true
 	}
 	d, ok := s.divide(l.lanes)
+	ok = ok && (!d.sums || s.nodes[0].Shape.Size() <= largestSum)
 	_, product := s.nodes[0].Op.(ir.MatMul)
 	switch {
 	case inCost && l.settled && s.code == nil:
@@ -98,6 +101,16 @@ func (l *layout) choose(s *step) (_ division, ok bool) {
 		return d, false // it does not run over the batch, and the lanes would have to wait for each other
 	}
 	return d, product || s.work() >= leastMean || cutsAny(s, d, l.inRuns)
+}
+
+// onlyAdds reports whether the step is a pass that adds up whole arrays.
+func (s *step) onlyAdds() bool {
+	if s.code == nil || len(s.code.Shape) > 1 {
+		return false
+	}
+	other := func(instr kernels.Instr) bool { return instr.Op != kernels.Load && instr.Op != kernels.Add }
+	repeated := func(strides []int) bool { return slices.Contains(strides, 0) }
+	return !slices.ContainsFunc(s.code.Code, other) && !slices.ContainsFunc(s.code.Strides, repeated)
 }
 
 func cutsAny(s *step, d division, nodes ir.Set) bool {
@@ -145,7 +158,7 @@ func (l *layout) apply(steps []*step, needed ir.Set) (applied []*step) {
 func (l *layout) redirect(s *step, d division, terms map[*ir.Node]*ir.Node) {
 	s.division, s.lanes = d, l.lanes
 	if !d.sums || s.code == nil {
-		s.launch = s.kernel(l.lanes)
+		s.launch = s.kernel.launcher(s, l.lanes)
 	}
 	for i, n := range s.reads {
 		if d.sums && terms[n] != nil {
@@ -168,7 +181,7 @@ func (p *Plan) divideSteps(program Program, once, each []*step) (_, _ []*step) {
 	if program.Cost != nil {
 		roots = []*ir.Node{program.Cost}
 	}
-	alone := group(slices.DeleteFunc(ir.Needed(roots...), func(n *ir.Node) bool { return !computed(n) }), nil, false)
+	alone := group(slices.DeleteFunc(ir.Stored(roots...), func(n *ir.Node) bool { return !computed(n) }), nil, false)
 	p.link(alone)
 	l := settle(alone)
 	if l == nil {

@@ -7,6 +7,34 @@ import (
 	"github.com/curvopt/curvopt/kernels"
 )
 
+// mapping runs elementwise nodes as one pass.
+type mapping struct{}
+
+func (mapping) launcher(s *step, parts int) launcher {
+	code := *s.code
+	if parts > 1 {
+		code.Shape = slices.Clone(code.Shape)
+		code.Shape[0] /= parts
+	}
+	return func(d kernels.Device, in, out []kernels.Vec) { d.Map(&code, in, out) }
+}
+
+func (mapping) divide(s *step, d *division, _ int) (length int) {
+	if len(s.code.Shape) == 0 {
+		return 1
+	}
+	length = s.code.Shape[0]
+	for i, strides := range s.code.Strides {
+		d.cut[i] = strides[0] != 0
+		if d.cut[i] && strides[0]*length != s.reads[i].Shape.Size() {
+			return 1
+		}
+	}
+	return length
+}
+
+func (mapping) work(s *step) int { return s.nodes[0].Shape.Size() * len(s.code.Code) * elementWork }
+
 // pass translates the step's elementwise nodes.
 func (s *step) pass() *kernels.Pass {
 	pass := &kernels.Pass{DType: s.nodes[0].DType, Shape: s.nodes[0].Shape.Ints()}

@@ -1,5 +1,5 @@
 // Package plan turns an ir program into a fixed sequence of kernel calls on
-// buffers that are allocated once.
+// memory that is allocated once.
 package plan
 
 import (
@@ -23,43 +23,43 @@ type Program struct {
 	Varying    int
 	// Cost, if it is set, is a node that Once needs, and that should be rounded alike in every program.
 	Cost *ir.Node
+	// Draw fills the [ir.Normal] node of a site.
+	Draw func(dst kernels.Vec, site int)
 }
 
 // Plan is a compiled Program.
 type Plan struct {
 	device     kernels.Device
+	workspace  *Workspace
+	draw       func(dst kernels.Vec, site int)
 	once, each []*stage
 	places     map[*ir.Node]*place
-	buffers    []kernels.Vec
 	fused      bool // or else each step can be examined
 }
 
-// place is where an array lives: in an arena, in a buffer of the plan's, or else in a slot.
+// place is where an array lives: in a slot, in an arena, or else in the workspace.
 type place struct {
-	arena        *arena
-	run          run
-	buffer       kernels.Vec
-	slot, offset int
-	size         int // or -1 for the rest of the slot
+	inSlot bool
+	slot   int
+	arena  *arena
+	run    run // of the arena or the workspace
+	offset int
+	size   int // or -1 for the rest of the slot
 }
 
-func (p *place) in(slots []kernels.Vec) kernels.Vec {
-	if p.buffer.Len() > 0 {
-		return p.buffer.Slice(0, p.size)
-	}
+// within returns the array, given its slot or the workspace's memory.
+func (p *place) within(memory kernels.Vec) kernels.Vec {
 	if p.size < 0 {
-		return slots[p.slot].Slice(p.offset, slots[p.slot].Len())
+		return memory.Slice(p.offset, memory.Len())
 	}
-	return slots[p.slot].Slice(p.offset, p.offset+p.size)
+	return memory.Slice(p.offset, p.offset+p.size)
 }
 
-// New compiles a program and allocates its buffers.
-func New(device kernels.Device, program Program) (*Plan, error) {
-	return compile(device, program, true)
-}
+// New compiles a program, and makes room for it in a workspace.
+func New(w *Workspace, program Program) (*Plan, error) { return compile(w, program, true) }
 
-func compile(device kernels.Device, program Program, fuse bool) (*Plan, error) {
-	p := &Plan{device: device, fused: fuse, places: map[*ir.Node]*place{}}
+func compile(w *Workspace, program Program, fuse bool) (*Plan, error) {
+	p := &Plan{device: w.device, workspace: w, draw: program.Draw, fused: fuse, places: map[*ir.Node]*place{}}
 	once, each := p.phases(program)
 	readers := p.readers(slices.Concat(once, each))
 	if fuse {
@@ -67,15 +67,27 @@ func compile(device kernels.Device, program Program, fuse bool) (*Plan, error) {
 	}
 	onceSteps, eachSteps := group(once, readers, fuse), group(each, readers, fuse)
 	p.link(slices.Concat(onceSteps, eachSteps))
-	if onCPU := device.Holds(kernels.Host([]float32{0})); onCPU && fuse {
+	if onCPU := p.device.Holds(kernels.Host([]float32{0})); onCPU && fuse {
 		onceSteps, eachSteps = p.divideSteps(program, onceSteps, eachSteps)
 	}
 	p.once, p.each = intoStages(onceSteps), intoStages(eachSteps)
-	if err := p.allocate(); err != nil {
-		p.Close()
+	if err := w.add(p, p.allocate()); err != nil {
 		return nil, err
 	}
 	return p, nil
+}
+
+func (p *Plan) steps() (steps []*step) {
+	for _, g := range slices.Concat(p.once, p.each) {
+		steps = append(steps, g.steps...)
+	}
+	return steps
+}
+
+func (p *Plan) bind() {
+	for _, s := range p.steps() {
+		s.bind(p.places, p.workspace)
+	}
 }
 
 // Once runs the first phase.
@@ -90,10 +102,5 @@ func (p *Plan) run(stages []*stage, slots []kernels.Vec) {
 	}
 }
 
-// Close frees the buffers.
-func (p *Plan) Close() {
-	for _, v := range p.buffers {
-		p.device.Free(v)
-	}
-	p.buffers = nil
-}
+// Close gives up the plan's claim on the workspace.
+func (p *Plan) Close() { p.workspace.remove(p) }

@@ -12,10 +12,7 @@ func base(n *ir.Node) *ir.Node {
 	return b
 }
 
-func computed(n *ir.Node) bool {
-	_, view := n.Op.(ir.View)
-	return !view && len(n.Args) > 0
-}
+func computed(n *ir.Node) bool { return kernelOf(n) != nil }
 
 func nodesOf(outputs []Output) []*ir.Node {
 	nodes := make([]*ir.Node, len(outputs))
@@ -29,15 +26,15 @@ func nodesOf(outputs []Output) []*ir.Node {
 // leaves and outputs.
 func (p *Plan) phases(program Program) (once, each []*ir.Node) {
 	varying, neededLater := ir.Set{}, ir.Set{}
-	for _, n := range ir.Needed(nodesOf(program.Each)...) {
+	for _, n := range ir.Stored(nodesOf(program.Each)...) {
 		neededLater[n] = true
 	}
-	for _, n := range ir.Needed(nodesOf(slices.Concat(program.Once, program.Each))...) {
+	for _, n := range ir.Stored(nodesOf(slices.Concat(program.Once, program.Each))...) {
 		varying[n] = slices.ContainsFunc(n.Args, func(a *ir.Node) bool { return varying[a] })
 		switch leaf, isLeaf := n.Op.(ir.Leaf); {
 		case isLeaf:
 			varying[n] = leaf.Slot == program.Varying
-			p.places[n] = &place{slot: leaf.Slot, offset: leaf.Offset, size: n.Shape.Size()}
+			p.places[n] = &place{inSlot: true, slot: leaf.Slot, offset: leaf.Offset, size: n.Shape.Size()}
 			if leaf.Packed {
 				p.places[n].size = -1
 			}
@@ -63,7 +60,7 @@ func (p *Plan) placeOutputs(outputs []Output, phase []*ir.Node, direct func(*ir.
 			n = &ir.Node{Op: ir.Elementwise{Op: kernels.Load}, Args: []*ir.Node{o.Node}, Shape: o.Node.Shape, DType: o.Node.DType, Origin: o.Node.Origin}
 			phase = append(phase, n)
 		}
-		p.places[n] = &place{slot: o.Slot, offset: o.Offset, size: n.Shape.Size()}
+		p.places[n] = &place{inSlot: true, slot: o.Slot, offset: o.Offset, size: n.Shape.Size()}
 	}
 	return phase
 }
@@ -135,6 +132,7 @@ func (p *Plan) link(steps []*step) {
 				s.writes = append(s.writes, n)
 			}
 		}
+		s.draw = p.draw
 		s.prepare()
 	}
 }

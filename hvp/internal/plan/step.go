@@ -13,7 +13,9 @@ type step struct {
 	reads, writes []*ir.Node // in memory
 	epilogue      epilogue
 	code          *kernels.Pass // if it is elementwise
+	kernel        kernel
 	launch        launcher
+	draw          func(dst kernels.Vec, site int)
 
 	lanes int // 0 if it is whole
 	division
@@ -27,8 +29,25 @@ type operand struct {
 	index int
 }
 
-// bind finds the operands that lie in the plan's own memory.
-func (s *step) bind(places map[*ir.Node]*place) {
+// prepare sets the step's reads and launch.
+func (s *step) prepare() {
+	if n := s.nodes[0]; isElementwise(n) {
+		s.code = s.pass()
+	} else {
+		for _, a := range slices.Concat(n.Args, s.epilogue.operands()) {
+			s.reads = append(s.reads, base(a))
+		}
+	}
+	if _, chooses := s.nodes[0].Op.(ir.Choose); chooses {
+		s.writes = s.nodes // the choice, and the maxima if they were absorbed
+	}
+	s.kernel = kernelOf(s.nodes[0])
+	s.launch = s.kernel.launcher(s, 1)
+}
+
+// bind finds the operands that lie in the workspace.
+func (s *step) bind(places map[*ir.Node]*place, w *Workspace) {
+	s.inSlots = nil
 	s.operands = make([][]kernels.Vec, max(1, s.lanes))
 	for lane := range s.operands {
 		// Eight of them fill whole cache lines, which other lanes then do not write to.
@@ -37,32 +56,32 @@ func (s *step) bind(places map[*ir.Node]*place) {
 	}
 	for i, n := range slices.Concat(s.reads, s.writes) {
 		at := operand{place: places[n], index: i}
-		if at.arena == nil && at.buffer.Len() == 0 {
+		if at.inSlot {
 			s.inSlots = append(s.inSlots, at)
 			continue
 		}
 		for lane := range s.operands {
 			if at.arena != nil {
-				s.operands[lane][i] = at.arena.of(lane, at.run, at.size/s.lanes)
+				s.operands[lane][i] = at.arena.of(w.memory[n.DType], lane, at.run, at.size/s.lanes)
 			} else {
-				s.find(at, lane, nil)
+				s.set(i, lane, at.within(w.memory[n.DType]))
 			}
 		}
 	}
 }
 
-func (s *step) find(at operand, lane int, slots []kernels.Vec) {
-	v := at.in(slots)
-	if s.lanes > 0 && (at.index >= len(s.reads) || s.cut[at.index]) {
+// set gives a lane its part of an operand.
+func (s *step) set(index, lane int, v kernels.Vec) {
+	if s.lanes > 0 && (index >= len(s.reads) || s.cut[index]) {
 		n := v.Len() / s.lanes
 		v = v.Slice(lane*n, (lane+1)*n)
 	}
-	s.operands[lane][at.index] = v
+	s.operands[lane][index] = v
 }
 
 func (s *step) run(d kernels.Device, lane int, slots []kernels.Vec) {
 	for _, at := range s.inSlots {
-		s.find(at, lane, slots)
+		s.set(at.index, lane, at.within(slots[at.slot]))
 	}
 	s.launch(d, s.operands[lane][:len(s.reads)], s.operands[lane][len(s.reads):])
 }

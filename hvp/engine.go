@@ -43,6 +43,7 @@ type engine struct {
 	dtype    kernels.DType              // of a point
 	readings int                        // of an input so far
 	packed   []float64                  // the rows of a sparse input, on their way to a plan
+	counts   []float64                  // of the labels that each cross-entropy does not ignore
 
 	// These follow from the ops' modes.
 	modes  front.Modes
@@ -71,6 +72,7 @@ type task struct {
 	jacobian  jacobianTask // 0 for none
 	// inputSquares is the task of [Program.InputSquares], which needs no point.
 	inputSquares bool
+	ids          *G.Node // to compute, for their check
 }
 
 // compiled is a plan and the memory that it is bound to.
@@ -87,6 +89,7 @@ type compiled struct {
 	rows     selection // that it is bound to
 	pinned   bool      // it holds a linearisation
 	holds    activations
+	result   kernels.Vec // for ids
 }
 
 // newEngine reads and checks the graph, and returns a translation of it.
@@ -186,7 +189,7 @@ func (e *engine) checkReach(leaf *gorgon.Leaf, values kernels.Vec) error {
 // readInputs takes the current values of the leaves that are not parameters.
 func (e *engine) readInputs(skip func(*gorgon.Leaf) bool) error {
 	for i, leaf := range e.graph.Leaves {
-		if leaf.Noise || skip(leaf) {
+		if leaf.Noise || leaf.Count || skip(leaf) {
 			continue
 		}
 		if leaf.Node != nil && gorgon.IsSparse(leaf.Node.Value()) {
@@ -297,6 +300,7 @@ func (e *engine) bind(c *compiled, rows selection) error {
 
 func (e *engine) release(c *compiled) {
 	c.Close()
+	e.device.Free(c.result)
 	for _, v := range c.gathered {
 		e.device.Free(v)
 	}

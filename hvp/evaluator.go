@@ -55,6 +55,9 @@ func (ev *Evaluator) Eval(inputs ...G.Value) (out G.Value, err error) {
 	defer wrap(&err)
 	e := ev.engine
 	rows, err := ev.read(inputs)
+	if err == nil {
+		err = e.readIDs(kernels.Vec{}, rows)
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -181,6 +181,9 @@ func (p *Program) Load(x kernels.Vec) (err error) {
 	for i, leaf := range p.params {
 		e.device.Copy(p.part(x, leaf), p.arrays[i].Vec)
 	}
+	if err := e.readIDs(x, max(1, p.Rows())); err != nil {
+		return err
+	}
 	p.loaded = true
 	return e.device.Err()
 }

@@ -9,8 +9,8 @@ import (
 )
 
 // SaveWeights writes the nodes' values, by their names, to a safetensors file. It adds
-// the running statistics of any BatchNorm whose scale is among them. The file is
-// replaced whole or not at all.
+// the running statistics of any BatchNorm whose scale is among them, under PyTorch's names if
+// the scale has its. The file is replaced whole or not at all.
 func SaveWeights(path string, nodes G.Nodes) (err error) {
 	defer about("save", path, &err)
 	m, err := checkpoint.NewModel(nodes)
@@ -31,7 +31,7 @@ func SaveWeights(path string, nodes G.Nodes) (err error) {
 //
 // The path may also be the .index.json file of a model that is split into shards, or a model's folder.
 func LoadWeights(path string, nodes G.Nodes) error {
-	_, _, err := loadWeights(path, nodes, false)
+	_, _, err := loadWeights(path, nodes, false, nil)
 	return err
 }
 
@@ -39,16 +39,25 @@ func LoadWeights(path string, nodes G.Nodes) error {
 // returns the names that the file lacks, whose values stay as they were, and those that no node took.
 // It is still an error if a shape differs, or if no name matches.
 func LoadSomeWeights(path string, nodes G.Nodes) (missing, extra []string, err error) {
-	return loadWeights(path, nodes, true)
+	return loadWeights(path, nodes, true, nil)
 }
 
-func loadWeights(path string, nodes G.Nodes, partial bool) (missing, extra []string, err error) {
+// LoadRenamedWeights is [LoadSomeWeights] for a file whose names are not the nodes'. rename returns the name
+// to use for each of the file's, or "" to leave that tensor out.
+func LoadRenamedWeights(path string, nodes G.Nodes, rename func(string) string) (missing, extra []string, err error) {
+	return loadWeights(path, nodes, true, rename)
+}
+
+func loadWeights(path string, nodes G.Nodes, partial bool, rename func(string) string) (missing, extra []string, err error) {
 	defer about("load", path, &err)
 	m, err := checkpoint.NewModel(nodes)
 	if err != nil {
 		return nil, nil, err
 	}
 	weights, err := checkpoint.ReadWeights(path)
+	if err == nil && rename != nil {
+		weights, err = checkpoint.Renamed(weights, rename)
+	}
 	if err != nil {
 		return nil, nil, err
 	}

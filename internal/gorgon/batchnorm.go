@@ -5,13 +5,27 @@ import (
 
 	G "gorgonia.org/gorgonia"
 	"gorgonia.org/tensor"
+
+	"github.com/curvopt/curvopt/internal/layer"
 )
 
-// BatchNorm is gorgonia's op, which holds the running statistics.
-type BatchNorm struct{ Op *G.BatchNormOp }
+// BatchNorm is what holds a layer's running statistics: gorgonia's op, or else the layer of package nn.
+type BatchNorm struct {
+	Op    *G.BatchNormOp
+	Layer *layer.BatchNorm
+}
+
+func batchNormOf(n *G.Node) (b BatchNorm, ok bool) {
+	b.Op, _ = n.Op().(*G.BatchNormOp)
+	b.Layer, _ = layer.Of(n).(*layer.BatchNorm)
+	return b, b != BatchNorm{}
+}
 
 // Running returns the means and the variances.
 func (b BatchNorm) Running() [2]*tensor.Dense {
+	if b.Layer != nil {
+		return b.Layer.Running
+	}
 	mean, variance := b.Op.Stats()
 	return [2]*tensor.Dense{mean.(*tensor.Dense), variance.(*tensor.Dense)}
 }
@@ -19,7 +33,7 @@ func (b BatchNorm) Running() [2]*tensor.Dense {
 // RunningStatistics returns those of each BatchNorm whose scale is one of the nodes.
 // They are named after that node.
 func RunningStatistics(nodes G.Nodes) map[string]*tensor.Dense {
-	named, seen := map[string]*tensor.Dense{}, map[*G.BatchNormOp]bool{}
+	named, seen := map[string]*tensor.Dense{}, map[*tensor.Dense]bool{}
 	var all G.Nodes
 	for i, n := range nodes {
 		if i == 0 || n.Graph() != nodes[i-1].Graph() {
@@ -36,17 +50,23 @@ func RunningStatistics(nodes G.Nodes) map[string]*tensor.Dense {
 	}
 	for _, n := range all {
 		args := Children(n)
-		if len(args) != 2 {
+		norm, ok := batchNormOf(n)
+		switch {
+		case norm.Layer != nil:
+			args = args[1:]
+		case len(args) == 2: // gorgonia multiplies its op's result by the scale
+			norm, ok = batchNormOf(source(args[1]))
+			ok = ok && norm.Op != nil
+		default:
 			continue
 		}
-		op, _ := source(args[1]).Op().(*G.BatchNormOp)
-		if scale := source(args[0]); op != nil && !seen[op] && slices.Contains(nodes, scale) {
+		if scale := source(args[0]); ok && !seen[norm.Running()[0]] && slices.Contains(nodes, scale) {
 			name := scale.Name()
 			for named[name+".running_mean"] != nil { // the scale is shared
 				name += "'"
 			}
-			running := BatchNorm{Op: op}.Running()
-			named[name+".running_mean"], named[name+".running_var"], seen[op] = running[0], running[1], true
+			running := norm.Running()
+			named[name+".running_mean"], named[name+".running_var"], seen[running[0]] = running[0], running[1], true
 		}
 	}
 	return named
@@ -55,8 +75,8 @@ func RunningStatistics(nodes G.Nodes) map[string]*tensor.Dense {
 // BatchNorms returns those that root depends on.
 func BatchNorms(root *G.Node) (norms []BatchNorm) {
 	Walk(root, func(n *G.Node) {
-		if op, ok := n.Op().(*G.BatchNormOp); ok {
-			norms = append(norms, BatchNorm{Op: op})
+		if norm, ok := batchNormOf(n); ok {
+			norms = append(norms, norm)
 		}
 	})
 	return norms
@@ -80,6 +100,13 @@ func allAre(value float64, tensors ...*tensor.Dense) bool {
 // then the variances, unless a machine has moved them since the last Update. The batch's
 // weight is the op's momentum, or most if that is less.
 func (b BatchNorm) Update(batch []float64, most float64) {
+	if own := b.Layer; own != nil {
+		if !own.Moved {
+			b.Mix(batch, min(most, own.Momentum))
+		}
+		own.Moved = false
+		return
+	}
 	f, running := FieldsOf(b.Op), b.Running()
 	// A machine's training pass leaves the batch's statistics in these.
 	savedMean, savedVariance := Unexported[*tensor.Dense](f, "saveMean"), Unexported[*tensor.Dense](f, "saveVariance")

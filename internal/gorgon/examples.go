@@ -4,6 +4,8 @@ import (
 	"math"
 
 	G "gorgonia.org/gorgonia"
+
+	"github.com/curvopt/curvopt/internal/layer"
 )
 
 // Examples guesses how many examples a cost sums over, when no input is marked as a batch.
@@ -15,7 +17,12 @@ func Examples(cost *G.Node, params G.Nodes) (fewest int) {
 		isParam[n] = true
 	}
 	Walk(cost, func(n *G.Node) {
-		switch Symbol(n) {
+		symbol := Symbol(n)
+		switch layer.Of(n).(type) {
+		case layer.Linear, layer.Conv:
+			symbol = "linAlgBinOp"
+		}
+		switch symbol {
 		case "reshapeOp", "transposeOp":
 			isParam[n] = isParam[Children(n)[0]]
 		case "linAlgBinOp":
@@ -37,6 +44,9 @@ func vectorsIn(product *G.Node, isParam map[*G.Node]bool) int {
 	}
 	if isParam[data] {
 		data, weights = weights, data
+	}
+	if _, convolves := layer.Of(product).(layer.Conv); convolves { // to a patch for each of the result's pixels
+		return size(product.Shape()) / product.Shape()[1]
 	}
 	elements := func(n *G.Node) float64 { return float64(size(n.Shape())) }
 	return int(math.Round(math.Sqrt(elements(data) * elements(product) / elements(weights))))

@@ -4,6 +4,8 @@ import (
 	"slices"
 
 	G "gorgonia.org/gorgonia"
+
+	"github.com/curvopt/curvopt/internal/layer"
 )
 
 // Fault says what gorgonia's machines get wrong in a node's value, or returns "".
@@ -75,6 +77,12 @@ func HasInexactGradient(cost *G.Node) (inexact bool) {
 }
 
 func hasInexactRule(n *G.Node) bool {
+	switch spec := layer.Of(n).(type) {
+	case layer.Dropout:
+		return spec.Probability > 0
+	case layer.Attention:
+		return spec.Dropout.Probability > 0
+	}
 	switch Symbol(n) {
 	case "dropoutOp", "randomOp", "avgPoolOp", "log2", "invSqrt":
 		return true

@@ -4,6 +4,8 @@ import (
 	"slices"
 
 	G "gorgonia.org/gorgonia"
+
+	"github.com/curvopt/curvopt/internal/layer"
 )
 
 // Feed is a factor that a matrix product multiplies a parameter by. Both are taken as matrices, and the
@@ -27,6 +29,10 @@ type Part struct {
 // Feeds returns what a parameter, or its reshape or transpose, is multiplied by.
 func Feeds(param *G.Node) (feeds []Feed) {
 	for _, n := range param.Graph().AllNodes() {
+		if linear, ok := layer.Of(n).(layer.Linear); ok && Children(n)[1] == param {
+			x := Children(n)[0]
+			feeds = append(feeds, Feed{Parts: partsOf(x, false), Length: x.Shape()[x.Dims()-1], ParamFirst: linear.Transposed})
+		}
 		op := FieldsOf(n.Op())
 		// The other operators are the outer product and the batched one.
 		if op.Kind() != "linAlgBinOp" || op.FieldByName("āBinaryOperator").Uint() > 2 {

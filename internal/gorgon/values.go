@@ -24,6 +24,8 @@ type Leaf struct {
 
 	// Noise is set if the values are random numbers; the compiler fills them.
 	Noise bool
+	// Count is set if the value is a number of labels; the compiler counts them.
+	Count bool
 	// Sparse is set while the value is a sparse matrix.
 	Sparse bool
 

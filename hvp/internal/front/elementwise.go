@@ -74,12 +74,7 @@ func binary(op kernels.Op) rule {
 			}
 		}
 		args[0], args[1] = l.Broadcast(args[0], shape), l.Broadcast(args[1], shape)
-		return inAnyLayout(func(l *Lowered, args []*ir.Node) *ir.Node {
-			if folded := l.fold(op, args[0], args[1]); folded != nil {
-				return folded
-			}
-			return l.Apply(op, args...)
-		})(l, args)
+		return inAnyLayout(func(l *Lowered, args []*ir.Node) *ir.Node { return l.combine(op, args[0], args[1]) })(l, args)
 	}
 }
 

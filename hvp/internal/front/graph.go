@@ -25,11 +25,15 @@ type Graph struct {
 	// input is marked.
 	Rows int
 
+	// IDs is the arguments of layers that must be in some range.
+	IDs []IDs
+
 	Warnings []Warning
 	// Softmaxes is the nodes at which gorgonia can overflow, depending on the data.
 	Softmaxes  G.Nodes
 	expansions int           // of registered rules, under way
 	modes      []func() bool // whether each op that has modes is training
+	positions  map[positionsKey]*node
 }
 
 type node struct {
@@ -50,7 +54,7 @@ func Read(root *G.Node, batch G.Nodes) (*Graph, error) {
 	if root == nil {
 		return nil, errors.New("the node is nil")
 	}
-	g := &Graph{index: map[*G.Node]*node{}}
+	g := &Graph{index: map[*G.Node]*node{}, positions: map[positionsKey]*node{}}
 	if _, err := g.add(root); err != nil {
 		return nil, err
 	}

@@ -3,6 +3,8 @@ package front
 import (
 	"slices"
 
+	G "gorgonia.org/gorgonia"
+
 	"github.com/curvopt/curvopt/hvp/internal/ir"
 	"github.com/curvopt/curvopt/internal/gorgon"
 	"github.com/curvopt/curvopt/kernels"
@@ -18,13 +20,14 @@ func (l *Lowered) spread(a affine) *ir.Node {
 	return y
 }
 
-// fold returns op(x, y) if one is a norm that can take in the other, and otherwise nil.
-func (l *Lowered) fold(op kernels.Op, x, y *ir.Node) *ir.Node {
+// combine returns op(x, y). If one of them is a norm, it takes in the other where it can.
+func (l *Lowered) combine(op kernels.Op, x, y *ir.Node) *ir.Node {
+	norm, other := x, y
 	if _, ok := l.affines[x]; !ok {
-		x, y = y, x
+		norm, other = y, x
 	}
-	a, ok := l.affines[x]
-	small := ir.Repeated(y)
+	a, ok := l.affines[norm]
+	small := ir.Repeated(other)
 	switch {
 	case !ok || small == nil || !slices.Equal(small.Shape, a.scale.Shape):
 	case op == kernels.Mul:
@@ -34,7 +37,7 @@ func (l *Lowered) fold(op kernels.Op, x, y *ir.Node) *ir.Node {
 		delete(l.affines, y) // a user may name this node, so later ones must go through it
 		return y
 	}
-	return nil
+	return l.Apply(op, x, y)
 }
 
 // centred is an array less a constant that is about its mean, and the difference between the two.
@@ -70,8 +73,11 @@ type Statistics struct {
 	Mean, Variance *ir.Node
 }
 
-// batchNorm's arguments are x and the running mean and variance.
-func batchNorm(op gorgon.BatchNorm, mode int, epsilon float64) rule {
+// batchNorm gives the node the running mean and variance as arguments. Its rule takes x and those two.
+func (s site) batchNorm(op gorgon.BatchNorm, mode int, epsilon float64) rule {
+	for i := range 2 {
+		s.extra(gorgon.Leaf{DType: s.node.dtype, Shape: s.node.shape[1:2], Source: func() (G.Value, error) { return op.Running()[i], nil }})
+	}
 	return func(l *Lowered, args []*ir.Node) *ir.Node {
 		x, channel, restore := args[0], 1, func(x *ir.Node) *ir.Node { return x }
 		if last := ir.ChannelsLast(x); last != nil {

@@ -8,6 +8,7 @@ import (
 	"gorgonia.org/tensor"
 
 	"github.com/curvopt/curvopt/internal/gorgon"
+	"github.com/curvopt/curvopt/internal/layer"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -35,6 +36,10 @@ func (g *Graph) decode(source *G.Node, n *node) (err error) {
 	}
 	if d, ok := op.(derivativeOp); ok {
 		n.rule, n.args[1].variable = d.rule, true
+		return nil
+	}
+	if spec := layer.Of(source); spec != nil {
+		n.rule = s.described(spec)
 		return nil
 	}
 	n.rule, err = s.registered()
@@ -138,11 +143,7 @@ func (s site) layer() rule {
 	case "GroupNormOp":
 		return groupNorm(s.Int("numGroups"), s.Float("epsilon"))
 	case "BatchNormOp":
-		op := gorgon.BatchNorm{Op: s.source.Op().(*G.BatchNormOp)}
-		for i := range 2 {
-			s.extra(gorgon.Leaf{DType: s.node.dtype, Shape: s.node.shape[1:2], Source: func() (G.Value, error) { return op.Running()[i], nil }})
-		}
-		return batchNorm(op, s.mode("training"), s.Float("epsilon"))
+		return s.batchNorm(gorgon.BatchNorm{Op: s.source.Op().(*G.BatchNormOp)}, s.mode("training"), s.Float("epsilon"))
 	case "dropoutOp":
 		s.extra(gorgon.Leaf{DType: s.node.dtype, Noise: true})
 		return inAnyLayout(dropout(s.mode("isTraining"), s.Float("probability")))

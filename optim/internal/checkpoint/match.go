@@ -115,3 +115,17 @@ func quoted(names []string) string {
 	}
 	return text
 }
+
+// Renamed returns weights under other names, without those whose new name is empty.
+func Renamed(weights map[string]safetensors.Tensor, rename func(string) string) (map[string]safetensors.Tensor, error) {
+	renamed, from := map[string]safetensors.Tensor{}, map[string]string{}
+	for _, name := range slices.Sorted(maps.Keys(weights)) {
+		to := rename(name)
+		if other, taken := from[to]; taken {
+			return nil, fmt.Errorf("its tensors %q and %q would both be named %q", other, name, to)
+		} else if to != "" {
+			renamed[to], from[to] = weights[name], name
+		}
+	}
+	return renamed, nil
+}

@@ -95,7 +95,8 @@ func (s slot) device() kernels.Device {
 	return cpu.New(1)
 }
 
-// Weights returns the present values. They may share the nodes' memory.
+// Weights returns the present values, which may share the nodes' memory. Running statistics have PyTorch's
+// names where those are free.
 func (m *Model) Weights() (map[string]safetensors.Tensor, error) {
 	weights := map[string]safetensors.Tensor{}
 	for name, s := range m.slots {
@@ -110,6 +111,9 @@ func (m *Model) Weights() (map[string]safetensors.Tensor, error) {
 			if d.Err() != nil {
 				return nil, d.Err()
 			}
+		}
+		if m.nodes[name] == nil && m.nodes[torchName(name)] == nil {
+			name = torchName(name)
 		}
 		weights[name] = safetensors.Tensor{Shape: s.leaf.Shape, Vec: host}
 	}

@@ -81,6 +81,9 @@ func (s *Shared) Load(x kernels.Vec) error {
 		marks[0], marks[1] = d.Norm(x), d.Dot(x.Slice(0, (n+1)/2), x.Slice(n/2, n))
 	}
 	all, err := s.Gather(err, marks...)
+	if err == nil {
+		err = s.SumCounts(func(counts []float64) error { return s.sum(counts, nil) })
+	}
 	if err != nil || slices.Equal(all, slices.Repeat(all[:2], s.Size())) || slices.ContainsFunc(all, math.IsNaN) {
 		return err
 	}

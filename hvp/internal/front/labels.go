@@ -1,0 +1,64 @@
+package front
+
+import (
+	"fmt"
+
+	G "gorgonia.org/gorgonia"
+
+	"github.com/curvopt/curvopt/hvp/internal/ir"
+	"github.com/curvopt/curvopt/internal/gorgon"
+	"github.com/curvopt/curvopt/internal/layer"
+	"github.com/curvopt/curvopt/kernels"
+)
+
+// IDs is the second argument of a layer, whose integers must be from 0 to Count-1.
+type IDs struct {
+	Node  *G.Node
+	Count int
+	// Counted is set for labels, which may also be Ignored. It is the leaf for the number of the others in the
+	// whole batch. With that as a constant, a mean over the labels is a plain sum over rows, which can be
+	// sampled, cut into chunks and shared.
+	Counted *gorgon.Leaf
+	Ignored int
+
+	layer string
+}
+
+func (s site) ids(ids IDs) {
+	ids.Node, ids.layer = gorgon.Children(s.source)[1], s.source.Op().String()
+	s.graph.IDs = append(s.graph.IDs, ids)
+}
+
+// Check returns how many of the values are not ignored, or an error for the first that is out of range.
+func (ids IDs) Check(values []float64) (counted int, err error) {
+	for i, v := range values {
+		switch {
+		case ids.Counted != nil && v == float64(ids.Ignored):
+		case v >= 0 && v < float64(ids.Count):
+			counted++
+		default:
+			return 0, fmt.Errorf("%s takes numbers from 0 to %d, but element %d of node %s is %.0f", ids.layer, ids.Count-1, i, gorgon.Name(ids.Node), v)
+		}
+	}
+	return counted, nil
+}
+
+func (s site) crossEntropy(spec layer.CrossEntropy) rule {
+	shape := s.node.args[0].shape
+	classes := shape[len(shape)-1]
+	s.positions(classes)
+	s.extra(gorgon.Leaf{DType: kernels.Float64, Count: true})
+	s.ids(IDs{Count: classes, Counted: s.node.args[3].leaf, Ignored: spec.Ignored})
+	return func(l *Lowered, args []*ir.Node) *ir.Node {
+		x, labels := l.vectors(args[0]), l.flat(args[1])
+		shifted := l.Sub(x, l.Broadcast(l.Stop(l.Reduce(kernels.Max, x, 1)), x.Shape))
+		isLabel := l.Apply(kernels.Equal, l.along(args[2], 1, x.Shape), l.Broadcast(l.Dense(labels, x.DType), x.Shape))
+		target := l.With(kernels.Mul, l.Reduce(kernels.Add, l.Apply(kernels.Gate, isLabel, shifted), 1), 1-spec.Smoothing)
+		if spec.Smoothing > 0 {
+			target = l.Add(target, l.With(kernels.Mul, l.Mean(shifted, 1), spec.Smoothing))
+		}
+		losses := l.Sub(l.Apply(kernels.Log, l.Reduce(kernels.Add, l.Apply(kernels.Exp, shifted), 1)), target)
+		total := l.Reduce(kernels.Add, l.Apply(kernels.Gate, l.With(kernels.NotEqual, labels, float64(spec.Ignored)), losses), 0)
+		return l.Div(l.Reshape(l.pooled(total, x.Shape[0]), nil), l.With(kernels.Max, args[3], 1))
+	}
+}

@@ -1,0 +1,205 @@
+package front
+
+import (
+	"math"
+	"slices"
+
+	G "gorgonia.org/gorgonia"
+
+	"github.com/curvopt/curvopt/hvp/internal/ir"
+	"github.com/curvopt/curvopt/internal/gorgon"
+	"github.com/curvopt/curvopt/internal/layer"
+	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/kernels"
+)
+
+// described returns the rule for a layer of package nn.
+func (s site) described(spec any) rule {
+	switch spec := spec.(type) {
+	case layer.Linear:
+		return linear(spec.Transposed)
+	case layer.Embedding:
+		s.ids(IDs{Count: s.node.args[0].shape[0]})
+		return embedding
+	case layer.Conv:
+		return convolution(square(spec.Window))
+	case layer.MaxPool:
+		return maxPool(square(spec.Window))
+	case layer.Norm:
+		return layerNorm(spec)
+	case *layer.BatchNorm:
+		normalise := s.batchNorm(gorgon.BatchNorm{Layer: spec}, s.modeOf(spec.Training), spec.Epsilon)
+		return func(l *Lowered, args []*ir.Node) *ir.Node {
+			return l.gained(normalise(l, slices.Concat(args[:1], args[3:])), 1, args[1], args[2])
+		}
+	case layer.Activation:
+		return inAnyLayout(activation(spec))
+	case layer.Dropout:
+		return inAnyLayout(s.dropout(spec))
+	case layer.Attention:
+		return s.attention(spec)
+	case layer.CrossEntropy:
+		return s.crossEntropy(spec)
+	case layer.Narrow:
+		return narrow(spec)
+	case layer.Scale:
+		return func(l *Lowered, args []*ir.Node) *ir.Node { return l.With(kernels.Mul, args[0], spec.Factor) }
+	case layer.Add:
+		return broadcastSum
+	case layer.Mean:
+		return mean(spec.Axes)
+	}
+	return nil
+}
+
+func (s site) modeOf(training *bool) int {
+	s.graph.modes = append(s.graph.modes, func() bool { return *training })
+	return len(s.graph.modes) - 1
+}
+
+func (s site) dropout(spec layer.Dropout) rule {
+	if spec.Probability == 0 {
+		return identity
+	}
+	s.extra(gorgon.Leaf{DType: s.node.dtype, Noise: true})
+	return dropout(s.modeOf(spec.Training), spec.Probability)
+}
+
+// positions gives the node one more argument, which holds 0, 1, … n-1. Nodes share it, and so what they make of it.
+func (s site) positions(n int) {
+	key := positionsKey{n, s.node.dtype}
+	if known := s.graph.positions[key]; known != nil {
+		s.node.args = append(s.node.args, known)
+		return
+	}
+	value, elements := gorgon.NewValue(key.dtype, []int{n})
+	for i := range n {
+		if key.dtype == kernels.Float32 {
+			numeric.Elements[float32](elements)[i] = float32(i)
+		} else {
+			numeric.Elements[float64](elements)[i] = float64(i)
+		}
+	}
+	s.extra(gorgon.Leaf{DType: key.dtype, Shape: []int{n}, Source: func() (G.Value, error) { return value, nil }})
+	s.graph.positions[key] = s.node.args[len(s.node.args)-1]
+}
+
+type positionsKey struct {
+	n     int
+	dtype kernels.DType
+}
+
+// vectors returns x as a matrix, with a row for each vector along its last axis.
+func (l *Lowered) vectors(x *ir.Node) *ir.Node {
+	last := len(x.Shape) - 1
+	return l.Reshape(x, ir.Shape{x.Shape[:last].Merged(), x.Shape[last]})
+}
+
+// along repeats a vector to fill a shape, in which it lies along the given axis.
+func (l *Lowered) along(v *ir.Node, axis int, shape ir.Shape) *ir.Node {
+	lone := slices.Repeat(ir.Shape{ir.One}, len(shape))
+	lone[axis] = v.Shape.Merged()
+	return l.Broadcast(l.Reshape(v, lone), shape)
+}
+
+// biased adds a bias, if one is given, along y's last axis.
+func (l *Lowered) biased(y *ir.Node, bias []*ir.Node) *ir.Node {
+	if len(bias) == 0 {
+		return y
+	}
+	return l.Add(y, l.along(bias[0], len(y.Shape)-1, y.Shape))
+}
+
+// gained applies a gain and a bias along an axis of a norm's result.
+func (l *Lowered) gained(y *ir.Node, axis int, gain, bias *ir.Node) *ir.Node {
+	return inAnyLayout(func(l *Lowered, args []*ir.Node) *ir.Node {
+		return l.combine(kernels.Add, l.combine(kernels.Mul, args[0], args[1]), args[2])
+	})(l, []*ir.Node{y, l.along(gain, axis, y.Shape), l.along(bias, axis, y.Shape)})
+}
+
+func linear(transposed bool) rule {
+	return func(l *Lowered, args []*ir.Node) *ir.Node {
+		x := args[0]
+		y := l.biased(l.MatMul(l.vectors(x), l.matrix(args[1], !transposed)), args[2:])
+		return l.Reshape(y, slices.Concat(x.Shape[:len(x.Shape)-1], y.Shape[1:]))
+	}
+}
+
+func embedding(l *Lowered, args []*ir.Node) *ir.Node {
+	table, ids := args[0], args[1]
+	return l.Reshape(take(0, false)(l, args), slices.Concat(ids.Shape, table.Shape[1:]))
+}
+
+func square(w layer.Window) kernels.Window {
+	axis := kernels.Axis{Taps: w.Size, Stride: w.Stride, Dilation: 1, Spread: 1, Pad: w.Padding}
+	return kernels.Window{Y: axis, X: axis}
+}
+
+func convolution(w kernels.Window) rule {
+	return func(l *Lowered, args []*ir.Node) *ir.Node {
+		filter := args[1]
+		filter = l.Transpose(l.Reshape(filter, ir.Shape{filter.Shape[0], filter.Shape[1:].Merged()}))
+		return l.channelsFirst(l.biased(l.convolve(args[0], filter, w), args[2:]))
+	}
+}
+
+func layerNorm(spec layer.Norm) rule {
+	return func(l *Lowered, args []*ir.Node) *ir.Node {
+		x := l.vectors(args[0])
+		if spec.Centred {
+			x = l.standardize(l.centre(x, 1), spec.Epsilon)
+		} else {
+			x = l.Mul(x, l.Broadcast(l.Inverse(l.Apply(kernels.Sqrt, l.With(kernels.Add, l.Mean(l.Mul(x, x), 1), spec.Epsilon))), x.Shape))
+		}
+		return l.Reshape(l.biased(l.Mul(x, l.along(args[1], 1, x.Shape)), args[2:]), args[0].Shape)
+	}
+}
+
+// activation returns x times a gate, which is what each of them is.
+func activation(kind layer.Activation) rule {
+	return func(l *Lowered, args []*ir.Node) *ir.Node {
+		x := args[0]
+		switch kind {
+		case layer.GELU:
+			return l.Mul(x, l.With(kernels.Add, l.With(kernels.Mul, l.Apply(kernels.Erf, l.With(kernels.Mul, x, math.Sqrt2/2)), 0.5), 0.5))
+		case layer.GELUTanh: // (1 + tanh u)/2 is the sigmoid of 2u
+			k := 2 * math.Sqrt2 / math.SqrtPi
+			return l.Mul(x, l.Apply(kernels.Sigmoid, l.Mul(x, l.With(kernels.Add, l.With(kernels.Mul, l.Mul(x, x), 0.044715*k), k))))
+		}
+		return l.Mul(x, l.Apply(kernels.Sigmoid, x))
+	}
+}
+
+func narrow(spec layer.Narrow) rule {
+	return func(l *Lowered, args []*ir.Node) *ir.Node {
+		return l.Take(args[0], ir.Index{Axis: l.indexable(args[0], spec.Axis), Start: spec.Start, Step: 1}, ir.Dim{N: spec.Length})
+	}
+}
+
+func broadcastSum(l *Lowered, args []*ir.Node) *ir.Node {
+	shape := slices.Repeat(ir.Shape{ir.One}, len(l.current.shape))
+	for i, x := range args {
+		args[i] = l.Reshape(x, slices.Concat(slices.Repeat(ir.Shape{ir.One}, len(shape)-len(x.Shape)), x.Shape))
+		for axis, d := range args[i].Shape {
+			if d != ir.One {
+				shape[axis] = d
+			}
+		}
+	}
+	return inAnyLayout(func(l *Lowered, args []*ir.Node) *ir.Node {
+		return l.Add(args[0], args[1])
+	})(l, []*ir.Node{l.Broadcast(args[0], shape), l.Broadcast(args[1], shape)})
+}
+
+func mean(axes []int) rule {
+	return func(l *Lowered, args []*ir.Node) *ir.Node {
+		if slices.Equal(axes, []int{2, 3}) && len(args[0].Shape) == 4 && args[0].Shape[1:].RowAxis() < 0 {
+			return globalAveragePool(l, args)
+		}
+		count := 1
+		for _, axis := range axes {
+			count *= l.length(args[0].Shape[axis], l.batch.Total)
+		}
+		return l.With(kernels.Div, reduction(kernels.Add, axes)(l, args), float64(count))
+	}
+}

@@ -22,7 +22,7 @@ func (p *Program) describe(l *front.Lowered, t task) (program plan.Program, err 
 	}
 	vector := func(parts []*ir.Node) (stores []plan.Output) {
 		for i, n := range parts {
-			stores = append(stores, store(l, n, p.space.DType, slotResult, p.engine.offsets[p.params[i]]))
+			stores = append(stores, store(l, n, p.space.DType, slotResult, p.engine.offsets[p.engine.params[i]]))
 		}
 		return stores
 	}
@@ -54,7 +54,7 @@ func (p *Program) describe(l *front.Lowered, t task) (program plan.Program, err 
 }
 
 func (p *Program) paramsIn(l *front.Lowered) (params []*ir.Node) {
-	for _, leaf := range p.params {
+	for _, leaf := range p.engine.params {
 		params = append(params, l.Of(leaf.Node))
 	}
 	return params
@@ -64,7 +64,7 @@ func (p *Program) paramsIn(l *front.Lowered) (params []*ir.Node) {
 func (p *Program) directionsIn(l *front.Lowered, dtype kernels.DType) (directions []*ir.Node) {
 	for i, n := range p.paramsIn(l) {
 		l.Origin, l.Origin.Precision = n.Origin, dtype
-		directions = append(directions, l.Dense(l.Leaf(slotDirection, p.engine.offsets[p.params[i]], n.Shape), n.DType))
+		directions = append(directions, l.Dense(l.Leaf(slotDirection, p.engine.offsets[p.engine.params[i]], n.Shape), n.DType))
 	}
 	return directions
 }

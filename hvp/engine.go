@@ -34,7 +34,10 @@ const maxPlans = 8
 type engine struct {
 	config
 	workspaces
+	root     *G.Node
+	shape    ir.Shape // of the root, for two rows
 	graph    *front.Graph
+	params   []*gorgon.Leaf
 	offsets  map[*gorgon.Leaf]int // of the parameters in a point
 	inputs   []input              // one for each leaf; parameters leave theirs empty
 	plans    []*compiled          // most recently used last
@@ -104,7 +107,7 @@ func newEngine(root *G.Node, c config, training bool) (*engine, *front.Lowered, 
 	if graph.Rows == 0 && c.chunk > 0 {
 		return nil, nil, errors.New("WithChunk needs WithBatch, to know which inputs have rows")
 	}
-	e := &engine{config: c, graph: graph, offsets: map[*gorgon.Leaf]int{}, inputs: make([]input, len(graph.Leaves))}
+	e := &engine{config: c, root: root, graph: graph, offsets: map[*gorgon.Leaf]int{}, inputs: make([]input, len(graph.Leaves))}
 	e.workspaces = workspaces{plan.NewWorkspace(e.device), plan.NewWorkspace(e.device)}
 	if training {
 		e.modes = graph.Modes()
@@ -126,7 +129,7 @@ func (e *engine) analyse() (*front.Lowered, error) {
 	if err != nil {
 		return nil, err
 	}
-	e.rowUse, e.norms = ir.AnalyseRows(l.Root, l.Normalizers), l.Statistics
+	e.shape, e.rowUse, e.norms = l.Root.Shape, ir.AnalyseRows(l.Root, l.Normalizers), l.Statistics
 	e.findDependencies(l)
 	return l, nil
 }

@@ -177,7 +177,7 @@ func (p *Program) checkFinite(cost float64, g, x kernels.Vec, rows selection) er
 }
 
 func (p *Program) explain(x kernels.Vec, rows selection, curvature Curvature) error {
-	for _, leaf := range p.params {
+	for _, leaf := range p.engine.params {
 		if norm := p.space.Device.Norm(p.part(x, leaf)); p.space.Device.Err() != nil {
 			return p.space.Device.Err()
 		} else if !numeric.Finite(norm) {

@@ -8,7 +8,6 @@ import (
 	G "gorgonia.org/gorgonia"
 
 	"github.com/curvopt/curvopt/hvp/internal/front"
-	"github.com/curvopt/curvopt/hvp/internal/ir"
 	"github.com/curvopt/curvopt/hvp/internal/plan"
 	"github.com/curvopt/curvopt/internal/gorgon"
 	"github.com/curvopt/curvopt/kernels"
@@ -18,7 +17,7 @@ import (
 // size the graph was built with. It is not safe for concurrent use.
 type Evaluator struct {
 	engine *engine
-	shape  ir.Shape // of the output, for two rows
+	idle   idle // those of other outputs
 	result kernels.Vec
 }
 
@@ -33,6 +32,14 @@ func NewEvaluator(output *G.Node, opts ...Option) (ev *Evaluator, err error) {
 	if err != nil {
 		return nil, err
 	}
+	e, err := readOutput(output, c)
+	if err != nil {
+		return nil, err
+	}
+	return &Evaluator{engine: e}, nil
+}
+
+func readOutput(output *G.Node, c config) (*engine, error) {
 	e, l, err := newEngine(output, c, false)
 	switch {
 	case err != nil:
@@ -45,7 +52,7 @@ func NewEvaluator(output *G.Node, opts ...Option) (ev *Evaluator, err error) {
 	for _, w := range front.OutputWarnings(output) {
 		e.warn(w)
 	}
-	return &Evaluator{engine: e, shape: l.Root.Shape}, nil
+	return e, nil
 }
 
 // Eval returns the output, as a new value, for one value of each input given to
@@ -61,7 +68,7 @@ func (ev *Evaluator) Eval(inputs ...G.Value) (out G.Value, err error) {
 	if err != nil {
 		return nil, err
 	}
-	shape, axis := ev.shape.Ints(), ev.shape.RowAxis()
+	shape, axis := e.shape.Ints(), e.shape.RowAxis()
 	if axis >= 0 {
 		shape[axis] = shape[axis] / 2 * rows
 	}
@@ -102,6 +109,7 @@ func (ev *Evaluator) Eval(inputs ...G.Value) (out G.Value, err error) {
 // Close frees the evaluator's device memory. On the CPU it is optional.
 func (ev *Evaluator) Close() {
 	ev.engine.close()
+	ev.idle.close()
 	ev.engine.device.Free(ev.result)
 	ev.result = kernels.Vec{}
 }

@@ -158,7 +158,7 @@ func (j *Jacobian) factor(parts []part) error {
 func (j *Jacobian) fillColumns(t part, dst kernels.Vec) error {
 	d, unit := j.p.space.Device, j.work.Slice(0, j.p.space.N)
 	d.Fill(unit, 0)
-	for i, leaf := range j.p.params {
+	for i, leaf := range j.p.engine.params {
 		for k := 0; t.byColumns[i] && k < leaf.Size(); k++ {
 			element := j.p.part(unit, leaf).Slice(k, k+1)
 			d.Fill(element, 1)

@@ -64,7 +64,7 @@ func (p *Program) Jacobian(x kernels.Vec, rows []int) (j *Jacobian, cost float64
 	defer wrap(&err)
 	if p.jacobian == nil {
 		p.jacobian = &Jacobian{p: p, layouts: map[front.Batch]*layout{}, matrix: factored.Matrix{Device: p.space.Device}}
-		for _, leaf := range p.params {
+		for _, leaf := range p.engine.params {
 			p.jacobian.matrix.Sizes = append(p.jacobian.matrix.Sizes, leaf.Size())
 		}
 		p.jacobian.sample.Matrix = p.jacobian.matrix

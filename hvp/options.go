@@ -24,18 +24,23 @@ type config struct {
 
 func configure(opts []Option) (config, error) {
 	c := config{warning: func(text string) { log.Print(text) }}
-	for _, opt := range opts {
-		if opt == nil {
-			return c, errors.New("an option is nil")
-		}
-		if err := opt(&c); err != nil {
-			return c, err
-		}
-	}
+	err := c.apply(opts)
 	if c.device == nil {
 		c.device = cpu.New(0)
 	}
-	return c, nil
+	return c, err
+}
+
+func (c *config) apply(opts []Option) error {
+	for _, opt := range opts {
+		if opt == nil {
+			return errors.New("an option is nil")
+		}
+		if err := opt(c); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // WithDevice runs on d. The default is the CPU, on all cores.

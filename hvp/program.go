@@ -25,8 +25,8 @@ import (
 // [WithBatch]; nil means all rows. A Program is not safe for concurrent use.
 type Program struct {
 	engine *engine
-	root   *G.Node
-	params []*gorgon.Leaf
+	idle   idle // those of other costs
+	given  G.Nodes
 	space  kernels.Space
 	arrays []gorgon.Array // the parameters' values, as last found
 	loaded bool
@@ -49,11 +49,27 @@ var errNoParameters = errors.New("the cost depends on none of the parameters")
 // than params is held fixed. An unsupported op is an error that names it.
 func Compile(cost *G.Node, params G.Nodes, opts ...Option) (p *Program, err error) {
 	defer wrap(&err)
-	e, l, err := readCost(cost, opts)
+	c, err := configure(opts)
 	if err != nil {
 		return nil, err
 	}
-	p = &Program{engine: e, space: kernels.Space{Device: e.device}, root: cost}
+	e, err := compile(cost, params, c)
+	if err != nil {
+		return nil, err
+	}
+	p = &Program{engine: e, given: slices.Clone(params), space: kernels.Space{Device: e.device, DType: e.dtype}}
+	for _, leaf := range e.params {
+		p.space.N += leaf.Size()
+	}
+	p.arrays = make([]gorgon.Array, len(e.params))
+	return p, nil
+}
+
+func compile(cost *G.Node, params G.Nodes, c config) (*engine, error) {
+	e, l, err := readCost(cost, c)
+	if err != nil {
+		return nil, err
+	}
 	var nodes []*ir.Node
 	for i, n := range params {
 		if err := checkParam(i, n, cost, e.graph); err != nil {
@@ -63,34 +79,32 @@ func Compile(cost *G.Node, params G.Nodes, opts ...Option) (p *Program, err erro
 			nodes = append(nodes, l.Of(n))
 		}
 	}
-	active := ir.Active(l.Root, nodes)
+	active, offset := ir.Active(l.Root, nodes), 0
 	for _, n := range params {
-		if leaf := e.graph.Leaf(n); active[l.Of(n)] && !slices.Contains(p.params, leaf) {
-			p.params, e.offsets[leaf] = append(p.params, leaf), p.space.N
-			p.space.N, p.space.DType = p.space.N+leaf.Size(), max(p.space.DType, leaf.DType)
+		if leaf := e.graph.Leaf(n); active[l.Of(n)] && !slices.Contains(e.params, leaf) {
+			e.params, e.offsets[leaf] = append(e.params, leaf), offset
+			offset, e.dtype = offset+leaf.Size(), max(e.dtype, leaf.DType)
 		}
 	}
-	if len(p.params) == 0 {
+	if len(e.params) == 0 {
 		return nil, errNoParameters
 	}
-	e.dtype, p.arrays = p.space.DType, make([]gorgon.Array, len(p.params))
-	return p, nil
+	return e, nil
 }
 
 // Check returns the error that [Compile] would give for any parameters.
 func Check(cost *G.Node, opts ...Option) (err error) {
 	defer wrap(&err)
-	_, _, err = readCost(cost, opts)
+	c, err := configure(opts)
+	if err == nil {
+		_, _, err = readCost(cost, c)
+	}
 	return err
 }
 
-func readCost(cost *G.Node, opts []Option) (*engine, *front.Lowered, error) {
+func readCost(cost *G.Node, c config) (*engine, *front.Lowered, error) {
 	if cost == nil {
 		return nil, nil, errors.New("the cost is nil")
-	}
-	c, err := configure(opts)
-	if err != nil {
-		return nil, nil, err
 	}
 	e, l, err := newEngine(cost, c, true)
 	switch {
@@ -130,8 +144,8 @@ func (p *Program) Space() kernels.Space { return p.space }
 // Params returns the parameters that make up a point: those given to [Compile],
 // in order, without repeats or any that the cost has no derivative in.
 func (p *Program) Params() G.Nodes {
-	nodes := make(G.Nodes, len(p.params))
-	for i, leaf := range p.params {
+	nodes := make(G.Nodes, len(p.engine.params))
+	for i, leaf := range p.engine.params {
 		nodes[i] = leaf.Node
 	}
 	return nodes
@@ -178,7 +192,7 @@ func (p *Program) Load(x kernels.Vec) (err error) {
 	if err := e.readInputs(func(f *gorgon.Leaf) bool { _, isParam := e.offsets[f]; return isParam }); err != nil {
 		return err
 	}
-	for i, leaf := range p.params {
+	for i, leaf := range p.engine.params {
 		e.device.Copy(p.part(x, leaf), p.arrays[i].Vec)
 	}
 	if err := e.readIDs(x, max(1, p.Rows())); err != nil {
@@ -208,7 +222,7 @@ func (p *Program) Store(x kernels.Vec) (err error) {
 	if err := d.Err(); err != nil {
 		return err
 	}
-	for i, leaf := range p.params {
+	for i, leaf := range p.engine.params {
 		if a := p.arrays[i]; a.OnHost() {
 			d.Copy(a.Vec, p.part(staged, leaf))
 			a.Flush()
@@ -223,6 +237,7 @@ func (p *Program) Store(x kernels.Vec) (err error) {
 func (p *Program) Close() {
 	p.forget()
 	p.engine.close()
+	p.idle.close()
 	if p.jacobian != nil {
 		p.jacobian.close()
 	}
@@ -248,8 +263,8 @@ func (p *Program) findParams(x kernels.Vec) (err error) {
 	if err := p.checkVec("the point", x, 1); err != nil {
 		return err
 	}
-	owners := make(map[any]*G.Node, len(p.params))
-	for i, leaf := range p.params {
+	owners := make(map[any]*G.Node, len(p.engine.params))
+	for i, leaf := range p.engine.params {
 		if p.arrays[i], err = leaf.Current(); err != nil {
 			return err
 		}

@@ -68,7 +68,7 @@ func (p *Program) layoutOf(s *ir.Squares) *layout {
 	gradient, _ := s.Rest()
 	y := &layout{residuals: s.Len(), hasRest: gradient != nil, offsets: map[*ir.Node]int{}}
 	y.segments, y.byColumns = s.Segments()
-	for i, leaf := range p.params {
+	for i, leaf := range p.engine.params {
 		if y.byColumns[i] {
 			y.columns += leaf.Size()
 			continue

@@ -26,7 +26,7 @@ func (e *engine) warn(w front.Warning) {
 // warnOfOverflow explains a NaN that a machine has left in a cost that is finite.
 func (p *Program) warnOfOverflow() {
 	var theirs float64
-	switch v := p.root.Value().(type) {
+	switch v := p.engine.root.Value().(type) {
 	case *G.F32:
 		theirs = float64(*v)
 	case *G.F64:

@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"gonum.org/v1/gonum/optimize"
-	G "gorgonia.org/gorgonia"
 
 	"github.com/curvopt/curvopt/hvp"
 	"github.com/curvopt/curvopt/kernels"
@@ -32,8 +31,8 @@ type config struct {
 	device kernels.Device
 	ranks  Ranks
 	engine []hvp.Option
-	batch  G.Nodes
-	warn   func(text string)
+	marks
+	warn func(text string)
 
 	maxSteps   int
 	targetLoss float64
@@ -47,6 +46,9 @@ type config struct {
 	given      []string
 	valuesOnly bool // the method needs no gradient
 }
+
+// compiling returns the options for package hvp.
+func (c *config) compiling() []hvp.Option { return append(c.options(), c.engine...) }
 
 func (c *config) has(option string) bool { return slices.Contains(c.given, option) }
 

@@ -26,7 +26,9 @@ func WithDevice(d kernels.Device) Option {
 // It lets TR and ARC sample rows, and enables [WithChunk] and [Solver.SetRows].
 func WithBatch(inputs ...*G.Node) Option {
 	return always("WithBatch", func(c *config) {
-		c.batch, c.engine = append(c.batch, inputs...), append(c.engine, hvp.WithBatch(inputs...))
+		if c.batch = append(c.batch, inputs...); len(inputs) == 0 {
+			c.engine = append(c.engine, hvp.WithBatch()) // which reports that
+		}
 	})
 }
 
@@ -49,7 +51,7 @@ func WithWarnings(f func(text string)) Option {
 // optional; see [hvp.WithOutputs].
 func WithGaussNewton(outputs ...*G.Node) Option {
 	return always("WithGaussNewton", func(c *config) {
-		c.Curvature, c.engine = hvp.GaussNewton, append(c.engine, hvp.WithOutputs(outputs...))
+		c.Curvature, c.outputs = hvp.GaussNewton, append(c.outputs, outputs...)
 	})
 }
 

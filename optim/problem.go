@@ -25,7 +25,7 @@ type Graph struct {
 }
 
 func (g Graph) objective(c *config) (objective.Objective, error) {
-	program, err := hvp.Compile(g.Cost, canonical(g.Params), c.engine...)
+	program, err := hvp.Compile(g.Cost, canonical(g.Params), c.compiling()...)
 	switch {
 	case c.ranks == nil && err != nil:
 		return nil, err

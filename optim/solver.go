@@ -24,6 +24,7 @@ type Solver struct {
 	cost   *G.Node
 	entry  *entry
 	config *config
+	known  marks // of all its costs so far
 
 	groups []*group       // most recently used last
 	arrays *gradients.Set // in place of groups, if there is no cost
@@ -35,6 +36,8 @@ type Solver struct {
 // group is the state for one set of parameters.
 type group struct {
 	params G.Nodes
+	cost   *G.Node // that its objective has
+	marks  marks
 	run    *run.Run
 	audit  *run.Audit
 }
@@ -52,7 +55,7 @@ func New(name string, cost *G.Node, opts ...Option) (s *Solver, err error) {
 	defer wrap(&err)
 	e, c, err := lookup(name, opts)
 	if err == nil {
-		err = hvp.Check(cost, c.engine...)
+		err = hvp.Check(cost, c.compiling()...)
 	}
 	if err != nil {
 		return nil, err
@@ -61,7 +64,7 @@ func New(name string, cost *G.Node, opts ...Option) (s *Solver, err error) {
 }
 
 func newSolver(cost *G.Node, e *entry, c *config) *Solver {
-	return &Solver{cost: cost, entry: e, config: c, arrays: gradients.NewSet(c.device, &c.Settings)}
+	return &Solver{cost: cost, entry: e, config: c, known: c.marks, arrays: gradients.NewSet(c.device, &c.Settings)}
 }
 
 // Step takes one step in the given parameters, which come from
@@ -119,7 +122,7 @@ func (s *Solver) groupFor(params G.Nodes) (*group, error) {
 	if i >= 0 {
 		g := s.groups[i]
 		s.groups = append(slices.Delete(s.groups, i, i+1), g)
-		return g, nil
+		return g, g.setCost(s.cost, s.config.marks)
 	}
 	if len(s.groups) == maxGroups {
 		s.groups[0].run.Close()
@@ -129,7 +132,7 @@ func (s *Solver) groupFor(params G.Nodes) (*group, error) {
 	if err != nil {
 		return nil, err
 	}
-	g := &group{params: params, run: r, audit: run.NewAudit(r, s.cost, params)}
+	g := &group{params: params, cost: s.cost, marks: s.config.marks, run: r, audit: run.NewAudit(r, s.cost, params)}
 	s.groups = append(s.groups, g)
 	return g, nil
 }

@@ -52,7 +52,7 @@ func Covariance(ctx context.Context, fit Graph, opts ...Option) (u Uncertainty, 
 	if err != nil {
 		return u, err
 	}
-	program, err := hvp.Compile(fit.Cost, fit.Params, c.engine...)
+	program, err := hvp.Compile(fit.Cost, fit.Params, c.compiling()...)
 	if err != nil {
 		return u, err
 	}

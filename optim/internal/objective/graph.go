@@ -24,6 +24,19 @@ func NewGraph(program *hvp.Program, cost *G.Node, private G.Nodes) *Graph {
 	return &Graph{Program: program, inputs: readInputs(cost, program.Params(), private), cost: cost}
 }
 
+// SetCost makes the graph Movable.
+func (g *Graph) SetCost(cost *G.Node, _ G.Nodes, opts ...hvp.Option) error {
+	return g.setCost(cost, nil, opts)
+}
+
+func (g *Graph) setCost(cost *G.Node, private G.Nodes, opts []hvp.Option) error {
+	err := g.Program.SetCost(cost, opts...)
+	if err == nil {
+		*g = *NewGraph(g.Program, cost, private)
+	}
+	return err
+}
+
 // BatchNorms returns those of the cost.
 func (g *Graph) BatchNorms() []gorgon.BatchNorm { return gorgon.BatchNorms(g.cost) }
 

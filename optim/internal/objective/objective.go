@@ -5,6 +5,7 @@ package objective
 import (
 	G "gorgonia.org/gorgonia"
 
+	"github.com/curvopt/curvopt/hvp"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/optim/internal/method"
 )
@@ -20,4 +21,9 @@ type Objective interface {
 	Digest(rows []int) (sum uint64, ok bool)
 	Params() G.Nodes // nil for plain functions
 	Close()
+}
+
+// Movable is an objective whose cost can be replaced, as in hvp.Program. batch is the marked inputs.
+type Movable interface {
+	SetCost(cost *G.Node, batch G.Nodes, opts ...hvp.Option) error
 }

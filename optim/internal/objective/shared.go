@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"gonum.org/v1/gonum/floats"
+	G "gorgonia.org/gorgonia"
 
 	"github.com/curvopt/curvopt/hvp"
 	"github.com/curvopt/curvopt/kernels"
@@ -20,6 +21,7 @@ import (
 type Shared struct {
 	*Graph
 	collective
+	settings     string
 	first, total int // of this rank's rows, and of all
 
 	own     []int   // the last rows, as this rank numbers them
@@ -33,12 +35,27 @@ type Shared struct {
 // NewShared takes this rank's graph, or else its failure to compile. It checks that all ranks
 // have one problem, and the same text in settings.
 func NewShared(graph *Graph, failure error, ranks Ranks, settings string) (*Shared, error) {
-	s := &Shared{Graph: graph, collective: collective{Ranks: ranks}}
+	s := &Shared{Graph: graph, collective: collective{Ranks: ranks}, settings: settings}
+	err := s.share(failure)
+	if err != nil && graph != nil {
+		graph.Close()
+	}
+	return s, err
+}
+
+// SetCost makes the objective Movable. The ranks' shares may change with it.
+func (s *Shared) SetCost(cost *G.Node, batch G.Nodes, opts ...hvp.Option) error {
+	return s.share(s.setCost(cost, batch, opts))
+}
+
+// share finds this rank's place among the rows, unless some rank has failed.
+func (s *Shared) share(failure error) error {
+	s.total = 0
 	fingerprint, rows := uint32(0), 0
 	if failure == nil {
-		space := graph.Space()
-		s.device, rows = space.Device, graph.Rows()
-		fingerprint = crc32.ChecksumIEEE(fmt.Appendln(nil, settings, space.N, space.DType, kindOf(s.device)))
+		space := s.Space()
+		s.device, rows = space.Device, s.Graph.Rows()
+		fingerprint = crc32.ChecksumIEEE(fmt.Appendln(nil, s.settings, space.N, space.DType, kindOf(s.device)))
 		if rows == 0 {
 			failure = errors.New("WithRanks needs WithBatch, to know which inputs have rows")
 		}
@@ -53,13 +70,10 @@ func NewShared(graph *Graph, failure error, ranks Ranks, settings string) (*Shar
 			err = fmt.Errorf("ranks 0 and %d differ in their method, seed, rate, schedule, momentum, clipping, parameters or kind of device", rank)
 		}
 	}
-	if err == nil {
-		err = s.sum(nil, graph.Share(s.first, s.total))
+	if err != nil {
+		return err
 	}
-	if err != nil && graph != nil {
-		graph.Close()
-	}
-	return s, err
+	return s.sum(nil, s.Share(s.first, s.total))
 }
 
 // kindOf returns a device's instruction set or model. Others round differently, so their

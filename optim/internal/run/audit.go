@@ -30,6 +30,9 @@ func NewAudit(r *Run, cost *G.Node, given G.Nodes) *Audit {
 	return &Audit{run: r, given: given, inexact: gorgon.HasInexactGradient(cost)}
 }
 
+// SetCost follows the run to another cost.
+func (a *Audit) SetCost(cost *G.Node) { a.inexact = gorgon.HasInexactGradient(cost) }
+
 // FindsOthers reports whether the gradients hold something that the step would lose. It can
 // take a gradient of its own, so after the first steps it looks only now and then.
 func (a *Audit) FindsOthers() bool {

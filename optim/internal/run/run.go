@@ -60,9 +60,7 @@ func (r *Run) begin(plan Plan) (err error) {
 	if r.guard, err = newGuard(r.p, r.Objective); err != nil {
 		return err
 	}
-	if graph, ok := r.Objective.(interface{ BatchNorms() []gorgon.BatchNorm }); ok {
-		r.averages.norms = graph.BatchNorms()
-	}
+	r.CostChanged()
 	if plan.Leashed {
 		r.leash = &leash{p: r.p, regime: method.NewRegime()}
 	}
@@ -76,6 +74,14 @@ func (r *Run) begin(plan Plan) (err error) {
 	r.statistics.objective, r.p.Evaluated = r.Objective, r.statistics.see
 	r.method, err = plan.Start(r.p, plan.Settings)
 	return err
+}
+
+// CostChanged tells the run that its objective has another cost, of which the last step says nothing.
+func (r *Run) CostChanged() {
+	r.memory.known = false
+	if graph, ok := r.Objective.(interface{ BatchNorms() []gorgon.BatchNorm }); ok {
+		r.averages.norms = graph.BatchNorms()
+	}
 }
 
 // Close frees the device memory of the method and the objective.

@@ -27,9 +27,9 @@ type builder struct {
 }
 
 // refused is a panic that [New] returns as an error. It completes "the model …".
-type refused string
+type refused struct{ error }
 
-func refuse(format string, args ...any) { panic(refused(fmt.Sprintf(format, args...))) }
+func refuse(format string, args ...any) { panic(refused{fmt.Errorf(format, args...)}) }
 
 func newBuilder(c Config, kind Kind) *builder {
 	g := G.NewGraph()
@@ -68,8 +68,8 @@ func (b *builder) labels() *G.Node {
 	return G.Must(G.BroadcastEq(b.Y, classes, true, []byte{1}, []byte{0}))
 }
 
-// array adds a node whose i-th element is element(i).
-func (b *builder) array(name string, element func(i int) float64, shape ...int) *G.Node {
+// claim counts the elements of an array, and reports whether it is to have values.
+func (b *builder) claim(name string, shape ...int) bool {
 	size := 1.0
 	for _, n := range shape {
 		size *= float64(n)
@@ -83,10 +83,18 @@ func (b *builder) array(name string, element func(i int) float64, shape ...int) 
 	}
 	if b.shortage != nil || b.outline {
 		b.unmade += int(size)
+		return false
+	}
+	return true
+}
+
+// array adds a node whose i-th element is element(i). It asks for them in order.
+func (b *builder) array(name string, element func(i int) float64, shape ...int) *G.Node {
+	if !b.claim(name, shape...) {
 		return G.NewTensor(b.Graph, b.config.DType, len(shape), G.WithShape(shape...), G.WithName(name))
 	}
 	value := tensor.New(tensor.Of(b.config.DType), tensor.WithShape(shape...))
-	for i := range int(size) {
+	for i := range tensor.Shape(shape).TotalSize() {
 		if b.config.DType == tensor.Float32 {
 			value.SetF32(i, float32(element(i)))
 		} else {
@@ -120,10 +128,18 @@ func (b *builder) penalize() {
 		return
 	}
 	for _, p := range b.Params {
-		if isBias := strings.HasPrefix(p.Name(), "b") || strings.HasPrefix(p.Name(), "scale"); !isBias {
+		if !isBias(p) {
 			b.Cost = sum(b.Cost, b.times(b.config.Penalty/2, G.Must(G.Sum(square(p)))))
 		}
 	}
+}
+
+// isBias reports whether a parameter is a bias, or a norm's scale. In package nn those are the vectors.
+func isBias(p *G.Node) bool {
+	if fromNN := strings.Contains(p.Name(), "."); fromNN {
+		return p.Dims() == 1
+	}
+	return strings.HasPrefix(p.Name(), "b") || strings.HasPrefix(p.Name(), "scale")
 }
 
 // number returns a constant.

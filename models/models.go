@@ -3,6 +3,7 @@
 package models
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -43,6 +44,11 @@ type Config struct {
 	Hidden []int
 	// Activation is one of [Activations], for a network. The default is relu.
 	Activation string
+
+	// Side, if set, has resnet18 resize its images to this height and width.
+	Side int
+	// Given is the normalisation of the images in X, and resnet18 changes it to the Expected one.
+	Given, Expected Normalisation
 }
 
 // Model is a cost and its parameters.
@@ -115,6 +121,7 @@ var catalog = []entry{
 	{"saddle-triangle", Function, false, planar(triangle)},
 	{"saddle-exponential", Function, false, planar(exponential)},
 	{"saddle-highdim", Function, false, (*builder).highDimensional},
+	{"resnet18", Classifier, true, (*builder).resnet18},
 }
 
 // Names lists the models that [New] knows. These networks have zero biases and normal
@@ -131,6 +138,13 @@ var catalog = []entry{
 // of 32, 128 and 128 channels, each with a pooled 3×3 convolution and a residual one, both under
 // BatchNorm. Its filters start near the identity. Its loss is the Kullback-Leibler divergence from
 // labels that are smoothed by 0.2.
+//
+// resnet18 is the network of "Deep Residual Learning for Image Recognition". Its parameters have
+// the names, shapes and order that timm and torchvision give them, so it loads their pretrained
+// weights, and they start as torchvision's do. It takes images of any size with one or three
+// channels, and repeats a single channel. [Config.Side] resizes them by bicubic interpolation, as
+// PyTorch does with antialias=True, and [Config.Expected] normalises them. Both are part of the
+// graph, so X holds the images at their own size.
 //
 // The regressions have a bias, and start from zero:
 //
@@ -202,7 +216,7 @@ func build(name string, c Config, outline bool) (m *Model, err error) {
 			if !ours {
 				panic(r)
 			}
-			m, err = nil, fmt.Errorf("models: %s %s", name, refusal)
+			m, err = nil, fmt.Errorf("models: %s %w", name, refusal.error)
 		}
 	}()
 	b := newBuilder(c, catalog[i].kind)
@@ -228,6 +242,10 @@ func (e entry) check(c Config) error {
 		return fmt.Errorf("%s is not a network, so it has no activation", e.name)
 	case c.Activation != "" && activations[c.Activation] == nil:
 		return fmt.Errorf("unknown activation %q: choose from %s", c.Activation, strings.Join(Activations(), ", "))
+	case e.name != "resnet18" && (c.Side != 0 || !c.Given.isZero() || !c.Expected.isZero()):
+		return fmt.Errorf("only resnet18 resizes and normalises images, and %s does not", e.name)
+	case c.Side < 0 || c.Side > maxSide:
+		return fmt.Errorf("cannot resize images to a side of %d: the range is 1 to %d", c.Side, maxSide)
 	case c.Regression && !Regresses(e.name):
 		return fmt.Errorf("%s cannot fit a regression: use mlp, deep16 or linear", e.name)
 	case !(c.Penalty >= 0 && c.Penalty <= math.MaxFloat32):
@@ -241,5 +259,5 @@ func (e entry) check(c Config) error {
 	case c.Rows < 1 || c.Users < 0 || e.kind == Classifier && !c.Regression && c.Classes < 2 || len(c.Shape) == 0 || slices.Min(c.Shape) < 1:
 		return fmt.Errorf("cannot build for %d rows of shape %v in %d classes", c.Rows, c.Shape, c.Classes)
 	}
-	return nil
+	return cmp.Or(c.Given.check(), c.Expected.check())
 }

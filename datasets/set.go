@@ -71,6 +71,12 @@ func (s *Set) Labelled() bool { return !s.unlabelled }
 // Schema returns how a text file was read. It is nil for images, and with the option AllIDs.
 func (s *Set) Schema() *Schema { return s.schema }
 
+// Standardisation returns what each channel's pixels, from 0 to 1, have taken off and are then divided by, to
+// give the features. Both are nil if the features are the pixels themselves, or if the set has no images.
+func (s *Set) Standardisation() (mean, deviation []float64) {
+	return slices.Clone(s.mean), slices.Clone(s.deviation)
+}
+
 // Row returns where example i is among its file's examples, from 0.
 func (s *Set) Row(i int) int {
 	if s.origins != nil {

@@ -259,5 +259,5 @@ func (e entry) check(c Config) error {
 	case c.Rows < 1 || c.Users < 0 || e.kind == Classifier && !c.Regression && c.Classes < 2 || len(c.Shape) == 0 || slices.Min(c.Shape) < 1:
 		return fmt.Errorf("cannot build for %d rows of shape %v in %d classes", c.Rows, c.Shape, c.Classes)
 	}
-	return cmp.Or(c.Given.check(), c.Expected.check())
+	return cmp.Or(c.Given.Check(), c.Expected.Check())
 }

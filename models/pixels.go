@@ -24,7 +24,8 @@ func ImageNet() Normalisation {
 
 func (n Normalisation) isZero() bool { return len(n.Mean)+len(n.Deviation) == 0 }
 
-func (n Normalisation) check() error {
+// Check returns an error if [New] would refuse the normalisation.
+func (n Normalisation) Check() error {
 	wrong := func(list []float64) bool {
 		return len(list) != 1 && len(list) != 3 || slices.ContainsFunc(list, func(v float64) bool { return !(math.Abs(v) <= math.MaxFloat32) })
 	}

@@ -71,3 +71,15 @@ func TestResnet18HasOneCostOnBothEngines(t *testing.T) {
 		}
 	}
 }
+
+func TestResnet18sPenaltyLeavesOutNormsAndBiases(t *testing.T) {
+	m, err := models.New("resnet18", models.Config{Rows: 1, Shape: []int{3, 8, 8}, Classes: 2, DType: tensor.Float32, Penalty: 1})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, p := range m.Params {
+		if penalised := m.Graph.To(p.ID()).Len() > 1; penalised != (p.Dims() > 1) {
+			t.Errorf("%s is penalised: %v", p.Name(), penalised)
+		}
+	}
+}

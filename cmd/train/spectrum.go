@@ -22,7 +22,7 @@ func parseSpectrum(args []string) (action, error) {
 	}
 	allowed := []string{"resume", "data", "header", "train-size", "gauss-newton", "chunk", "out", "device", "threads"}
 	if !s.Has("resume") {
-		allowed = append(allowed, "model", "hidden", "activation", "dim", "dataset", "holdout", "label", "ignore", "keep", "task", "penalty", "seed", "dtype")
+		allowed = append(allowed, "model", "weights", "size", "hidden", "activation", "dim", "dataset", "holdout", "label", "ignore", "keep", "task", "penalty", "seed", "dtype")
 	}
 	if err := s.Only("spectrum", allowed...); err != nil {
 		return nil, err
@@ -64,7 +64,7 @@ func affordable(model string, s flags.Settings) int {
 	if s.Has("train-size") {
 		return 0
 	}
-	return map[string]int{"mlp": 10_000, "deep16": 10_000, "convnet": 256, "resnet": 64}[model]
+	return map[string]int{"mlp": 10_000, "deep16": 10_000, "convnet": 256, "resnet": 64, "resnet18": 16}[model]
 }
 
 func examine(ctx context.Context, t *task.Task, o *flags.Options, out string, stdout io.Writer) error {

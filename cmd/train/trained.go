@@ -40,7 +40,7 @@ func openTrained(s flags.Settings) (*trained, error) {
 	t.options, err = merged.Options()
 	if err == nil {
 		t.options.OnlyLooks = true
-		saved.ReadAsBefore(&t.options.Data, !s.Has("data"))
+		saved.ReadAsBefore(t.options, !s.Has("data"))
 	}
 	return t, err
 }

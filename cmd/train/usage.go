@@ -40,7 +40,10 @@ func usage() string {
 The model
   --model NAME      %s
                     (default mlp; resnet has its own defaults, --epochs %d --batch %d
-                    and with guided --weight-decay %g)
+                    and with guided --weight-decay %g; resnet18 has --epochs %d --batch %d)
+  --weights PATH    fine-tune resnet18 from a safetensors file, an index of shards or
+                    a model's folder; its head is new if the number of classes differs
+  --size N          resnet18 resizes the images to N×N (default %d)
   --hidden N,N      mlp's hidden layers (default 256,128)
   --activation NAME %s (default relu)
   --penalty L       add L/2 times the squared weights to the cost; the default run
@@ -102,7 +105,8 @@ Where
   --threads N       CPU threads (default all cores)
   --distributed     share the rows among the ranks of mpirun (needs make train-mpi)
   --chunk N         save memory by working on at most N rows at a time
-  --out DIR         write checkpoints, summary.json, metrics.csv and curves.png
+  --out DIR         write checkpoints, summary.json, metrics.csv and curves.png,
+                    and for resnet18 a model.safetensors and a config.json for timm
   --checkpoint-every T    (default: as often as takes 2%% of the time, up to once a second)
 
 compare takes the same flags, and its default limit is --time-limit %s.
@@ -111,17 +115,18 @@ compare takes the same flags, and its default limit is --time-limit %s.
 
 eval and spectrum take --data for other rows than the run's, and --out. Without DIR,
 spectrum takes the flags of a model and its data, and examines the first weights.
-It looks at up to 10,000 rows of a dense network, 256 of convnet or 64 of resnet, or
-at --train-size.
+It looks at up to 10,000 rows of a dense network, 256 of convnet, 64 of resnet or 16 of
+resnet18, or at --train-size.
 
 Examples
   train --model resnet --dataset cifar10 --augment
+  train --model resnet18 --weights resnet18.a1_in1k --dataset cifar10 --optimizer adam --decay
   train --optimizer arc --dataset mnist --epochs 2
   train --optimizer adam --lr 0.002 --batch 128 --out runs/adam
   train --optimizer rshtr --model deep16 --train-size 1000 --batch 0 --steps 60
   train --data flowers.csv --label species --hidden 32,16
   train --model saddle-quartic --optimizer ncgd`,
-		wrapped(models.Names()), flags.ResnetEpochs, flags.ResnetBatch, flags.ResnetWeightDecay,
+		wrapped(models.Names()), flags.ResnetEpochs, flags.ResnetBatch, flags.ResnetWeightDecay, flags.Resnet18Epochs, flags.Resnet18Batch, flags.Resnet18Size,
 		wrapped(models.Activations()), wrapped(datasets.Names()), flags.DefaultHoldOut, flags.DefaultOptimizer, &methods,
 		flags.SmallBatch, with("WithDecay"), flags.LargeBatch, with("WithLearningRate"), with("WithWeightDecay"), with("WithLipschitz"), with("WithSigma"),
 		flags.DefaultEpochs, flags.DefaultSteps, wrapped(flags.DeviceNames), defaultBudget, defaultContenders, defaultSeeds)

@@ -7,10 +7,14 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/curvopt/curvopt/cmd/train/internal/pretrained"
 	"github.com/curvopt/curvopt/datasets"
 	"github.com/curvopt/curvopt/models"
 	"github.com/curvopt/curvopt/optim"
 )
+
+// MinSize and MaxSize bound --size.
+const MinSize, MaxSize = 8, 1024
 
 // MethodFlags is the flags that only some optimizers take: for each, the option that it
 // sets, and what the others lack.
@@ -41,7 +45,7 @@ func (o *Options) check() error {
 	}
 	positive := func(v float64) bool { return v > 0 && v <= math.MaxFloat64 }
 	function, csv := o.Kind() == models.Function, o.Dataset == "csv"
-	text := csv || o.Dataset == "libsvm"
+	text, resnet18 := csv || o.Dataset == "libsvm", o.Model == pretrained.Model
 	for _, rule := range []struct {
 		flags string
 		ok    bool
@@ -50,6 +54,7 @@ func (o *Options) check() error {
 		{"train-size", o.TrainSize >= 0, "a number of rows, or 0 for all"},
 		{"batch", o.Batch >= 0, "a number of rows, or 0 for all"},
 		{"chunk", o.Chunk >= 0, "a number of rows, or 0 for no limit"},
+		{"chunk", o.Chunk == 0 || !resnet18, "another model: BatchNorm in " + o.Model + " takes a whole batch at once, so make --batch smaller"},
 		{"threads", o.Threads >= 0 && o.Threads <= 4096, "a number up to 4096, or 0 for all cores"},
 		{"steps", o.Limits.Steps > 0, "a positive number"},
 		{"epochs", o.Limits.Epochs > 0, "a positive number"},
@@ -67,6 +72,10 @@ func (o *Options) check() error {
 		{"subproblem", slices.Contains([]optim.Subproblem{optim.Dense, optim.Steihaug, optim.Lanczos}, optim.Subproblem(o.Subproblem)), "dense, steihaug or lanczos"},
 		{"dim", function && o.Dim >= 2, "a number from 2 up, and a model without data"},
 		{"hidden", o.Model == "mlp", "--model mlp"},
+		{"weights size", resnet18, "--model " + pretrained.Model},
+		{"weights", o.Weights != "", "the path of a safetensors file, an index of shards or a model's folder"},
+		{"size", o.Size >= MinSize && o.Size <= MaxSize, fmt.Sprintf("a number of pixels from %d to %d", MinSize, MaxSize)},
+		{"activation", !resnet18 || o.Activation == "relu", "to be relu for " + o.Model + ", as it is in timm"},
 		{"activation", slices.Contains(models.Activations(), o.Activation), "one of " + strings.Join(models.Activations(), ", ")},
 		{"dataset data train-size augment chunk distributed", !function, "a model that has data, and " + o.Model + " has none"},
 		{"augment", !o.Augment || !text && o.Dataset != "movielens", "a data set of images"},
@@ -97,6 +106,8 @@ func (o *Options) check() error {
 	switch ratings := o.Dataset == "movielens"; {
 	case ratings != (o.Kind() == models.Factorisation):
 		return fmt.Errorf("%s does not suit %s: --dataset movielens goes with --model mf or mf-masked", o.Model, o.Dataset)
+	case text && resnet18:
+		return fmt.Errorf("%s needs a data set of images, and %s has none", o.Model, o.Dataset)
 	case (text || ratings) && o.Data.Path == "":
 		return fmt.Errorf("--dataset %s needs --data, with the path of a file", o.Dataset)
 	}

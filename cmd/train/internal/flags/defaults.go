@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"slices"
 
+	"github.com/curvopt/curvopt/cmd/train/internal/pretrained"
 	"github.com/curvopt/curvopt/models"
 )
 
@@ -22,6 +23,8 @@ const (
 	DefaultHoldOut = 0.2
 	// resnet has its own. They were chosen on a tenth of CIFAR-10's training images.
 	ResnetEpochs, ResnetBatch, ResnetWeightDecay = 6, 128, 0.2
+	// resnet18's suit a brief fine-tuning on a CPU.
+	Resnet18Epochs, Resnet18Batch, Resnet18Size = 2, 64, 64
 )
 
 // choose gives a flag a value, unless it has one.
@@ -41,6 +44,9 @@ func (o *Options) chooseDefaults(f *flag.FlagSet) {
 	}
 	if o.Model == "resnet" {
 		o.chooseForResnet(f)
+	}
+	if o.Model == pretrained.Model {
+		o.chooseForResnet18(f)
 	}
 	if slices.Contains(OptimizersWith("WithDecay"), o.Optimizer) {
 		o.usualBatch = !o.Settings.Has("batch")
@@ -66,6 +72,14 @@ func (o *Options) chooseForResnet(f *flag.FlagSet) {
 	o.choose(f, "batch", ResnetBatch)
 }
 
+func (o *Options) chooseForResnet18(f *flag.FlagSet) {
+	if !o.Settings.Has(LimitFlags...) {
+		o.choose(f, "epochs", Resnet18Epochs)
+	}
+	o.choose(f, "batch", Resnet18Batch)
+	o.choose(f, "size", Resnet18Size)
+}
+
 // pin records the defaults that matter, and makes paths absolute, so that the run can resume in
 // a later release and from another folder.
 func (o *Options) pin(f *flag.FlagSet) {
@@ -75,7 +89,7 @@ func (o *Options) pin(f *flag.FlagSet) {
 	if o.Kind() != models.Function {
 		o.choose(f, "dataset", o.Dataset)
 	}
-	for _, name := range []string{"data", "test-data"} {
+	for _, name := range []string{"data", "test-data", "weights"} {
 		if path, err := filepath.Abs(o.Settings[name]); o.Settings[name] != "" && err == nil {
 			o.Settings[name] = path
 		}

@@ -29,6 +29,10 @@ type Options struct {
 	Penalty           float64
 	ChoosePenalty     bool // from the training rows; only a new run of train sets this
 
+	Weights       string                // to start from; "" if a checkpoint has them
+	Size          int                   // that resnet18 resizes images to
+	Normalisation *models.Normalisation // that resnet18 expects; the task or a checkpoint sets this
+
 	Dataset, header string
 	Data            datasets.Options
 	TrainSize       int
@@ -77,6 +81,8 @@ func (o *Options) flags() *flag.FlagSet {
 	f.StringVar(&o.Model, "model", "mlp", "")
 	f.Func("hidden", "", func(s string) (err error) { o.Hidden, err = parseWidths(s); return err })
 	f.StringVar(&o.Activation, "activation", "", "")
+	f.StringVar(&o.Weights, "weights", "", "")
+	f.IntVar(&o.Size, "size", 0, "")
 	f.IntVar(&o.Dim, "dim", 0, "")
 	f.Float64Var(&o.Penalty, "penalty", 0, "")
 	f.StringVar(&o.Dataset, "dataset", "mnist-sample", "")

@@ -67,7 +67,7 @@ func (l *loop) run(ctx context.Context, show func(report.Record)) (optim.Stop, e
 		}
 	}
 	if err == nil || errors.Is(err, optim.ErrDiverged) {
-		err = errors.Join(err, l.checkpoint())
+		err = errors.Join(err, l.lastCheckpoint())
 	}
 	switch {
 	case err != nil:

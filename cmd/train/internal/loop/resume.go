@@ -16,6 +16,7 @@ import (
 	"github.com/curvopt/curvopt/cmd/train/internal/report"
 	"github.com/curvopt/curvopt/cmd/train/internal/task"
 	"github.com/curvopt/curvopt/datasets"
+	"github.com/curvopt/curvopt/models"
 	"github.com/curvopt/curvopt/optim"
 )
 
@@ -25,6 +26,8 @@ type Saved struct {
 	Checksum   uint32           `json:"data_checksum"`
 	Schema     *datasets.Schema `json:"schema,omitempty"`
 	DecaySteps int              `json:"decay_steps"`
+	// Normalisation is that of resnet18's images.
+	Normalisation *models.Normalisation `json:"normalisation,omitempty"`
 	position
 
 	Path string `json:"-"` // of the checkpoint
@@ -70,7 +73,10 @@ func (r *Saved) ResumedWith(given flags.Settings) (flags.Settings, error) {
 	if given.Has(flags.LimitFlags...) {
 		maps.DeleteFunc(s, func(name, _ string) bool { return slices.Contains(flags.LimitFlags, name) })
 	}
-	free := slices.Concat(passingFlags, flags.LimitFlags, []string{"data", "test-data", "device", "chunk", "checkpoint-every"})
+	if path, _ := filepath.Abs(given["weights"]); given.Has("weights") && path != s["weights"] {
+		return nil, fmt.Errorf("--weights %s is not what the run in %s began with: a resumed run takes its weights from its checkpoint", given["weights"], r.Path)
+	}
+	free := slices.Concat(passingFlags, flags.LimitFlags, []string{"data", "test-data", "weights", "device", "chunk", "checkpoint-every"})
 	for _, name := range slices.Sorted(maps.Keys(given)) {
 		if was := cmp.Or(s[name], flags.Default(name)); !slices.Contains(free, name) && given[name] != was {
 			return nil, fmt.Errorf("--%s %s does not match %s, whose run has %s: only limits, paths and hardware can change", name, given[name], r.Path, cmp.Or(was, "none"))
@@ -80,9 +86,11 @@ func (r *Saved) ResumedWith(given flags.Settings) (flags.Settings, error) {
 	return s, nil
 }
 
-// ReadAsBefore has data read as the run read them, whatever a new run would make of its files. own
-// says that they are the run's own training data.
-func (r *Saved) ReadAsBefore(opts *datasets.Options, own bool) {
+// ReadAsBefore has data read as the run read them, whatever a new run would make of its files, and leaves
+// the weights that it began with unread. own says that the data are the run's own training data.
+func (r *Saved) ReadAsBefore(o *flags.Options, own bool) {
+	o.Weights, o.Normalisation = "", r.Normalisation
+	opts := &o.Data
 	opts.Schema, opts.Again = r.Schema, own
 	opts.AllIDs, opts.CompactIDs = r.Schema == nil, false // a run on ratings with no list of ids had all of them
 }
@@ -114,6 +122,7 @@ func (l *loop) restore(saved *Saved, log io.Writer) error {
 func (l *loop) save(dir string) error {
 	t, start := l.task, time.Now()
 	saved := Saved{Flags: maps.Clone(l.options.Settings), Checksum: t.Checksum, DecaySteps: l.options.DecaySteps(l.plannedSteps()), position: l.position}
+	saved.Normalisation = l.options.Normalisation
 	maps.DeleteFunc(saved.Flags, func(name, _ string) bool { return slices.Contains(passingFlags, name) })
 	if t.Train.Set != nil {
 		saved.Schema = t.Train.Schema()
@@ -129,4 +138,12 @@ func (l *loop) checkpoint() error {
 		return nil
 	}
 	return l.save(l.folder.Dir)
+}
+
+// lastCheckpoint also writes the model for other programs.
+func (l *loop) lastCheckpoint() error {
+	if err := l.checkpoint(); err != nil || l.folder == nil {
+		return err
+	}
+	return l.task.Export(l.options, l.folder.Dir)
 }

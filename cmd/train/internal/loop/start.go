@@ -33,12 +33,12 @@ type Plan struct {
 func Run(ctx context.Context, plan Plan, stdout io.Writer) (_ *report.Summary, err error) {
 	o := plan.Options
 	if plan.Team.Leads() && !plan.Saved.isIn(o.Out) {
-		if err := report.CheckOut(o.Out); err != nil {
+		if err := report.CheckOut(o.Out, task.ExportedFiles(o)...); err != nil {
 			return nil, err
 		}
 	}
 	if plan.Saved != nil {
-		plan.Saved.ReadAsBefore(&o.Data, true)
+		plan.Saved.ReadAsBefore(o, true)
 	}
 	t, err := task.New(ctx, o, plan.Team, stdout)
 	if err != nil {
@@ -94,7 +94,7 @@ func rowsFor(t *task.Task, examples int) int {
 
 func (l *loop) openFolder(saved *Saved) (err error) {
 	dir := l.options.Out
-	past := report.History{Folder: dir, Step: l.solver.Stats().Step, Here: saved.isIn(dir)}
+	past := report.History{Folder: dir, Step: l.solver.Stats().Step, Here: saved.isIn(dir), Exported: task.ExportedFiles(l.options)}
 	past.Regression = l.task.Train.Set != nil && l.task.Train.Task() == datasets.Regression
 	if saved != nil {
 		past.Folder = saved.Folder()
@@ -124,6 +124,7 @@ func (l *loop) summarize(stop optim.Stop, failure error) (report.Summary, error)
 		Optimizer: o.Optimizer, Model: o.Model, Dataset: o.Dataset, DType: o.DType, Device: device.Name(),
 		Seed: o.Seed, TrainRows: l.task.Examples, Batch: min(cmp.Or(o.Batch, math.MaxInt), l.task.Examples), Penalty: o.Penalty, Parameters: l.task.Parameters(),
 		Steps: stats.Step, Seconds: l.Elapsed.Seconds(), Propagations: stats.Propagations, Stop: stop,
+		Weights: o.Settings["weights"], Size: o.Size,
 	}
 	if o.Kind() == models.Function {
 		s.Dataset, s.TrainRows, s.Batch = "", 0, 0

@@ -47,11 +47,16 @@ type Folder struct {
 	regression      bool
 }
 
-// CheckOut refuses a folder that holds another run.
-func CheckOut(dir string) error {
+// CheckOut refuses a folder that holds another run, or any of the files that this one will export.
+func CheckOut(dir string, exported ...string) error {
 	for _, name := range runFiles {
 		if _, err := os.Stat(filepath.Join(dir, name)); dir != "" && err == nil {
 			return fmt.Errorf("%s already holds a run's %s: choose another --out, or go on with --resume", dir, name)
+		}
+	}
+	for _, name := range exported {
+		if _, err := os.Lstat(filepath.Join(dir, name)); dir != "" && err == nil {
+			return fmt.Errorf("%s already holds a %s, which the run would replace: choose another --out", dir, name)
 		}
 	}
 	return nil
@@ -64,11 +69,13 @@ type History struct {
 	Here   bool   // their checkpoint is the one in the folder that is being opened
 	// Regression says which scores they have.
 	Regression bool
+	// Exported is the files of its model that the run writes when it ends.
+	Exported []string
 }
 
 // Open takes over a folder, and copies the run's history to it. In a new one the
 // checkpoint comes first, so that whatever a killed run leaves can be resumed. An old one loses its
-// summary, which would say that a killed run had finished.
+// summary, which would say that a killed run had finished, and its exported model, which would fall behind.
 func Open(dir string, past History, save func(dir string) error) (r *Folder, err error) {
 	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return nil, fmt.Errorf("--out: %w", err)
@@ -79,14 +86,14 @@ func Open(dir string, past History, save func(dir string) error) (r *Folder, err
 	}
 	r = &Folder{Dir: dir, lock: lock, regression: past.Regression}
 	if !past.Here {
-		err = CheckOut(dir)
+		err = CheckOut(dir, past.Exported...)
 		if err == nil {
 			err = save(dir)
 		}
-	} else if err = os.Remove(filepath.Join(dir, SummaryFile)); errors.Is(err, fs.ErrNotExist) {
-		err = nil
+	} else {
+		err = removeAny(dir, append([]string{SummaryFile}, past.Exported...))
 	}
-	for _, name := range runFiles {
+	for _, name := range slices.Concat(runFiles, past.Exported) {
 		atomicfile.Sweep(filepath.Join(dir, name))
 	}
 	if err == nil {
@@ -103,6 +110,16 @@ func Open(dir string, past History, save func(dir string) error) (r *Folder, err
 		return nil, errors.Join(err, r.metrics.close(), lock.Close())
 	}
 	return r, nil
+}
+
+// removeAny removes those of the files that are there.
+func removeAny(dir string, names []string) error {
+	for _, name := range names {
+		if err := os.Remove(filepath.Join(dir, name)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+	}
+	return nil
 }
 
 // Add logs a step.

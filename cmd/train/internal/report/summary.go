@@ -20,6 +20,8 @@ type Summary struct {
 	Batch     int     `json:"batch"`
 	Ranks     int     `json:"ranks,omitempty"`
 	Penalty   float64 `json:"penalty,omitempty"`
+	Weights   string  `json:"weights,omitempty"` // that the run began with
+	Size      int     `json:"size,omitempty"`    // of the resized images
 
 	Parameters   int      `json:"parameters"`
 	Steps        int      `json:"steps"`

@@ -5,6 +5,7 @@ import (
 	"gorgonia.org/tensor"
 
 	"github.com/curvopt/curvopt/cmd/train/internal/flags"
+	"github.com/curvopt/curvopt/cmd/train/internal/pretrained"
 	"github.com/curvopt/curvopt/datasets"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/kernels/cuda"
@@ -21,7 +22,8 @@ type augmenter struct {
 }
 
 func newAugmenter(t *Task, o *flags.Options) (a *augmenter, err error) {
-	a = &augmenter{device: t.Device, seed: o.Seed, gentle: o.Model == "resnet", host: tensor.New(tensor.Of(t.X.Dtype()), tensor.WithShape(t.X.Shape()...))}
+	a = &augmenter{device: t.Device, seed: o.Seed, host: tensor.New(tensor.Of(t.X.Dtype()), tensor.WithShape(t.X.Shape()...))}
+	a.gentle = o.Model == "resnet" || o.Model == pretrained.Model
 	a.mirrored = o.Dataset != "mnist" && o.Dataset != "mnist-sample" // a mirrored digit is no digit
 	if a.onDevice, err = resident(t.Device, a.host); err != nil {
 		return nil, err

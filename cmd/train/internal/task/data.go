@@ -68,6 +68,10 @@ func (t *Task) load(ctx context.Context, o *flags.Options, config *models.Config
 		config.Ratings = train.Len()
 	}
 	config.Shape = train.Shape()
+	if o.Normalisation != nil {
+		config.Given.Mean, config.Given.Deviation = train.Standardisation()
+		config.Expected = *o.Normalisation
+	}
 	if train.Len() < t.Team.Size() {
 		return nil, fmt.Errorf("%d ranks cannot share %d training rows", t.Team.Size(), train.Len())
 	}

@@ -47,6 +47,10 @@ func (t *Task) Explain(err error, o *flags.Options) error {
 		return err
 	}
 	need := max(short.Used+short.Request, t.dataBytes+copiesFor(o).usual*t.weightBytes(o))
-	return fmt.Errorf("%s with %s needs about %s of memory, and %s is available: make the model or --batch smaller, or try --chunk",
-		o.Model, o.Optimizer, memory.Size(need), memory.Size(short.Used+short.Free))
+	remedy := "make the model or --batch smaller, or try --chunk"
+	if o.Size > 0 {
+		remedy = "make --size or --batch smaller"
+	}
+	return fmt.Errorf("%s with %s needs about %s of memory, and %s is available: %s",
+		o.Model, o.Optimizer, memory.Size(need), memory.Size(short.Used+short.Free), remedy)
 }

@@ -17,6 +17,9 @@ import (
 // scoringChunk bounds the rows of an evaluation, and mostLogits the scores of classes that are held at once.
 const scoringChunk, mostLogits = 500, 1 << 20
 
+// mostPixels bounds those of the resized images in an evaluation, so that it takes less memory than a step.
+const mostPixels = 1 << 18
+
 // Evaluator returns one for a node of the model, which takes a part's rows.
 func (t *Task) Evaluator(n *G.Node) (*hvp.Evaluator, error) {
 	if t.X == nil {
@@ -25,6 +28,9 @@ func (t *Task) Evaluator(n *G.Node) (*hvp.Evaluator, error) {
 	chunk := scoringChunk
 	if t.Train.Classes() > 0 {
 		chunk = min(chunk, max(1, mostLogits/t.Train.Classes()))
+	}
+	if side := t.config.Side; side > 0 {
+		chunk = min(chunk, max(1, mostPixels/(side*side)))
 	}
 	if t.SingleRatings() { // each chunk has work in proportion to the weights
 		chunk = max(chunk, t.Parameters()/t.Params[0].Shape()[1])

@@ -36,6 +36,7 @@ type Task struct {
 	// Constant is the least training loss of a constant prediction, or NaN for a model without data.
 	Constant float64
 
+	config        models.Config
 	augmenter     *augmenter
 	loss, outputs *hvp.Evaluator
 	parameters    int
@@ -56,7 +57,10 @@ func New(ctx context.Context, o *flags.Options, ranks Team, log io.Writer) (t *T
 }
 
 func (t *Task) build(ctx context.Context, o *flags.Options, log io.Writer) (err error) {
-	config := models.Config{DType: flags.DTypes[o.DType], Seed: o.Seed, Hidden: o.Hidden, Activation: o.Activation, ClassNumbers: true}
+	if err := chooseNormalisation(o); err != nil {
+		return err
+	}
+	config := models.Config{DType: flags.DTypes[o.DType], Seed: o.Seed, Hidden: o.Hidden, Activation: o.Activation, Side: o.Size, ClassNumbers: true}
 	var train *datasets.Set
 	if o.Kind() != models.Function {
 		train, err = t.load(ctx, o, &config, log)
@@ -76,7 +80,12 @@ func (t *Task) build(ctx context.Context, o *flags.Options, log io.Writer) (err 
 	if t.Model, err = models.New(o.Model, config); err != nil {
 		return err
 	}
-	t.Constant = math.NaN()
+	t.config, t.Constant = config, math.NaN()
+	if o.Weights != "" {
+		if err := t.loadPretrained(o, log); err != nil {
+			return err
+		}
+	}
 	if train != nil {
 		if t.Constant, err = t.constantLoss(train, o.Model == "mf-masked"); err != nil {
 			return err

@@ -78,7 +78,9 @@ func (m *model) name() string {
 
 func readSpec(folder string) (*spec, error) {
 	var s spec
-	if err := readJSON(filepath.Join(folder, "tokenizer.json"), &s); err != nil {
+	if err := readJSON(filepath.Join(folder, "tokenizer.json"), &s); errors.Is(err, os.ErrNotExist) {
+		return nil, fmt.Errorf("%w: in Python, AutoTokenizer's save_pretrained writes one from a model's older files", err)
+	} else if err != nil {
 		return nil, err
 	}
 	var config struct {

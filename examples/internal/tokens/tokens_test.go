@@ -212,7 +212,7 @@ func TestRefusals(t *testing.T) {
 			t.Errorf("%s gave %v", c[1], err)
 		}
 	}
-	if _, err := Load(t.TempDir()); !strings.Contains(fmt.Sprint(err), "tokenizer.json") {
+	if _, err := Load(t.TempDir()); !strings.Contains(fmt.Sprint(err), "tokenizer.json") || !strings.Contains(fmt.Sprint(err), "save_pretrained") {
 		t.Errorf("an empty folder gave %v", err)
 	}
 }

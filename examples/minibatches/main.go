@@ -1,5 +1,5 @@
 // Command minibatches trains a classifier on the built-in sample of MNIST, with no learning rate,
-// and scores it on the test images.
+// and scores it on the test images. Its layers come from package nn.
 package main
 
 import (
@@ -14,6 +14,7 @@ import (
 
 	"github.com/curvopt/curvopt/datasets"
 	"github.com/curvopt/curvopt/hvp"
+	"github.com/curvopt/curvopt/models/nn"
 	"github.com/curvopt/curvopt/optim"
 )
 
@@ -40,10 +41,10 @@ func train() (accuracy float64, err error) {
 	// The inputs hold the whole training set, and each step picks its rows from them.
 	g, random := G.NewGraph(), rand.New(rand.NewPCG(1, 1))
 	x, y := G.NodeFromAny(g, images, G.WithName("x")), G.NodeFromAny(g, labels, G.WithName("y"))
-	w1, w2 := weights(g, "w1", pixels, hidden, random), weights(g, "w2", hidden, digits, random)
-	logits := G.Must(G.Mul(G.Must(G.Rectify(G.Must(G.Mul(x, w1)))), w2))
-	likelihoods := G.Must(G.Sum(G.Must(G.HadamardProd(G.Must(G.LogSoftMax(logits)), y)), 1))
-	cost := G.Must(G.Neg(G.Must(G.Mean(likelihoods))))
+	net := nn.New(g, tensor.Float32, 1)
+	features := G.Must(G.Rectify(G.Must(net.Linear("hidden", x, hidden))))
+	logits := G.Must(net.Linear("output", features, digits))
+	cost := G.Must(nn.CrossEntropy(logits, y))
 
 	solver, err := optim.NewGuided(cost, optim.WithBatch(x, y))
 	if err != nil {
@@ -52,7 +53,7 @@ func train() (accuracy float64, err error) {
 	for range epochs {
 		for rows := range slices.Chunk(random.Perm(data.Train.Len()), batchSize) {
 			solver.SetRows(rows)
-			if err := solver.Step(G.NodesToValueGrads(G.Nodes{w1, w2})); err != nil {
+			if err := solver.Step(G.NodesToValueGrads(net.Weights())); err != nil {
 				return 0, err
 			}
 		}
@@ -85,18 +86,14 @@ func score(logits, x *G.Node, set *datasets.Set) (float64, error) {
 	return float64(right) / float64(set.Len()), nil
 }
 
-// tensors returns a row of pixels for each image, and its label as a row with a single 1.
+// tensors returns a row of pixels for each image, and its digit.
 func tensors(set *datasets.Set) (images, labels *tensor.Dense, err error) {
-	if images, labels, err = set.Tensors(tensor.Float32); err != nil {
+	if images, _, err = set.Tensors(tensor.Float32); err != nil {
 		return nil, nil, err
 	}
-	return images, labels, images.Reshape(set.Len(), pixels)
-}
-
-func weights(g *G.ExprGraph, name string, rows, cols int, random *rand.Rand) *G.Node {
-	values := make([]float32, rows*cols)
-	for i := range values {
-		values[i] = float32(0.05 * random.NormFloat64())
+	classes := make([]int, set.Len())
+	for i := range classes {
+		classes[i] = set.Label(i)
 	}
-	return G.NodeFromAny(g, tensor.New(tensor.WithShape(rows, cols), tensor.WithBacking(values)), G.WithName(name))
+	return images, tensor.New(tensor.WithBacking(classes)), images.Reshape(set.Len(), pixels)
 }

@@ -56,7 +56,7 @@ func parseTable(text, textColumn, labelColumn string) (*table, error) {
 			return nil, fmt.Errorf("line %d has %d cells, but the header has %d: put a text that has %q or a line break between quotes",
 				line, len(cells), len(header), reader.Comma)
 		}
-		text, label := strings.TrimSpace(cells[textAt]), strings.TrimSpace(cells[labelAt])
+		text, label := strings.TrimSpace(cells[textAt]), norm.NFC.String(strings.TrimSpace(cells[labelAt]))
 		if text == "" || label == "" {
 			t.skipped = append(t.skipped, line)
 			continue

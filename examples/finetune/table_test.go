@@ -37,21 +37,20 @@ func TestFormsOfOneTable(t *testing.T) {
 
 func TestBadTablesNameTheCause(t *testing.T) {
 	for content, words := range map[string]string{
-		"":                                        "is empty",
-		"text,label\n":                            "no row under the header",
-		"review,label\none,a\n":                   `but it is "review,label"`,
-		"text:label\none:a\n":                     "between commas, semicolons",
-		"text,label,text\n":                       "two columns",
-		"text,label\none,a\ntwo,a\n":              `every row has the label "a"`,
-		"text,label\none,a\ntwo,b\n":              "too few rows",
-		plain + "five, six,a\n":                   "line 7 has 3 cells",
-		plain + "five\n":                          "line 7 has 1 cells",
-		plain + "caf\xe9,a\n":                     "line 7 is not UTF-8",
-		plain + "\"five,a\nsix,b\n":               "line 7",
-		plain + "five,A\nsix,b\n":                 "look like one class",
-		plain + "five,a.\nsix,b\n":                "look like one class",
-		plain + "5,\u00e9\n6,e\u0301\n7,a\n8,b\n": "look like one class",
-		plain + "a 5\" disk,a\na 3\" disk,b \n":   "double its own",
+		"":                                      "is empty",
+		"text,label\n":                          "no row under the header",
+		"review,label\none,a\n":                 `but it is "review,label"`,
+		"text:label\none:a\n":                   "between commas, semicolons",
+		"text,label,text\n":                     "two columns",
+		"text,label\none,a\ntwo,a\n":            `every row has the label "a"`,
+		"text,label\none,a\ntwo,b\n":            "too few rows",
+		plain + "five, six,a\n":                 "line 7 has 3 cells",
+		plain + "five\n":                        "line 7 has 1 cells",
+		plain + "caf\xe9,a\n":                   "line 7 is not UTF-8",
+		plain + "\"five,a\nsix,b\n":             "line 7",
+		plain + "five,A\nsix,b\n":               "look like one class",
+		plain + "five,a.\nsix,b\n":              "look like one class",
+		plain + "a 5\" disk,a\na 3\" disk,b \n": "double its own",
 	} {
 		_, err := readTable(tunetest.File(t, content), "text", "label")
 		tunetest.Refused(t, err, words)
@@ -63,5 +62,12 @@ func TestALoneLabelIsPointedOut(t *testing.T) {
 	tunetest.Check(t, err)
 	if !strings.HasSuffix(got.String(), `slips: ["n/a"]`) {
 		t.Errorf("the summary is %q", got)
+	}
+}
+
+func TestBothEncodingsOfAnAccentAreOneClass(t *testing.T) {
+	got, err := parseTable(plain+"five,\u00e9\nsix,e\u0301\n", "text", "label")
+	if err != nil || got.counts["\u00e9"] != 2 {
+		t.Errorf("got %v, %v", got, err)
 	}
 }

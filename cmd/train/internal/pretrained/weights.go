@@ -59,10 +59,10 @@ func Load(path string, params G.Nodes) (newHead bool, err error) {
 	// Another number of classes changes the shapes of both. If only one fails, the file is at fault.
 	_, _, weightErr := optim.LoadSomeWeights(path, head[:1])
 	_, _, biasErr := optim.LoadSomeWeights(path, head[1:])
-	if weightErr != nil && biasErr != nil {
-		return true, nil
+	if newHead = weightErr != nil && biasErr != nil; !newHead {
+		err = cmp.Or(weightErr, biasErr)
 	}
-	return false, cmp.Or(weightErr, biasErr)
+	return newHead, err
 }
 
 // some lists the first few names.

@@ -22,7 +22,7 @@ const maxIdle = 63
 func (p *Program) SetCost(cost *G.Node, opts ...Option) (err error) {
 	defer wrap(&err)
 	if p.closed {
-		return errors.New("the program is closed")
+		return errClosed
 	}
 	e, err := p.idle.swap(p.engine, cost, opts, func(c config) (*engine, error) {
 		e, err := compile(cost, p.given, c)

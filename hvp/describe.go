@@ -22,7 +22,9 @@ func (p *Program) describe(l *front.Lowered, t task) (program plan.Program, err 
 	}
 	vector := func(parts []*ir.Node) (stores []plan.Output) {
 		for i, n := range parts {
-			stores = append(stores, store(l, n, p.space.DType, slotResult, p.engine.offsets[p.engine.params[i]]))
+			leaf := p.engine.params[i]
+			stores = append(stores, store(l, n, p.space.DType, slotResult, p.engine.offsets[leaf]))
+			stores[i].Cleared = t.inPlace && p.engine.lookupOf(leaf) != nil
 		}
 		return stores
 	}

@@ -70,6 +70,7 @@ type input struct {
 // task is what a plan computes.
 type task struct {
 	front.Batch
+	inPlace   bool // the parameters are read from their own memory
 	gradient  bool
 	curvature Curvature    // 0 for none
 	jacobian  jacobianTask // 0 for none
@@ -125,7 +126,7 @@ func newEngine(root *G.Node, c config, training bool) (*engine, *front.Lowered, 
 // analyse translates the graph in its present modes. Two rows are enough to see
 // how rows meet.
 func (e *engine) analyse() (*front.Lowered, error) {
-	l, err := e.lower(front.Batch{Rows: 2, Total: 2, Modes: e.modes})
+	l, err := e.lower(task{Batch: front.Batch{Rows: 2, Total: 2, Modes: e.modes}})
 	if err != nil {
 		return nil, err
 	}
@@ -147,11 +148,11 @@ func (e *engine) checkRows() error {
 	return nil
 }
 
-func (e *engine) lower(batch front.Batch) (*front.Lowered, error) {
+func (e *engine) lower(t task) (*front.Lowered, error) {
 	next := slotLeaves - 1
-	return e.graph.Lower(batch, func(leaf *gorgon.Leaf) front.Place {
+	return e.graph.Lower(t.Batch, func(leaf *gorgon.Leaf) front.Place {
 		next++
-		if offset, isParam := e.offsets[leaf]; isParam {
+		if offset, isParam := e.offsets[leaf]; isParam && !t.inPlace {
 			return front.Place{Slot: slotPoint, Offset: offset, DType: e.dtype}
 		}
 		return front.Place{Slot: next, DType: leaf.DType}
@@ -229,7 +230,7 @@ func (e *engine) planFor(t task, describe func(*front.Lowered, task) (plan.Progr
 		return c, nil
 	}
 	e.makeRoom(t)
-	l, err := e.lower(t.Batch)
+	l, err := e.lower(t)
 	if err != nil {
 		return nil, err
 	}

@@ -20,7 +20,7 @@ var ErrNotFinite = errors.New("not finite")
 // since a solver's trial points may well give one; see [Program.Explain].
 func (p *Program) Value(x kernels.Vec, rows []int) (cost float64, err error) {
 	defer wrap(&err)
-	s, err := p.prepare(x, rows)
+	s, err := p.prepareAny(x, rows)
 	if err != nil {
 		return 0, err
 	}
@@ -32,7 +32,7 @@ func (p *Program) Value(x kernels.Vec, rows []int) (cost float64, err error) {
 func (p *Program) Gradient(g, x kernels.Vec, rows []int) (cost float64, err error) {
 	defer wrap(&err)
 	defer p.Meanwhile(nil)
-	s, err := p.prepare(x, rows)
+	s, err := p.prepareAny(x, rows)
 	if err == nil {
 		err = p.checkVec("the gradient", g, 1)
 	}
@@ -65,7 +65,7 @@ func (p *Program) beforeWaiting(g, x kernels.Vec) func() {
 // linearisation. It returns nil if all are finite. It is slow.
 func (p *Program) Explain(x kernels.Vec, rows []int) (err error) {
 	defer wrap(&err)
-	s, err := p.prepare(x, rows)
+	s, err := p.prepareAny(x, rows)
 	if err != nil {
 		return err
 	}
@@ -78,6 +78,14 @@ func (p *Program) prepare(x kernels.Vec, rows []int) (selection, error) {
 		return selection{}, err
 	}
 	return p.choose(rows)
+}
+
+// prepareAny also takes the point of [Program.LoadInPlace].
+func (p *Program) prepareAny(x kernels.Vec, rows []int) (selection, error) {
+	if p.isInPlace(x) && !p.closed {
+		return p.choose(rows)
+	}
+	return p.prepare(x, rows)
 }
 
 // choose checks a list of rows.
@@ -123,8 +131,11 @@ func (p *Program) start(t task, x kernels.Vec, chunk selection) (*compiled, erro
 // that is nil, before it waits for the last chunk.
 func (p *Program) evaluate(g, x kernels.Vec, rows selection, queued func()) (cost float64, err error) {
 	keep, left := 0.0, rows.count
+	if p.isInPlace(x) && g.Len() > 0 {
+		p.clearLookups(g)
+	}
 	for chunk := range rows.chunks(p.engine.chunk) {
-		c, err := p.start(task{gradient: g.Len() > 0}, x, chunk)
+		c, err := p.start(task{inPlace: p.isInPlace(x), gradient: g.Len() > 0}, x, chunk)
 		if err != nil {
 			return 0, err
 		}
@@ -165,10 +176,9 @@ func (p *Program) cost() float64 {
 }
 
 func (p *Program) checkFinite(cost float64, g, x kernels.Vec, rows selection) error {
-	// x is checked too, since a weight that only ever meets zeros affects nothing.
-	if d := p.space.Device; numeric.Finite(cost) && numeric.Finite(d.Norm(x)) && (g.Len() == 0 || numeric.Finite(d.Norm(g))) {
+	if numeric.Finite(cost) && p.areFinite(g, x) {
 		p.warnOfOverflow()
-		return d.Err()
+		return p.space.Device.Err()
 	}
 	if err := p.explain(x, rows, 0); err != nil {
 		return err
@@ -176,7 +186,22 @@ func (p *Program) checkFinite(cost float64, g, x kernels.Vec, rows selection) er
 	return fmt.Errorf("the cost or its gradient is %w: their sum over chunks or elements overflows", ErrNotFinite)
 }
 
+// areFinite checks x too, since a weight that only ever meets zeros affects nothing.
+func (p *Program) areFinite(g, x kernels.Vec) bool {
+	if p.isInPlace(x) {
+		return numeric.Finite(p.usedNorm(g))
+	}
+	return numeric.Finite(p.space.Device.Norm(x)) && (g.Len() == 0 || numeric.Finite(p.space.Device.Norm(g)))
+}
+
 func (p *Program) explain(x kernels.Vec, rows selection, curvature Curvature) error {
+	if p.isInPlace(x) {
+		if err := p.space.Alloc(&x); err != nil {
+			return err
+		}
+		defer p.space.Free(&x)
+		p.gather(x)
+	}
 	for _, leaf := range p.engine.params {
 		if norm := p.space.Device.Norm(p.part(x, leaf)); p.space.Device.Err() != nil {
 			return p.space.Device.Err()

@@ -102,7 +102,7 @@ func (j *Jacobian) divide(rows selection) (err error) {
 	for chunk := range rows.chunks(j.p.engine.chunk) {
 		batch := j.p.batchOf(chunk)
 		if j.layouts[batch] == nil {
-			l, err := j.p.engine.lower(batch)
+			l, err := j.p.engine.lower(task{Batch: batch})
 			if err != nil {
 				return err
 			}

@@ -3,6 +3,8 @@ package hvp
 import (
 	"slices"
 
+	G "gorgonia.org/gorgonia"
+
 	"github.com/curvopt/curvopt/hvp/internal/front"
 	"github.com/curvopt/curvopt/hvp/internal/plan"
 	"github.com/curvopt/curvopt/internal/numeric"
@@ -27,8 +29,8 @@ func (p *Program) SumCounts(sum func(counts []float64) error) error {
 // readIDs checks the ids and labels in so many rows of the inputs, and counts the labels. x is the point.
 func (e *engine) readIDs(x kernels.Vec, rows int) error {
 	e.counts = e.counts[:0]
-	for i, ids := range e.graph.IDs {
-		values, err := e.valuesOfIDs(i, x, rows)
+	for _, ids := range e.graph.IDs {
+		values, err := e.valuesOfIDs(ids.Node, x, rows)
 		if err != nil {
 			return err
 		}
@@ -56,13 +58,12 @@ func (e *engine) setCounts(counts []float64, scale float64) error {
 	return nil
 }
 
-// valuesOfIDs returns those of the i-th list. Most are inputs, and need no plan and no wait for a device.
-func (e *engine) valuesOfIDs(i int, x kernels.Vec, rows int) ([]float64, error) {
-	node := e.graph.IDs[i].Node
+// valuesOfIDs returns a node's. Most are inputs, and need no plan and no wait for a device.
+func (e *engine) valuesOfIDs(node *G.Node, x kernels.Vec, rows int) ([]float64, error) {
 	if leaf := e.graph.Leaf(node); leaf != nil {
 		return numeric.Elements[float64](e.inputs[slices.Index(e.graph.Leaves, leaf)].source), nil
 	}
-	c, err := e.planFor(task{Batch: front.Batch{Rows: rows, Total: rows}, ids: node}, func(l *front.Lowered, _ task) (plan.Program, error) {
+	c, err := e.planFor(task{Batch: front.Batch{Rows: rows, Total: rows}, inPlace: x.Len() == 0, ids: node}, func(l *front.Lowered, _ task) (plan.Program, error) {
 		return plan.Program{Once: []plan.Output{store(l, l.Of(node), kernels.Float64, slotResult, 0)}}, nil
 	})
 	if err == nil {

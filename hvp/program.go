@@ -1,6 +1,7 @@
 package hvp
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -24,13 +25,15 @@ import (
 // Methods that take rows work on those rows of the batch, which needs
 // [WithBatch]; nil means all rows. A Program is not safe for concurrent use.
 type Program struct {
-	engine *engine
-	idle   idle // those of other costs
-	given  G.Nodes
-	space  kernels.Space
-	arrays []gorgon.Array // the parameters' values, as last found
-	loaded bool
-	closed bool
+	engine  *engine
+	idle    idle // those of other costs
+	given   G.Nodes
+	space   kernels.Space
+	arrays  []gorgon.Array // the parameters' values, as last found
+	loaded  bool
+	inPlace bool // the last load was
+	blocks  []Block
+	closed  bool
 
 	value   kernels.Vec // where a plan leaves the cost, and after it the moments
 	fetched []float64   // that, on the host
@@ -43,7 +46,10 @@ type Program struct {
 	meanwhile func()
 }
 
-var errNoParameters = errors.New("the cost depends on none of the parameters")
+var (
+	errNoParameters = errors.New("the cost depends on none of the parameters")
+	errClosed       = errors.New("the program is closed")
+)
 
 // Compile translates the part of a graph that cost depends on. Any other input
 // than params is held fixed. An unsupported op is an error that names it.
@@ -175,9 +181,14 @@ func (p *Program) Load(x kernels.Vec) (err error) {
 	defer wrap(&err)
 	p.loaded = false
 	p.forget()
-	if err := p.findParams(x); err != nil {
+	if err := cmp.Or(p.checkVec("the point", x, 1), p.findParams()); err != nil {
 		return err
 	}
+	return p.load(x)
+}
+
+// load reads the inputs, and copies the parameters unless x is empty.
+func (p *Program) load(x kernels.Vec) error {
 	e := p.engine
 	if was := e.modes; e.graph.Modes() != was {
 		e.modes = e.graph.Modes()
@@ -192,8 +203,8 @@ func (p *Program) Load(x kernels.Vec) (err error) {
 	if err := e.readInputs(func(f *gorgon.Leaf) bool { _, isParam := e.offsets[f]; return isParam }); err != nil {
 		return err
 	}
-	for i, leaf := range p.engine.params {
-		e.device.Copy(p.part(x, leaf), p.arrays[i].Vec)
+	if p.inPlace = x.Len() == 0; !p.inPlace {
+		p.gather(x)
 	}
 	if err := e.readIDs(x, max(1, p.Rows())); err != nil {
 		return err
@@ -202,11 +213,17 @@ func (p *Program) Load(x kernels.Vec) (err error) {
 	return e.device.Err()
 }
 
+func (p *Program) gather(x kernels.Vec) {
+	for i, leaf := range p.engine.params {
+		p.space.Device.Copy(p.part(x, leaf), p.arrays[i].Vec)
+	}
+}
+
 // Store writes x into the parameters' values, in place. After an error they
 // are as they were.
 func (p *Program) Store(x kernels.Vec) (err error) {
 	defer wrap(&err)
-	if err := p.findParams(x); err != nil {
+	if err := cmp.Or(p.checkVec("the point", x, 1), p.findParams()); err != nil {
 		return err
 	}
 	// Whatever can fail comes first. Parameters on the device need no wait, since a kernel that
@@ -259,9 +276,9 @@ func (p *Program) part(v kernels.Vec, leaf *gorgon.Leaf) kernels.Vec {
 	return v.Slice(offset, offset+leaf.Size())
 }
 
-func (p *Program) findParams(x kernels.Vec) (err error) {
-	if err := p.checkVec("the point", x, 1); err != nil {
-		return err
+func (p *Program) findParams() (err error) {
+	if p.closed {
+		return errClosed
 	}
 	owners := make(map[any]*G.Node, len(p.engine.params))
 	for i, leaf := range p.engine.params {
@@ -284,7 +301,7 @@ func (p *Program) findParams(x kernels.Vec) (err error) {
 func (p *Program) checkVec(what string, v kernels.Vec, count int) error {
 	switch {
 	case p.closed:
-		return errors.New("the program is closed")
+		return errClosed
 	case v.Len() != count*p.space.N || v.DType() != p.space.DType:
 		return fmt.Errorf("%s has %d elements of %v, not %d of %v", what, v.Len(), v.DType(), count*p.space.N, p.space.DType)
 	case !p.space.Device.Holds(v):

@@ -5,6 +5,7 @@ import (
 
 	G "gorgonia.org/gorgonia"
 
+	"github.com/curvopt/curvopt/internal/memory"
 	"github.com/curvopt/curvopt/optim/internal/checkpoint"
 )
 
@@ -55,6 +56,11 @@ func loadWeights(path string, nodes G.Nodes, partial bool, rename func(string) s
 		return nil, nil, err
 	}
 	weights, err := checkpoint.ReadWeights(path)
+	read := 0
+	for _, t := range weights {
+		read += t.Len() * t.DType().Size()
+	}
+	defer memory.Dropped(int64(read))
 	if err == nil && rename != nil {
 		weights, err = checkpoint.Renamed(weights, rename)
 	}

@@ -79,6 +79,9 @@ type Array struct {
 // Identity is equal for arrays that start at the same place in memory.
 func (a Array) Identity() any { return a.first }
 
+// IsCopy reports whether changes to the elements need a Flush.
+func (a Array) IsCopy() bool { return a.scatter != nil }
+
 // Flush makes changes to the elements reach the value.
 func (a Array) Flush() {
 	if a.scatter != nil {

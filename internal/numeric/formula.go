@@ -1,6 +1,10 @@
 package numeric
 
-import "github.com/curvopt/curvopt/kernels"
+import (
+	"slices"
+
+	"github.com/curvopt/curvopt/kernels"
+)
 
 // Formula is a fused elementwise pass over whole vectors, under construction.
 type Formula struct {
@@ -51,3 +55,19 @@ func (f *Formula) Store(dst kernels.Vec, t Term) {
 
 // Run runs the pass. It may be run again.
 func (f *Formula) Run() { f.device.Map(&f.pass, f.in, f.out) }
+
+// Ranges returns a function that runs the pass on some of the elements. It may not be called by two threads at once.
+func (f *Formula) Ranges() func(d kernels.Device, from, to int) {
+	pass, operands, n := f.pass, slices.Concat(f.in, f.out), f.pass.Shape[0]
+	pass.Shape = []int{0}
+	parts := slices.Clone(operands)
+	return func(d kernels.Device, from, to int) {
+		for i, v := range operands {
+			if v.Len() == n {
+				parts[i] = v.Slice(from, to)
+			}
+		}
+		pass.Shape[0] = to - from
+		d.Map(&pass, parts[:len(f.in)], parts[len(f.in):])
+	}
+}

@@ -20,15 +20,18 @@ func (k *typed[T]) conv(dst, x, filter kernels.Vec, w kernels.Window, e kernels.
 	width := filter.Len() / w.Patch()
 	exactly[T](dst, w.Pixels()*width)
 	job := convJob[T]{k: k, w: w, x: exactly[T](x, w.Inputs()), other: checked[T](filter.Matrix(w.Patch(), width)), r: finishing[T](dst, width, e)}
-	if fast, ok := job.winograd(); ok {
+	switch fast, ok := job.winograd(); {
+	case ok:
 		fast.convolve()
-		return
-	}
-	if job.isDirect() {
+	case job.isSpread():
+		split(k, w.Images, 1, w.Y.In*w.X.In*ceilDiv(filter.Len(), flopsPerElement), spreadJob[T](job))
+	case job.isLarge():
+		job.convolveInBlocks()
+	case job.isDirect():
 		split(k, w.Images, 1, w.Y.Out*w.X.Out*ceilDiv(filter.Len(), flopsPerElement), directJob[T](job))
-		return
+	default:
+		split(k, w.Pixels(), blockRows, ceilDiv(filter.Len(), flopsPerElement), job)
 	}
-	split(k, w.Pixels(), blockRows, ceilDiv(filter.Len(), flopsPerElement), job)
 }
 
 func (k *typed[T]) convFilter(dst, x, g kernels.Vec, w kernels.Window) {
@@ -36,6 +39,10 @@ func (k *typed[T]) convFilter(dst, x, g kernels.Vec, w kernels.Window) {
 	job := convJob[T]{k: k, w: w, x: exactly[T](x, w.Inputs()), other: checked[T](g.Matrix(w.Pixels(), width))}
 	if fast, ok := job.winograd(); ok {
 		fast.filterGradient(exactly[T](dst, w.Patch()*width))
+		return
+	}
+	if job.isLarge() {
+		job.filterGradientInBlocks(exactly[T](dst, w.Patch()*width))
 		return
 	}
 	if job.isDirect() {

@@ -27,7 +27,7 @@ func (k *typed[T]) runPass(pass *kernels.Pass, in, out []kernels.Vec) {
 			panic(fmt.Sprintf("cpu: output of length %d for shape %v", v.Len(), pass.Shape))
 		}
 	}
-	if n == 0 {
+	if n == 0 || k.permute(pass, in, out) {
 		return
 	}
 	// Tiles of whole rows let a bias be laid out once.

@@ -33,6 +33,7 @@ type Graph struct {
 	Softmaxes  G.Nodes
 	expansions int           // of registered rules, under way
 	modes      []func() bool // whether each op that has modes is training
+	lookups    []Lookup
 	positions  map[positionsKey]*node
 }
 
@@ -43,6 +44,7 @@ type node struct {
 	args  []*node
 	rule  rule // nil for a leaf
 	leaf  *gorgon.Leaf
+	uses  int  // as an argument
 	batch bool // its first axis runs over the batch
 	// variable is set if some node is a derivative in this one.
 	variable bool
@@ -97,6 +99,9 @@ func (g *Graph) add(source *G.Node) (*node, error) {
 
 func (g *Graph) append(n *node) {
 	g.nodes = append(g.nodes, n)
+	for _, arg := range n.args {
+		arg.uses++
+	}
 	if n.leaf != nil {
 		g.Leaves = append(g.Leaves, n.leaf)
 	}

@@ -38,8 +38,8 @@ func (l *Lowered) slide(x *ir.Node, w kernels.Window) (*ir.Node, kernels.Window)
 // convolve takes a filter whose rows are in gorgonia's order: channel, then tap.
 func (l *Lowered) convolve(x, filter *ir.Node, w kernels.Window) *ir.Node {
 	x, w = l.slide(x, w)
-	byChannel := l.Reshape(filter, ir.Shape{x.Shape[3], {N: w.Y.Taps * w.X.Taps}, filter.Shape[1]})
-	return l.Conv(x, l.Reshape(l.Permute(byChannel, 1, 0, 2), filter.Shape), w)
+	byOutput := l.Reshape(l.Transpose(filter), ir.Shape{filter.Shape[1], x.Shape[3], {N: w.Y.Taps * w.X.Taps}})
+	return l.Conv(x, l.Reshape(l.Permute(byOutput, 2, 1, 0), filter.Shape), w)
 }
 
 // conv2d translates the product of im2col's patches, so that they are never stored.

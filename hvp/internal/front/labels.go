@@ -51,9 +51,9 @@ func (s site) crossEntropy(spec layer.CrossEntropy) rule {
 	s.ids(IDs{Count: classes, Counted: s.node.args[3].leaf, Ignored: spec.Ignored})
 	return func(l *Lowered, args []*ir.Node) *ir.Node {
 		x, labels := l.vectors(args[0]), l.flat(args[1])
+		class := l.Dense(labels, x.DType)
 		shifted := l.Sub(x, l.Broadcast(l.Stop(l.Reduce(kernels.Max, x, 1)), x.Shape))
-		isLabel := l.Apply(kernels.Equal, l.along(args[2], 1, x.Shape), l.Broadcast(l.Dense(labels, x.DType), x.Shape))
-		target := l.With(kernels.Mul, l.Reduce(kernels.Add, l.Apply(kernels.Gate, isLabel, shifted), 1), 1-spec.Smoothing)
+		target := l.With(kernels.Mul, l.Pick(shifted, class, l.along(args[2], 1, x.Shape)), 1-spec.Smoothing)
 		if spec.Smoothing > 0 {
 			target = l.Add(target, l.With(kernels.Mul, l.Mean(shifted, 1), spec.Smoothing))
 		}
@@ -61,4 +61,24 @@ func (s site) crossEntropy(spec layer.CrossEntropy) rule {
 		total := l.Reduce(kernels.Add, l.Apply(kernels.Gate, l.With(kernels.NotEqual, labels, float64(spec.Ignored)), losses), 0)
 		return l.Div(l.Reshape(l.pooled(total, x.Shape[0]), nil), l.With(kernels.Max, args[3], 1))
 	}
+}
+
+// Lookup is a node that picks whole rows of a table.
+type Lookup struct {
+	IDs  *G.Node
+	node *node
+}
+
+func (s site) lookup() {
+	s.graph.lookups = append(s.graph.lookups, Lookup{gorgon.Children(s.source)[1], s.node})
+}
+
+// SoleLookup returns nil unless a leaf is a table that one lookup reads, and nothing else.
+func (g *Graph) SoleLookup(table *gorgon.Leaf) *Lookup {
+	for i, l := range g.lookups {
+		if n := l.node.args[0]; n.leaf == table && n.uses == 1 {
+			return &g.lookups[i]
+		}
+	}
+	return nil
 }

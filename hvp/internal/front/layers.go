@@ -20,6 +20,7 @@ func (s site) described(spec any) rule {
 		return linear(spec.Transposed)
 	case layer.Embedding:
 		s.ids(IDs{Count: s.node.args[0].shape[0]})
+		s.lookup()
 		return embedding
 	case layer.Conv:
 		return convolution(square(spec.Window))
@@ -145,12 +146,7 @@ func convolution(w kernels.Window) rule {
 
 func layerNorm(spec layer.Norm) rule {
 	return func(l *Lowered, args []*ir.Node) *ir.Node {
-		x := l.vectors(args[0])
-		if spec.Centred {
-			x = l.standardize(l.centre(x, 1), spec.Epsilon)
-		} else {
-			x = l.Mul(x, l.Broadcast(l.Inverse(l.Apply(kernels.Sqrt, l.With(kernels.Add, l.Mean(l.Mul(x, x), 1), spec.Epsilon))), x.Shape))
-		}
+		x := l.Normalise(l.vectors(args[0]), 1, spec.Epsilon, spec.Centred)
 		return l.Reshape(l.biased(l.Mul(x, l.along(args[1], 1, x.Shape)), args[2:]), args[0].Shape)
 	}
 }
@@ -159,14 +155,29 @@ func layerNorm(spec layer.Norm) rule {
 func activation(kind layer.Activation) rule {
 	return func(l *Lowered, args []*ir.Node) *ir.Node {
 		x := args[0]
+		line := func(x *ir.Node, slope, offset float64) *ir.Node {
+			return l.With(kernels.Add, l.With(kernels.Mul, x, slope), offset)
+		}
+		// logistic returns the sigmoid of u and its slope in x, given that of u.
+		logistic := func(u, slope *ir.Node) (_, _ *ir.Node) {
+			s := l.Apply(kernels.Sigmoid, u)
+			return s, l.Mul(l.Sub(s, l.Mul(s, s)), slope)
+		}
+		var gate, slope *ir.Node
 		switch kind {
 		case layer.GELU:
-			return l.Mul(x, l.With(kernels.Add, l.With(kernels.Mul, l.Apply(kernels.Erf, l.With(kernels.Mul, x, math.Sqrt2/2)), 0.5), 0.5))
+			u := l.With(kernels.Mul, x, math.Sqrt2/2)
+			gate = line(l.Apply(kernels.Erf, u), 0.5, 0.5)
+			slope = l.Apply(kernels.Exp, l.Sub(l.Const(-math.Log(2*math.Pi)/2, x.Shape), l.Mul(u, u)))
 		case layer.GELUTanh: // (1 + tanh u)/2 is the sigmoid of 2u
-			k := 2 * math.Sqrt2 / math.SqrtPi
-			return l.Mul(x, l.Apply(kernels.Sigmoid, l.Mul(x, l.With(kernels.Add, l.With(kernels.Mul, l.Mul(x, x), 0.044715*k), k))))
+			const k, cubic = 2 * math.Sqrt2 / math.SqrtPi, 0.044715
+			square := l.Mul(x, x)
+			gate, slope = logistic(l.Mul(x, line(square, cubic*k, k)), line(square, 3*cubic*k, k))
+		default:
+			gate, slope = logistic(x, l.Const(1, x.Shape))
 		}
-		return l.Mul(x, l.Apply(kernels.Sigmoid, x))
+		slope = l.Add(gate, l.Mul(x, slope))
+		return l.Sloped(x, l.Mul(x, gate), slope)
 	}
 }
 

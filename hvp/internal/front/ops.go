@@ -116,6 +116,9 @@ func (s site) builtin() rule {
 	case "sliceOp":
 		return s.slice()
 	case "byIndicesOp":
+		if s.Int("axis") == 0 {
+			s.lookup()
+		}
 		return take(s.Int("axis"), false)
 	case "atOp":
 		return at(s.Ints("coordinates"))

@@ -96,18 +96,6 @@ func (r Reduce) winners(b *Builder, n *Node) *Node {
 	return b.Div(hits, b.Broadcast(r.sum(b, hits), x.Shape))
 }
 
-// Softmax returns the softmax of x along an axis, or its logarithm. Shifting
-// by the maximum keeps the exponentials in range.
-func (b *Builder) Softmax(x *Node, axis int, log bool) *Node {
-	shifted := b.Sub(x, b.Broadcast(b.Stop(b.Reduce(kernels.Max, x, axis)), x.Shape))
-	exp := b.Apply(kernels.Exp, shifted)
-	total := b.Reduce(kernels.Add, exp, axis)
-	if log {
-		return b.Sub(shifted, b.Broadcast(b.Apply(kernels.Log, total), x.Shape))
-	}
-	return b.Div(exp, b.Broadcast(total, x.Shape))
-}
-
 // Threshold is kernels.Device.Threshold along the last axis.
 type Threshold struct{ fixed }
 

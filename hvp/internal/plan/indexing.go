@@ -55,7 +55,9 @@ type putting struct {
 func (k putting) launcher(s *step, parts int) launcher {
 	index := indexOf(k.op, s.nodes[0], s.nodes[0].Args[0], parts)
 	return func(d kernels.Device, in, out []kernels.Vec) {
-		d.Fill(out[0], 0)
+		if !s.cleared {
+			d.Fill(out[0], 0)
+		}
 		d.Put(out[0], in[0], listed(index, in))
 	}
 }

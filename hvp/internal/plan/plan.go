@@ -13,6 +13,8 @@ import (
 type Output struct {
 	Node         *ir.Node
 	Slot, Offset int
+	// Cleared lets an [ir.Put] write only its own positions, which hold zeros.
+	Cleared bool
 }
 
 // Program is what to compute, in two phases. Once is run first. Each can then
@@ -39,12 +41,13 @@ type Plan struct {
 
 // place is where an array lives: in a slot, in an arena, or else in the workspace.
 type place struct {
-	inSlot bool
-	slot   int
-	arena  *arena
-	run    run // of the arena or the workspace
-	offset int
-	size   int // or -1 for the rest of the slot
+	inSlot  bool
+	cleared bool // as in Output
+	slot    int
+	arena   *arena
+	run     run // of the arena or the workspace
+	offset  int
+	size    int // or -1 for the rest of the slot
 }
 
 // within returns the array, given its slot or the workspace's memory.

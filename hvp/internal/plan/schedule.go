@@ -60,7 +60,7 @@ func (p *Plan) placeOutputs(outputs []Output, phase []*ir.Node, direct func(*ir.
 			n = &ir.Node{Op: ir.Elementwise{Op: kernels.Load}, Args: []*ir.Node{o.Node}, Shape: o.Node.Shape, DType: o.Node.DType, Origin: o.Node.Origin}
 			phase = append(phase, n)
 		}
-		p.places[n] = &place{inSlot: true, slot: o.Slot, offset: o.Offset, size: n.Shape.Size()}
+		p.places[n] = &place{inSlot: true, cleared: o.Cleared, slot: o.Slot, offset: o.Offset, size: n.Shape.Size()}
 	}
 	return phase
 }
@@ -132,7 +132,7 @@ func (p *Plan) link(steps []*step) {
 				s.writes = append(s.writes, n)
 			}
 		}
-		s.draw = p.draw
+		s.draw, s.cleared = p.draw, p.places[s.nodes[0]] != nil && p.places[s.nodes[0]].cleared
 		s.prepare()
 	}
 }

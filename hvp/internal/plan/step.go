@@ -15,6 +15,7 @@ type step struct {
 	code          *kernels.Pass // if it is elementwise
 	kernel        kernel
 	launch        launcher
+	cleared       bool // its result's place is
 	draw          func(dst kernels.Vec, site int)
 
 	lanes int // 0 if it is whole

@@ -58,6 +58,9 @@ func (a *Audit) FindsOthers() bool {
 	if a.inexact {
 		return slices.ContainsFunc(used, gorgon.Accumulated)
 	}
+	if a.run.needCopies() != nil {
+		return false
+	}
 	ours, theirs := a.run.start, a.run.x
 	if program.Load(theirs) != nil {
 		return false // the step reports it

@@ -86,7 +86,7 @@ func (g *guard) due() bool { return g.steps%refugeEvery == 0 }
 // judge follows a step to x. start holds its first point if due said so, and is for the work.
 func (g *guard) judge(x, start kernels.Vec, stats *method.Stats) error {
 	if g.steps == 0 {
-		g.begin(start, stats)
+		g.begin(g.from(start), stats)
 	}
 	size, finite := measure(g.p, x, stats.StepNorm)
 	if !finite {
@@ -101,7 +101,7 @@ func (g *guard) judge(x, start kernels.Vec, stats *method.Stats) error {
 		}
 	} else {
 		g.high = 0
-		g.record(start, stats)
+		g.record(g.from(start), stats)
 	}
 	if stats.Moved() {
 		g.size = size
@@ -109,12 +109,31 @@ func (g *guard) judge(x, start kernels.Vec, stats *method.Stats) error {
 	return nil
 }
 
-// begin makes x the measure of what is usual.
-func (g *guard) begin(x kernels.Vec, stats *method.Stats) {
-	g.steps, g.high, g.sum, g.best, g.scale = 0, 0, 0, stats.Loss, math.Abs(stats.Loss)
-	g.firstCost, g.firstSize = g.scale, g.p.Device.Norm(x)
-	g.size = lateNorm{value: g.firstSize}
+// source copies the point that a step starts from.
+type source func(dst kernels.Vec)
+
+func (g *guard) from(x kernels.Vec) source { return func(dst kernels.Vec) { g.p.Device.Copy(dst, x) } }
+
+// doubts reports whether a step needs judge. Otherwise accept will do, which needs no work space.
+func (g *guard) doubts(stats *method.Stats) bool {
+	return !(stats.StepNorm < harmlessStep) || g.steps > 0 && (g.unbounded(stats.Loss) || stats.Loss-g.best > highCost*g.scale)
+}
+
+// accept precedes the step's move. Its caller then sets the size.
+func (g *guard) accept(start source, stats *method.Stats) {
+	if g.steps == 0 {
+		g.begin(start, stats)
+	}
+	g.high = 0
+	g.record(start, stats)
+}
+
+// begin makes a point the measure of what is usual.
+func (g *guard) begin(x source, stats *method.Stats) {
 	g.keep(x, stats)
+	g.steps, g.high, g.sum, g.best, g.scale = 0, 0, 0, stats.Loss, math.Abs(stats.Loss)
+	g.firstCost, g.firstSize = g.scale, g.p.Device.Norm(g.refuge)
+	g.size = lateNorm{value: g.firstSize}
 }
 
 func (g *guard) unbounded(loss float64) bool {
@@ -126,7 +145,7 @@ func (g *guard) unbounded(loss float64) bool {
 }
 
 // record takes in a step that raised no alarm.
-func (g *guard) record(start kernels.Vec, stats *method.Stats) {
+func (g *guard) record(start source, stats *method.Stats) {
 	if g.due() && g.steps > 0 {
 		mean := g.sum / refugeEvery
 		slack := math.Abs(g.best)
@@ -140,8 +159,8 @@ func (g *guard) record(start kernels.Vec, stats *method.Stats) {
 	g.sum += stats.Loss
 }
 
-func (g *guard) keep(x kernels.Vec, stats *method.Stats) {
-	g.p.Device.Copy(g.refuge, x)
+func (g *guard) keep(x source, stats *method.Stats) {
+	x(g.refuge)
 	g.refugeStep = stats.Step - 1
 	g.eachStatistic(func(running, kept kernels.Vec) { g.p.Device.Copy(kept, running) })
 }
@@ -162,8 +181,8 @@ func (g *guard) alarm(x kernels.Vec, stats *method.Stats) error {
 		return err
 	}
 	if edited {
-		g.begin(x, stats)
-		g.record(x, stats)
+		g.begin(g.from(x), stats)
+		g.record(g.from(x), stats)
 		return nil
 	}
 	safe, err := g.objective.Value(g.refuge, g.p.Batch)
@@ -175,7 +194,7 @@ func (g *guard) alarm(x kernels.Vec, stats *method.Stats) error {
 	// A run that starts at a perfect fit has no scale, so the weights must have moved too.
 	if rise <= highCost*g.scale || g.distance(x) < 0.1 {
 		g.high = 0
-		g.record(x, stats)
+		g.record(g.from(x), stats)
 		return nil
 	}
 	g.high++

@@ -39,8 +39,10 @@ type Run struct {
 	memory     memory
 	statistics statistics
 	averages   averages
-	// x is the method's point, and start is where the step began, if that was wanted.
+	// x is the method's point, and start is where the step began, if that was wanted. A run that works in
+	// place has neither until it needs them, and keeps the norms of its blocks in sizes.
 	x, start kernels.Vec
+	sizes    []float64
 }
 
 // New takes over the objective, and closes it if it fails.
@@ -54,9 +56,6 @@ func New(ctx context.Context, o objective.Objective, plan Plan) (*Run, error) {
 }
 
 func (r *Run) begin(plan Plan) (err error) {
-	if err := r.p.Alloc(r.p.N, &r.x, &r.start); err != nil {
-		return err
-	}
 	if r.guard, err = newGuard(r.p, r.Objective); err != nil {
 		return err
 	}
@@ -73,7 +72,17 @@ func (r *Run) begin(plan Plan) (err error) {
 	r.memory = memory{p: r.p, objective: r.Objective, volatile: plan.Volatile}
 	r.statistics.objective, r.p.Evaluated = r.Objective, r.statistics.see
 	r.method, err = plan.Start(r.p, plan.Settings)
-	return err
+	if _, follows := r.method.(method.Follower); err != nil || follows {
+		return err
+	}
+	return r.needCopies()
+}
+
+func (r *Run) needCopies() error {
+	if r.x.Len() > 0 {
+		return nil
+	}
+	return r.p.Alloc(r.p.N, &r.x, &r.start)
 }
 
 // CostChanged tells the run that its objective has another cost, of which the last step says nothing.
@@ -109,13 +118,30 @@ func (r *Run) Visit(v state.Visitor) {
 	v.Fail(r.p.Device.Err())
 }
 
-// Step follows the step that last describes, on the given rows. The method works on a copy of
-// the parameters, which is written back only if all went well. With an error it returns last.
+// Step follows the step that last describes, on the given rows. The parameters change only if all went
+// well. With an error it returns last.
 func (r *Run) Step(last method.Stats, rows []int) (method.Stats, error) {
 	stats := method.StatsAfter(last)
 	noise := r.p.Begin(last, rows)
-	if err := r.load(noise); err != nil {
+	point, err := r.loadInPlace()
+	switch {
+	case err != nil:
+	case point != nil:
+		r.Objective.Draw(noise)
+		err = r.stepInPlace(point, &stats)
+	default:
+		err = r.stepOnCopy(noise, last, &stats)
+	}
+	if err != nil {
 		return last, err
+	}
+	return stats, nil
+}
+
+func (r *Run) stepOnCopy(noise kernels.Stream, last method.Stats, stats *method.Stats) error {
+	r.sizes = nil
+	if err := r.load(noise); err != nil {
+		return err
 	}
 	normalizes := r.statistics.begin(r.p)
 	if normalizes || r.leash != nil || r.guard.due() {
@@ -125,41 +151,54 @@ func (r *Run) Step(last method.Stats, rows []int) (method.Stats, error) {
 	if resting {
 		stats.Outcome, stats.GradNorm = method.Converged, last.GradNorm
 		stats.Loss, stats.NewLoss = r.p.Past.Cost, r.p.Past.Cost
-	} else if err := r.move(&stats); err != nil {
-		return last, err
+	} else if err := r.move(stats); err != nil {
+		return err
 	}
+	return r.conclude(stats, normalizes, resting)
+}
+
+// conclude judges the step from r.start to r.x, and stores its end.
+func (r *Run) conclude(stats *method.Stats, normalizes, resting bool) error {
 	if normalizes {
-		if err := r.statistics.choose(stats.Loss, r.start, rows); err != nil {
-			return last, err
+		if err := r.statistics.choose(stats.Loss, r.start, r.p.Batch); err != nil {
+			return err
 		}
 		r.averages.restore(stats.Share)
 	}
 	if !resting {
-		if err := r.guard.judge(r.x, r.start, &stats); err != nil {
-			return last, err
+		if err := r.guard.judge(r.x, r.start, stats); err != nil {
+			return err
 		}
 	}
 	if stats.Moved() {
 		if err := r.Objective.Store(r.x); err != nil {
-			return last, err
+			return err
 		}
 	}
-	r.p.Tally(&stats)
+	return r.finish(stats, normalizes)
+}
+
+// finish keeps what the next step must know of this one.
+func (r *Run) finish(stats *method.Stats, normalizes bool) error {
+	r.p.Tally(stats)
 	if err := r.p.Device.Err(); err != nil {
-		return last, err
+		return err
 	}
-	r.memory.keep(&stats)
+	r.memory.keep(stats)
 	if !normalizes {
-		return stats, nil
+		return nil
 	}
 	// Statistics that ran ahead of averaged weights would not suit them.
 	err := r.Objective.Track(r.statistics.chosen.moments, cmp.Or(stats.Share, 1))
 	r.averages.keep(stats.Share)
-	return stats, err
+	return err
 }
 
 // load reads the parameters and the inputs, and finds out whether they have changed.
 func (r *Run) load(noise kernels.Stream) error {
+	if err := r.needCopies(); err != nil {
+		return err
+	}
 	r.x, r.start = r.start, r.x
 	if err := r.Objective.Load(r.x); err != nil {
 		r.memory.known = false
@@ -193,7 +232,7 @@ func (r *Run) advance(stats *method.Stats) error {
 
 // Loss returns the cost of all the rows at the stored point, or NaN.
 func (r *Run) Loss() float64 {
-	if r.Objective.Load(r.x) != nil {
+	if r.needCopies() != nil || r.Objective.Load(r.x) != nil {
 		return math.NaN()
 	}
 	f, err := r.Objective.Value(r.x, nil)

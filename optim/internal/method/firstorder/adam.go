@@ -16,26 +16,37 @@ const adamEpsilon = 1e-8
 type adam struct {
 	follower
 	beta1, steps float64
-	d            kernels.Vec
+	d            kernels.Vec    // the direction, which overwrites the gradient unless that has yet to be checked
 	mean, square resident.Draft // running means of the gradient, and of its square
 }
 
 // NewAdam returns the method of "Adam: A Method for Stochastic Optimization".
 func NewAdam(p *method.Problem, c *method.Settings) (method.Method, error) {
 	m := &adam{beta1: c.MomentumOr(0.9)}
-	return m, cmp.Or(p.Drafts(&m.mean, &m.square), p.Zeros(&m.d), m.init(p, c, 1e-3))
+	err := cmp.Or(p.Drafts(&m.mean, &m.square), m.init(p, c, 1e-3))
+	if m.d = m.g; err == nil && p.RunsAhead() {
+		err = p.Zeros(&m.d)
+	}
+	return m, err
 }
 
 func (m *adam) Visit(v state.Visitor) {
 	v.Float("steps", &m.steps)
 	v.Vec("mean", m.p.Device, m.mean.Now)
 	v.Vec("square", m.p.Device, m.square.Now)
+	m.support.unknown = m.support.unknown || v.Loading()
 }
 
 func (m *adam) Step(x kernels.Vec, stats *method.Stats) error { return m.follow(x, m, stats) }
 
-// steer updates both means and sets the direction, in one pass.
-func (m *adam) steer() kernels.Vec {
+func (m *adam) Direct(point method.Blocks, stats *method.Stats) (method.Move, error) {
+	return m.direct(point, m, stats)
+}
+
+func (m *adam) direction() kernels.Vec { return m.d }
+
+// steering updates both means and sets the direction, in one pass.
+func (m *adam) steering() steering {
 	steps := m.steps + 1
 	root := math.Sqrt(1 - math.Pow(m.settings.Beta2, steps))
 	f := numeric.NewFormula(m.p.Space)
@@ -46,8 +57,7 @@ func (m *adam) steer() kernels.Vec {
 	f.Store(m.mean.Next, mean)
 	f.Store(m.square.Next, square)
 	f.Store(m.d, f.Apply(kernels.Div, f.Times(root/(1-math.Pow(m.beta1, steps)), mean), scale))
-	f.Run()
-	return m.d
+	return f.Ranges()
 }
 
 func (m *adam) commit() {

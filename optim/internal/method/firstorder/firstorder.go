@@ -15,15 +15,21 @@ type follower struct {
 	settings *method.Settings
 	rate     float64
 	g        kernels.Vec
+	support  support
 }
 
 // rule is what differs between them.
 type rule interface {
-	// steer returns the direction for the gradient, and changes only drafts.
-	steer() kernels.Vec
-	// commit keeps what steer has done.
+	// steering returns a function for this step, which one thread may use.
+	steering() steering
+	// direction returns where that leaves its result, which may be in place of the gradient.
+	direction() kernels.Vec
+	// commit keeps what it has done.
 	commit()
 }
+
+// steering sets some elements of the direction from the gradient's, and otherwise changes only drafts.
+type steering func(d kernels.Device, from, to int)
 
 func (m *follower) init(p *method.Problem, c *method.Settings, usualRate float64) error {
 	m.p, m.settings, m.rate = p, c, cmp.Or(c.Rate, usualRate)
@@ -32,25 +38,33 @@ func (m *follower) init(p *method.Problem, c *method.Settings, usualRate float64
 
 // follow takes a step against the rule's direction.
 func (m *follower) follow(x kernels.Vec, r rule, stats *method.Stats) (err error) {
-	var direction kernels.Vec
-	d := m.p.Device
+	d, steered := m.p.Device, false
+	m.support.unknown = true
 	if !m.settings.Clips() {
 		m.p.Ahead(func() {
-			direction = r.steer()
-			m.p.ExpectNorms(direction)
+			r.steering()(d, 0, m.p.N)
+			m.p.ExpectNorms(r.direction())
+			steered = true
 		})
 	}
 	if stats.Loss, err = m.p.Gradient(m.g, x, m.p.Batch); err != nil {
 		return err
 	}
 	stats.GradNorm = d.Norm(m.g)
-	if direction.Len() == 0 {
+	if !steered {
 		m.settings.ClipGradient(d, m.g)
-		direction = r.steer()
+		r.steering()(d, 0, m.p.N)
 	}
-	r.commit()
-	rate := m.rate * m.settings.Warmed(stats.Step) * m.settings.Decayed(stats.Step)
-	d.Axpby(x, -rate, direction, m.settings.Retained(rate), x)
-	stats.Outcome, stats.Control, stats.StepNorm = method.Accepted, rate, rate*d.Norm(direction)
+	move := m.commit(r, stats)
+	d.Axpby(x, move.Scale, move.Direction, move.Keep, x)
+	stats.StepNorm = stats.Control * d.Norm(move.Direction)
 	return nil
+}
+
+func (m *follower) commit(r rule, stats *method.Stats) method.Move {
+	rate := m.rate * m.settings.Warmed(stats.Step) * m.settings.Decayed(stats.Step)
+	move := method.Move{Keep: m.settings.Retained(rate), Scale: -rate, Direction: r.direction()}
+	r.commit()
+	stats.Outcome, stats.Control = method.Accepted, rate
+	return move
 }

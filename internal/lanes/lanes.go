@@ -26,3 +26,11 @@ func Run(d kernels.Device, count int, job Job) {
 		job.RunLane(d, lane)
 	}
 }
+
+// Threads returns how many lanes d runs at once.
+func Threads(d kernels.Device) int {
+	if team, ok := d.(interface{ Threads() int }); ok {
+		return team.Threads()
+	}
+	return 1
+}

@@ -15,6 +15,8 @@ func (d *device) RunLanes(count int, job lanes.Job) {
 	parallel.For(d.team, count, lanesJob{threads: d.threads, job: job})
 }
 
+func (d *device) Threads() int { return d.team.Size() }
+
 func (j lanesJob) Run(thread, lane int) {
 	defer simd.Flush().Restore()
 	j.job.RunLane(j.threads[thread], lane)

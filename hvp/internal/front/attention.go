@@ -50,10 +50,10 @@ func (s site) attention(spec layer.Attention) rule {
 			scores = l.Add(scores, l.Broadcast(l.With(kernels.Mul, l.With(kernels.Equal, seen, 0), hidden), scores.Shape))
 		}
 		mixed := l.MatMul(stack(drop(l, []*ir.Node{l.Softmax(scores, 3, false)})), stack(split(args[2])))
-		mixed = l.Permute(l.Reshape(mixed, ir.Shape{batch, heads, queries, mixed.Shape[2]}), 0, 2, 1, 3)
+		mixed = l.Reshape(mixed, ir.Shape{batch, heads, queries, mixed.Shape[2]})
 		if masked { // a query that sees nothing gets zeros
-			mixed = l.Mul(mixed, l.Broadcast(l.Permute(l.Reduce(kernels.Max, seen, 3), 0, 2, 1, 3), mixed.Shape))
+			mixed = l.Mul(mixed, l.Broadcast(l.Reduce(kernels.Max, seen, 3), mixed.Shape))
 		}
-		return l.Reshape(mixed, ir.Shape{batch, queries, args[2].Shape[2]})
+		return l.Reshape(l.Permute(mixed, 0, 2, 1, 3), ir.Shape{batch, queries, args[2].Shape[2]})
 	}
 }

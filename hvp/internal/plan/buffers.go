@@ -96,16 +96,15 @@ func (a *allocator) placeFor(s *step, output int) *place {
 	return &place{arena: a.arenas[kind], run: a.arenas[kind].take(size / kind.lanes), size: size}
 }
 
-// overwritten returns an input of a pass whose memory an output can take over, or nil. That memory is
+// overwritten returns an input whose memory an output can take over, or nil. That memory is
 // in cache when the output is stored.
 func (a *allocator) overwritten(s *step, output int) *ir.Node {
 	result := s.writes[output]
-	if s.code == nil || !a.fused || a.private[result] != s.lanes {
+	if !a.fused || a.private[result] != s.lanes {
 		return nil
 	}
 	for i, n := range s.reads {
-		once := slices.Index(s.reads, n) == i && !slices.Contains(s.reads[i+1:], n)
-		if once && a.dies(n, s) && a.private[n] == s.lanes && n.DType == result.DType && mayOverwrite(s.code, output, i) {
+		if a.dies(n, s) && a.private[n] == s.lanes && n.DType == result.DType && s.mayOverwrite(output, i) {
 			return n
 		}
 	}

@@ -81,6 +81,9 @@ func (l layout) of(steps []*step) *layout {
 
 // choose reports whether to divide a step, given the choices before it.
 func (l *layout) choose(s *step) (_ division, ok bool) {
+	if _, joined := s.kernel.(*tiled); joined {
+		return division{cut: make([]bool, len(s.reads))}, false
+	}
 	divided, inCost := l.cost[s.nodes[0]]
 	lacksTerms := func(n *ir.Node) bool { return !l.inTerms[n] }
 	if s.onlyAdds() && !inCost && !slices.ContainsFunc(s.reads, lacksTerms) {

@@ -71,6 +71,7 @@ func compile(w *Workspace, program Program, fuse bool) (*Plan, error) {
 	onceSteps, eachSteps := group(once, readers, fuse), group(each, readers, fuse)
 	p.link(slices.Concat(onceSteps, eachSteps))
 	if onCPU := p.device.Holds(kernels.Host([]float32{0})); onCPU && fuse {
+		onceSteps, eachSteps = p.tileSteps(onceSteps, eachSteps)
 		onceSteps, eachSteps = p.divideSteps(program, onceSteps, eachSteps)
 	}
 	p.once, p.each = intoStages(onceSteps), intoStages(eachSteps)

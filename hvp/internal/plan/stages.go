@@ -1,8 +1,6 @@
 package plan
 
 import (
-	"slices"
-
 	"github.com/curvopt/curvopt/hvp/internal/ir"
 	"github.com/curvopt/curvopt/internal/lanes"
 	"github.com/curvopt/curvopt/kernels"
@@ -34,12 +32,17 @@ func intoStages(steps []*step) []*stage {
 			t.finish()
 		}
 		t.add(s)
-		if s.lanes == 0 && s.nodes[0].Shape.Size() > largestSum*mostLanes {
+		if s.lanes == 0 && s.isLarge() {
 			t.finish() // moving large steps would keep large arrays alive
 		}
 	}
 	t.finish()
 	return t.stages
+}
+
+func (s *step) isLarge() bool {
+	_, joined := s.kernel.(*tiled)
+	return joined || s.nodes[0].Shape.Size() > largestSum*mostLanes
 }
 
 // mustWait reports whether a divided step needs more than its own lane's results.
@@ -53,18 +56,13 @@ func (t *stager) mustWait(s *step) bool {
 }
 
 func (t *stager) add(s *step) {
-	mark := func(results ir.Set) {
-		for _, n := range s.writes {
-			results[n] = true
-		}
-	}
 	switch {
 	case s.lanes > 0:
 		t.divided = append(t.divided, s)
-		mark(t.inLanes)
-	case slices.ContainsFunc(s.reads, func(n *ir.Node) bool { return t.inLanes[n] || t.late[n] }):
+		s.marked(t.inLanes)
+	case s.readsAny(t.inLanes) || s.readsAny(t.late):
 		t.after = append(t.after, s)
-		mark(t.late)
+		s.marked(t.late)
 	default:
 		t.before = append(t.before, s)
 	}

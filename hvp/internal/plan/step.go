@@ -51,9 +51,7 @@ func (s *step) bind(places map[*ir.Node]*place, w *Workspace) {
 	s.inSlots = nil
 	s.operands = make([][]kernels.Vec, max(1, s.lanes))
 	for lane := range s.operands {
-		// Eight of them fill whole cache lines, which other lanes then do not write to.
-		count := len(s.reads) + len(s.writes)
-		s.operands[lane] = make([]kernels.Vec, count, (count+7)&^7)
+		s.operands[lane] = operandList(len(s.reads) + len(s.writes))
 	}
 	for i, n := range slices.Concat(s.reads, s.writes) {
 		at := operand{place: places[n], index: i}
@@ -69,6 +67,19 @@ func (s *step) bind(places map[*ir.Node]*place, w *Workspace) {
 			}
 		}
 	}
+}
+
+// operandList makes room for eight at a time. Those fill whole cache lines, which other lanes then do not write to.
+func operandList(count int) []kernels.Vec { return make([]kernels.Vec, count, (count+7)&^7) }
+
+// mayOverwrite reports whether the step can store one of its writes in the memory of one of its reads.
+func (s *step) mayOverwrite(output, input int) bool {
+	n := s.reads[input]
+	if k, ok := s.kernel.(*tiled); ok {
+		return k.mayOverwrite(s.writes[output], n)
+	}
+	once := slices.Index(s.reads, n) == input && !slices.Contains(s.reads[input+1:], n)
+	return s.code != nil && once && mayOverwrite(s.code, output, input)
 }
 
 // set gives a lane its part of an operand.

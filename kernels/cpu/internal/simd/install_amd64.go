@@ -15,6 +15,7 @@ func install32AVX2(l *Loops[float32]) {
 	l.Ops[kernels.LessEq] = lessEq32AVX2
 	l.Ops[kernels.Equal] = equal32AVX2
 	l.Ops[kernels.NotEqual] = notEqual32AVX2
+	l.Ops[kernels.Gate] = gate32AVX2
 	l.Ops[kernels.Mask] = mask32AVX2
 	l.Ops[kernels.Rectify] = rectify32AVX2
 	l.Ops[kernels.Neg] = neg32AVX2
@@ -51,6 +52,7 @@ func install64AVX2(l *Loops[float64]) {
 	l.Ops[kernels.LessEq] = lessEq64AVX2
 	l.Ops[kernels.Equal] = equal64AVX2
 	l.Ops[kernels.NotEqual] = notEqual64AVX2
+	l.Ops[kernels.Gate] = gate64AVX2
 	l.Ops[kernels.Mask] = mask64AVX2
 	l.Ops[kernels.Rectify] = rectify64AVX2
 	l.Ops[kernels.Neg] = neg64AVX2
@@ -85,6 +87,7 @@ func install32AVX512(l *Loops[float32]) {
 	l.Ops[kernels.LessEq] = lessEq32AVX512
 	l.Ops[kernels.Equal] = equal32AVX512
 	l.Ops[kernels.NotEqual] = notEqual32AVX512
+	l.Ops[kernels.Gate] = gate32AVX512
 	l.Ops[kernels.Mask] = mask32AVX512
 	l.Ops[kernels.Rectify] = rectify32AVX512
 	l.Ops[kernels.Neg] = neg32AVX512
@@ -123,6 +126,7 @@ func install64AVX512(l *Loops[float64]) {
 	l.Ops[kernels.LessEq] = lessEq64AVX512
 	l.Ops[kernels.Equal] = equal64AVX512
 	l.Ops[kernels.NotEqual] = notEqual64AVX512
+	l.Ops[kernels.Gate] = gate64AVX512
 	l.Ops[kernels.Mask] = mask64AVX512
 	l.Ops[kernels.Rectify] = rectify64AVX512
 	l.Ops[kernels.Neg] = neg64AVX512

@@ -76,6 +76,15 @@ func equal32AVX2(dst []float32, x []float32, y []float32)
 //go:noescape
 func notEqual32AVX2(dst []float32, x []float32, y []float32)
 
+// gate32AVX2 is
+//
+//	for i := range dst {
+//		dst[i] = gated(x[i], y[i])
+//	}
+//
+//go:noescape
+func gate32AVX2(dst []float32, x []float32, y []float32)
+
 // mask32AVX2 is
 //
 //	for i := range dst {
@@ -455,6 +464,15 @@ func equal64AVX2(dst []float64, x []float64, y []float64)
 //go:noescape
 func notEqual64AVX2(dst []float64, x []float64, y []float64)
 
+// gate64AVX2 is
+//
+//	for i := range dst {
+//		dst[i] = gated(x[i], y[i])
+//	}
+//
+//go:noescape
+func gate64AVX2(dst []float64, x []float64, y []float64)
+
 // mask64AVX2 is
 //
 //	for i := range dst {
@@ -811,6 +829,15 @@ func equal32AVX512(dst []float32, x []float32, y []float32)
 //go:noescape
 func notEqual32AVX512(dst []float32, x []float32, y []float32)
 
+// gate32AVX512 is
+//
+//	for i := range dst {
+//		dst[i] = gated(x[i], y[i])
+//	}
+//
+//go:noescape
+func gate32AVX512(dst []float32, x []float32, y []float32)
+
 // mask32AVX512 is
 //
 //	for i := range dst {
@@ -1166,6 +1193,15 @@ func equal64AVX512(dst []float64, x []float64, y []float64)
 //
 //go:noescape
 func notEqual64AVX512(dst []float64, x []float64, y []float64)
+
+// gate64AVX512 is
+//
+//	for i := range dst {
+//		dst[i] = gated(x[i], y[i])
+//	}
+//
+//go:noescape
+func gate64AVX512(dst []float64, x []float64, y []float64)
 
 // mask64AVX512 is
 //

@@ -465,6 +465,69 @@ done:
 	VZEROUPPER
 	RET
 
+// func gate32AVX2(dst []float32, x []float32, y []float32)
+// Requires: AVX
+TEXT ·gate32AVX2(SB), NOSPLIT, $0-72
+	MOVQ dst_base+0(FP), AX
+	MOVQ x_base+24(FP), CX
+	MOVQ y_base+48(FP), DX
+	MOVQ dst_len+8(FP), BX
+	XORQ SI, SI
+
+unrolled:
+	CMPQ    BX, $0x10
+	JL      unrolled_end
+	VMOVUPS (CX)(SI*4), Y0
+	VMOVUPS (DX)(SI*4), Y1
+	VXORPS  Y2, Y2, Y2
+	VCMPPS  $0x04, Y0, Y2, Y2
+	VMULPS  Y1, Y0, Y0
+	VANDPS  Y0, Y2, Y0
+	VMOVUPS Y0, (AX)(SI*4)
+	VMOVUPS 32(CX)(SI*4), Y0
+	VMOVUPS 32(DX)(SI*4), Y1
+	VXORPS  Y2, Y2, Y2
+	VCMPPS  $0x04, Y0, Y2, Y2
+	VMULPS  Y1, Y0, Y0
+	VANDPS  Y0, Y2, Y0
+	VMOVUPS Y0, 32(AX)(SI*4)
+	ADDQ    $0x10, SI
+	SUBQ    $0x10, BX
+	JMP     unrolled
+
+unrolled_end:
+single:
+	CMPQ    BX, $0x08
+	JL      single_end
+	VMOVUPS (CX)(SI*4), Y0
+	VMOVUPS (DX)(SI*4), Y1
+	VXORPS  Y2, Y2, Y2
+	VCMPPS  $0x04, Y0, Y2, Y2
+	VMULPS  Y1, Y0, Y0
+	VANDPS  Y0, Y2, Y0
+	VMOVUPS Y0, (AX)(SI*4)
+	ADDQ    $0x08, SI
+	SUBQ    $0x08, BX
+	JMP     single
+
+single_end:
+	TESTQ      BX, BX
+	JZ         done
+	LEAQ       mask_window<>+32(SB), DI
+	NEGQ       BX
+	VMOVUPS    (DI)(BX*4), Y0
+	VMASKMOVPS (CX)(SI*4), Y0, Y1
+	VMASKMOVPS (DX)(SI*4), Y0, Y2
+	VXORPS     Y3, Y3, Y3
+	VCMPPS     $0x04, Y1, Y3, Y3
+	VMULPS     Y2, Y1, Y1
+	VANDPS     Y1, Y3, Y1
+	VMASKMOVPS Y1, Y0, (AX)(SI*4)
+
+done:
+	VZEROUPPER
+	RET
+
 // func mask32AVX2(dst []float32, x []float32, y []float32)
 // Requires: AVX, AVX2
 TEXT ·mask32AVX2(SB), NOSPLIT, $0-72
@@ -4874,6 +4937,69 @@ single_end:
 	VBROADCASTSD bits64_3ff0000000000000<>+0(SB), Y2
 	VANDPS       Y2, Y1, Y1
 	VMASKMOVPS   Y1, Y0, (AX)(SI*8)
+
+done:
+	VZEROUPPER
+	RET
+
+// func gate64AVX2(dst []float64, x []float64, y []float64)
+// Requires: AVX
+TEXT ·gate64AVX2(SB), NOSPLIT, $0-72
+	MOVQ dst_base+0(FP), AX
+	MOVQ x_base+24(FP), CX
+	MOVQ y_base+48(FP), DX
+	MOVQ dst_len+8(FP), BX
+	XORQ SI, SI
+
+unrolled:
+	CMPQ    BX, $0x08
+	JL      unrolled_end
+	VMOVUPS (CX)(SI*8), Y0
+	VMOVUPS (DX)(SI*8), Y1
+	VXORPS  Y2, Y2, Y2
+	VCMPPD  $0x04, Y0, Y2, Y2
+	VMULPD  Y1, Y0, Y0
+	VANDPS  Y0, Y2, Y0
+	VMOVUPS Y0, (AX)(SI*8)
+	VMOVUPS 32(CX)(SI*8), Y0
+	VMOVUPS 32(DX)(SI*8), Y1
+	VXORPS  Y2, Y2, Y2
+	VCMPPD  $0x04, Y0, Y2, Y2
+	VMULPD  Y1, Y0, Y0
+	VANDPS  Y0, Y2, Y0
+	VMOVUPS Y0, 32(AX)(SI*8)
+	ADDQ    $0x08, SI
+	SUBQ    $0x08, BX
+	JMP     unrolled
+
+unrolled_end:
+single:
+	CMPQ    BX, $0x04
+	JL      single_end
+	VMOVUPS (CX)(SI*8), Y0
+	VMOVUPS (DX)(SI*8), Y1
+	VXORPS  Y2, Y2, Y2
+	VCMPPD  $0x04, Y0, Y2, Y2
+	VMULPD  Y1, Y0, Y0
+	VANDPS  Y0, Y2, Y0
+	VMOVUPS Y0, (AX)(SI*8)
+	ADDQ    $0x04, SI
+	SUBQ    $0x04, BX
+	JMP     single
+
+single_end:
+	TESTQ      BX, BX
+	JZ         done
+	LEAQ       mask_window<>+32(SB), DI
+	NEGQ       BX
+	VMOVUPS    (DI)(BX*8), Y0
+	VMASKMOVPS (CX)(SI*8), Y0, Y1
+	VMASKMOVPS (DX)(SI*8), Y0, Y2
+	VXORPS     Y3, Y3, Y3
+	VCMPPD     $0x04, Y1, Y3, Y3
+	VMULPD     Y2, Y1, Y1
+	VANDPS     Y1, Y3, Y1
+	VMASKMOVPS Y1, Y0, (AX)(SI*8)
 
 done:
 	VZEROUPPER
@@ -9772,6 +9898,74 @@ single_end:
 	VBROADCASTSS bits32_3f800000<>+0(SB), Z1
 	VANDPS       Z1, Z0, Z0
 	VMOVUPS      Z0, K1, (AX)(SI*4)
+
+done:
+	VZEROUPPER
+	RET
+
+// func gate32AVX512(dst []float32, x []float32, y []float32)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·gate32AVX512(SB), NOSPLIT, $0-72
+	MOVQ dst_base+0(FP), AX
+	MOVQ x_base+24(FP), CX
+	MOVQ y_base+48(FP), DX
+	MOVQ dst_len+8(FP), BX
+	XORQ SI, SI
+
+unrolled:
+	CMPQ     BX, $0x20
+	JL       unrolled_end
+	VMOVUPS  (CX)(SI*4), Z0
+	VMOVUPS  (DX)(SI*4), Z1
+	VXORPS   Z2, Z2, Z2
+	VCMPPS   $0x04, Z0, Z2, K1
+	VPMOVM2D K1, Z2
+	VMULPS   Z1, Z0, Z0
+	VANDPS   Z0, Z2, Z0
+	VMOVUPS  Z0, (AX)(SI*4)
+	VMOVUPS  64(CX)(SI*4), Z0
+	VMOVUPS  64(DX)(SI*4), Z1
+	VXORPS   Z2, Z2, Z2
+	VCMPPS   $0x04, Z0, Z2, K1
+	VPMOVM2D K1, Z2
+	VMULPS   Z1, Z0, Z0
+	VANDPS   Z0, Z2, Z0
+	VMOVUPS  Z0, 64(AX)(SI*4)
+	ADDQ     $0x20, SI
+	SUBQ     $0x20, BX
+	JMP      unrolled
+
+unrolled_end:
+single:
+	CMPQ     BX, $0x10
+	JL       single_end
+	VMOVUPS  (CX)(SI*4), Z0
+	VMOVUPS  (DX)(SI*4), Z1
+	VXORPS   Z2, Z2, Z2
+	VCMPPS   $0x04, Z0, Z2, K1
+	VPMOVM2D K1, Z2
+	VMULPS   Z1, Z0, Z0
+	VANDPS   Z0, Z2, Z0
+	VMOVUPS  Z0, (AX)(SI*4)
+	ADDQ     $0x10, SI
+	SUBQ     $0x10, BX
+	JMP      single
+
+single_end:
+	TESTQ     BX, BX
+	JZ        done
+	XORQ      DI, DI
+	BTSQ      BX, DI
+	DECQ      DI
+	KMOVW     DI, K1
+	VMOVUPS.Z (CX)(SI*4), K1, Z0
+	VMOVUPS.Z (DX)(SI*4), K1, Z1
+	VXORPS    Z2, Z2, Z2
+	VCMPPS    $0x04, Z0, Z2, K2
+	VPMOVM2D  K2, Z2
+	VMULPS    Z1, Z0, Z0
+	VANDPS    Z0, Z2, Z0
+	VMOVUPS   Z0, K1, (AX)(SI*4)
 
 done:
 	VZEROUPPER
@@ -14772,6 +14966,74 @@ single_end:
 	VBROADCASTSD bits64_3ff0000000000000<>+0(SB), Z1
 	VANDPS       Z1, Z0, Z0
 	VMOVUPD      Z0, K1, (AX)(SI*8)
+
+done:
+	VZEROUPPER
+	RET
+
+// func gate64AVX512(dst []float64, x []float64, y []float64)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·gate64AVX512(SB), NOSPLIT, $0-72
+	MOVQ dst_base+0(FP), AX
+	MOVQ x_base+24(FP), CX
+	MOVQ y_base+48(FP), DX
+	MOVQ dst_len+8(FP), BX
+	XORQ SI, SI
+
+unrolled:
+	CMPQ     BX, $0x10
+	JL       unrolled_end
+	VMOVUPS  (CX)(SI*8), Z0
+	VMOVUPS  (DX)(SI*8), Z1
+	VXORPS   Z2, Z2, Z2
+	VCMPPD   $0x04, Z0, Z2, K1
+	VPMOVM2Q K1, Z2
+	VMULPD   Z1, Z0, Z0
+	VANDPS   Z0, Z2, Z0
+	VMOVUPS  Z0, (AX)(SI*8)
+	VMOVUPS  64(CX)(SI*8), Z0
+	VMOVUPS  64(DX)(SI*8), Z1
+	VXORPS   Z2, Z2, Z2
+	VCMPPD   $0x04, Z0, Z2, K1
+	VPMOVM2Q K1, Z2
+	VMULPD   Z1, Z0, Z0
+	VANDPS   Z0, Z2, Z0
+	VMOVUPS  Z0, 64(AX)(SI*8)
+	ADDQ     $0x10, SI
+	SUBQ     $0x10, BX
+	JMP      unrolled
+
+unrolled_end:
+single:
+	CMPQ     BX, $0x08
+	JL       single_end
+	VMOVUPS  (CX)(SI*8), Z0
+	VMOVUPS  (DX)(SI*8), Z1
+	VXORPS   Z2, Z2, Z2
+	VCMPPD   $0x04, Z0, Z2, K1
+	VPMOVM2Q K1, Z2
+	VMULPD   Z1, Z0, Z0
+	VANDPS   Z0, Z2, Z0
+	VMOVUPS  Z0, (AX)(SI*8)
+	ADDQ     $0x08, SI
+	SUBQ     $0x08, BX
+	JMP      single
+
+single_end:
+	TESTQ     BX, BX
+	JZ        done
+	XORQ      DI, DI
+	BTSQ      BX, DI
+	DECQ      DI
+	KMOVW     DI, K1
+	VMOVUPD.Z (CX)(SI*8), K1, Z0
+	VMOVUPD.Z (DX)(SI*8), K1, Z1
+	VXORPS    Z2, Z2, Z2
+	VCMPPD    $0x04, Z0, Z2, K2
+	VPMOVM2Q  K2, Z2
+	VMULPD    Z1, Z0, Z0
+	VANDPS    Z0, Z2, Z0
+	VMOVUPD   Z0, K1, (AX)(SI*8)
 
 done:
 	VZEROUPPER

@@ -17,6 +17,7 @@ func (t target) elementwiseLoops() {
 	t.binary("lessEq", "indicator(x[i] <= y[i])", t.compare(0x12))
 	t.binary("equal", "indicator(x[i] == y[i])", t.compare(0x00))
 	t.binary("notEqual", "indicator(x[i] != y[i])", t.compare(0x04))
+	t.binary("gate", "gated(x[i], y[i])", func(x, y operand.Op) vec { return t.and(t.holds(0x04, t.zero(), x), t.mul(x, y)) })
 	t.binary("mask", "masked(x[i], y[i])", func(x, y operand.Op) vec { return t.do(build.VANDNPS, t.negative(y), x) })
 	t.unary("rectify", "rectified(x[i] + 0)", func(x vec) vec {
 		return t.do(t.pick(build.VMAXPS, build.VMAXPD), t.signBit(), t.add(x, t.zero()))

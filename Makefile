@@ -17,7 +17,7 @@ test-gpu:
 	@$(gpu_env); \
 	if [ -z "$(SIMULATE)" ] && nvidia-smi -L >/dev/null 2>&1; then echo "testing on the GPU"; \
 	else echo "testing on the simulated driver"; $(simulate); fi; \
-	go test -tags gpu -count 1 $(TESTFLAGS) ./kernels/cuda/... ./hvp ./subspace ./optim ./optim/internal/gputest ./cmd/train; \
+	go test -tags gpu -count 1 $(TESTFLAGS) ./kernels/cuda/... ./hvp ./models/nn ./subspace ./optim ./optim/internal/gputest ./cmd/train; \
 	if pkg-config --exists ompi; then go test -tags gpu,mpi -count 1 -run OwnGPU ./cmd/train; fi
 	@kernels/cuda/toolchain/ptx.sh --current
 

@@ -48,6 +48,9 @@ func passes(f *fixture) {
 		{[]int{700, 32}, []int{0, 1}}, {[]int{700, 10}, []int{1, 0}}, {[]int{7, 1500}, []int{0, 1}},
 		{[]int{60, 70}, []int{1, 60}}, {[]int{9, 8, 7, 6}, []int{1, 0, 54, 9}}, {[]int{300, 4, 2}, []int{0, 1, 0}},
 		{[]int{2, 3, 2, 3, 2, 3, 5}, []int{1, 2, 0, 6, 18, 0, 36}}, {[]int{4, 5}, []int{5, 1}},
+		// The CPU transposes these in blocks.
+		{[]int{131, 140}, []int{1, 133}}, {[]int{9, 30, 70}, []int{1, 9, 270}}, {[]int{70, 30, 9}, []int{1, 70, 2100}},
+		{[]int{3, 2, 67, 50}, []int{0, 3350, 1, 67}},
 	} {
 		n, reach, dense := 1, 1, make([]int, len(c.shape))
 		for axis := len(c.shape) - 1; axis >= 0; axis-- {
@@ -65,6 +68,10 @@ func passes(f *fixture) {
 			spread[i] = ys[at]
 			want[i] = 3 * (xs[i] - ys[at])
 		}
+		copied := f.upload(nans(n))
+		f.d.Map(&kernels.Pass{DType: f.dtype, Shape: c.shape, Strides: [][]int{c.strides}, Outputs: []int{0}, Code: []kernels.Instr{{Op: kernels.Load}}},
+			[]kernels.Vec{f.upload(ys)}, []kernels.Vec{copied})
+		f.expect(fmt.Sprint("the copy ", c), copied, spread, 0)
 		pass := &kernels.Pass{DType: f.dtype, Shape: c.shape, Strides: [][]int{dense, c.strides}, Outputs: []int{4, 1, 4, 0}, Code: []kernels.Instr{
 			{Op: kernels.Load, A: 0}, {Op: kernels.Load, A: 1}, {Op: kernels.Sub, A: 0, B: 1},
 			{Op: kernels.Const, Value: 3}, {Op: kernels.Mul, A: 2, B: 3},

@@ -54,6 +54,16 @@ func windows(f *fixture) {
 	} {
 		convolution(f, w, f.random(w.Inputs()), 80, 8)
 	}
+	// These are the gradients of strided convolutions.
+	for _, w := range []kernels.Window{
+		{Images: 19, Channels: 16, Y: axis(7, 3, 2, 1, 1), X: axis(8, 3, 2, 2, 1)},
+		{Images: 2, Channels: 17, Y: axis(5, 1, 2, 1, 0), X: axis(6, 2, 3, 1, 1)},
+	} {
+		convolution(f, w.T(), f.random(w.T().Inputs()), 19, 1)
+	}
+	// This has a large filter, and two blocks of pixels.
+	large := kernels.Window{Images: 129, Channels: 90, Y: axis(2, 3, 1, 1, 1), X: axis(3, 3, 2, 1, 1)}
+	convolution(f, large, f.random(large.Inputs()), 163, 1)
 	// A GPU shares a large window among threads.
 	for _, w := range []kernels.Window{
 		{Images: 2, Channels: 3, Y: axis(41, 40, 1, 1, 0), X: axis(30, 30, 1, 1, 1)},

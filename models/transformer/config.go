@@ -122,8 +122,9 @@ func parse(text []byte) (c Config, err error) {
 		Activation: "gelu", Dropout: 0.1, AttentionDropout: 0.1, ClassifDropout: 0.2,
 		Function: "gelu_new", NormEpsilon: 1e-5, EmbdDrop: 0.1, ResidDrop: 0.1, AttnDrop: 0.1, NPositions: 1024, Tied: true,
 	}
-	if err := json.Unmarshal(text, &f); err != nil {
-		return c, err
+	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](json.Unmarshal(text, &f)); ok {
+		needed := map[string]string{"int": "a whole number", "float64": "a number", "string": "a string", "bool": "true or false"}
+		return c, fmt.Errorf("%s is a %s, where %s is needed", wrong.Field, wrong.Value, needed[wrong.Type.Name()])
 	}
 	c = f.config()
 	c.Type, c.Vocabulary = f.ModelType, f.Vocabulary

@@ -55,7 +55,8 @@ func compare(t *testing.T, name string, dtype tensor.Dtype, tolerance float64, s
 	check(json.Unmarshal(must(os.ReadFile("testdata/reference.json")), &all))
 	m, want := load(t, name, dtype), all[name]
 	report := func(what string, err float64) {
-		if t.Logf("%s: a relative error of %.1e", what, err); !(err <= tolerance) {
+		t.Logf("%s: a relative error of %.1e", what, err)
+		if !(err <= tolerance) {
 			t.Fail()
 		}
 	}
@@ -74,7 +75,8 @@ func compare(t *testing.T, name string, dtype tensor.Dtype, tolerance float64, s
 	floats.AddConst(-1, losses)
 	report("AdamW's losses", floats.Norm(losses, 2)/math.Sqrt(float64(steps)))
 	theirs := slices.Concat(slices.Collect(maps.Keys(want.Gradient)), want.Statistics)
-	if slices.Sort(theirs); !slices.Equal(savedNames(t, m), theirs) {
+	slices.Sort(theirs)
+	if !slices.Equal(savedNames(t, m), theirs) {
 		t.Errorf("we save %q, and PyTorch has %q", savedNames(t, m), theirs)
 	}
 }

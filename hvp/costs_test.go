@@ -98,7 +98,8 @@ func TestAnEvaluatorMovesAmongMoreOutputsThanItKeeps(t *testing.T) {
 		h.check(err)
 		expect(t, "the cost", graphtest.Floats(got), graphtest.Floats(want), 1e-12)
 	}
-	if ev.Close(); d.live != 0 {
+	ev.Close()
+	if d.live != 0 {
 		t.Errorf("%d elements are still allocated", d.live)
 	}
 }

@@ -138,7 +138,8 @@ func TestAStepInPlaceThatFailsChangesNothing(t *testing.T) {
 		before, good := graphtest.Weights(m.Weights()...), table[row*wordWidth]
 		table[row*wordWidth] = math.NaN()
 		err := s.Step(G.NodesToValueGrads(m.Weights()))
-		if expectError(t, err, "words.weight"); !errors.Is(err, hvp.ErrNotFinite) {
+		expectError(t, err, "words.weight")
+		if !errors.Is(err, hvp.ErrNotFinite) {
 			t.Errorf("%v is not ErrNotFinite", err)
 		}
 		if table[row*wordWidth] = good; !slices.Equal(graphtest.Weights(m.Weights()...), before) {

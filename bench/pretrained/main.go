@@ -65,7 +65,8 @@ func check(err error) {
 }
 
 func main() {
-	if flag.Parse(); *worker != "" {
+	flag.Parse()
+	if *worker != "" {
 		var j job
 		check(json.Unmarshal([]byte(*worker), &j))
 		serve(j)
@@ -118,7 +119,8 @@ func race(j job) float64 {
 			continue
 		}
 		median := slices.Sorted(slices.Values(c.seconds[warmUp:]))[*rounds/2]
-		if fmt.Printf("  %-24s %6.0f ms %6d MB\n", c.form, 1e3*median, peak>>20); i == 0 {
+		fmt.Printf("  %-24s %6.0f ms %6d MB\n", c.form, 1e3*median, peak>>20)
+		if i == 0 {
 			ours = median
 		} else {
 			best = min(best, median)

@@ -130,7 +130,8 @@ func TestEachDropoutHasItsOwnMaskAndItsGradientHasTheSame(t *testing.T) {
 		last := gradient
 		gradient = graphtest.Floats(must(x.Grad()))
 		expectMasks("the machine", graphtest.Floats(cost.Value())[0], gradient)
-		if G.ZeroValue(must(x.Grad())); slices.Equal(gradient, last) {
+		G.ZeroValue(must(x.Grad()))
+		if slices.Equal(gradient, last) {
 			t.Error("the masks have not changed")
 		}
 	}

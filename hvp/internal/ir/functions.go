@@ -31,7 +31,7 @@ var functions [numeric.Ops]function
 // Rules divide t where they could multiply it by a reciprocal: the second derivative then never forms
 // 1/x², which overflows long before the result.
 func init() {
-	for _, f := range [numeric.Ops]function([...]function{
+	functions = [...]function{
 		{kernels.Load, 1, always(affine), unchanged},
 		{kernels.Const, 0, always(affine), nil},
 
@@ -66,7 +66,8 @@ func init() {
 		{kernels.Sigmoid, 1, always(general), func(b *Builder, c change) *Node { return b.Mul(c.t, b.Mul(c.n, b.oneLess(c.n))) }},
 		{kernels.Softplus, 1, always(convex), slopeIs(kernels.Sigmoid)},
 		{kernels.Erf, 1, always(general), erfTangent},
-	}) {
+	}
+	for _, f := range functions { // which is a copy
 		functions[f.op] = f
 	}
 }

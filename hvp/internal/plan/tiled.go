@@ -96,7 +96,7 @@ func joinRun(steps []*step, tiles, threads int, lastReader func(*ir.Node) *step)
 			source := tileSource{operand: slices.Index(operands, n), length: n.Shape.Size() / tiles}
 			if r, ok := private[n]; ok {
 				source.operand, source.private, source.offset = slices.Index(operands, rooms[n.DType]), true, r.offset
-			} else if i < len(s.reads) && !part.tiling.cut[i] {
+			} else if i < len(s.reads) && !part.cut[i] {
 				source.length = -1
 			}
 			part.sources = append(part.sources, source)
@@ -154,7 +154,7 @@ func (k *tiled) mayOverwrite(result, input *ir.Node) bool {
 	for _, part := range k.parts {
 		output := slices.Index(part.writes, result)
 		for i, n := range part.reads {
-			if n == input && (stored || !part.tiling.cut[i] || output >= 0 && !part.mayOverwrite(output, i)) {
+			if n == input && (stored || !part.cut[i] || output >= 0 && !part.mayOverwrite(output, i)) {
 				return false
 			}
 		}

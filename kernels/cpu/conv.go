@@ -23,10 +23,8 @@ func (k *typed[T]) conv(dst, x, filter kernels.Vec, w kernels.Window, e kernels.
 	switch fast, ok := job.winograd(); {
 	case ok:
 		fast.convolve()
-	case job.isSpread():
-		split(k, w.Images, 1, w.Y.In*w.X.In*ceilDiv(filter.Len(), flopsPerElement), spreadJob[T](job))
-	case job.isLarge():
-		job.convolveInBlocks()
+	case job.goesByTaps():
+		job.convolveByTaps()
 	case job.isDirect():
 		split(k, w.Images, 1, w.Y.Out*w.X.Out*ceilDiv(filter.Len(), flopsPerElement), directJob[T](job))
 	default:
@@ -41,8 +39,8 @@ func (k *typed[T]) convFilter(dst, x, g kernels.Vec, w kernels.Window) {
 		fast.filterGradient(exactly[T](dst, w.Patch()*width))
 		return
 	}
-	if job.isLarge() {
-		job.filterGradientInBlocks(exactly[T](dst, w.Patch()*width))
+	if job.goesByTaps() {
+		job.filterGradientByTaps(exactly[T](dst, w.Patch()*width))
 		return
 	}
 	if job.isDirect() {

@@ -10,7 +10,7 @@ import (
 const (
 	tileSide, points = 4, 6
 	planes           = points * points
-	// fewestTiles repay the filter's transform.
+	// fewestTiles repay the filter's transform. It takes twice as many if that does not fit the cache.
 	fewestTiles = 24
 	// blockElements is about how many elements of one plane's operands a block of strips has, so that
 	// all the planes stay in the L2 cache.
@@ -44,9 +44,12 @@ func (j convJob[T]) winograd() (_ winogradJob[T], ok bool) {
 	plain := func(a kernels.Axis) bool {
 		return a.Taps == 3 && a.Stride == 1 && a.Dilation == 1 && a.Spread == 1 && a.Pad >= 0 && a.Pad <= 2 && a.Out == a.In+2*a.Pad-2
 	}
-	tiles := job.strips() * job.across
+	tiles, fewest := job.strips()*job.across, fewestTiles
+	if j.goesByTaps() {
+		fewest *= 2
+	}
 	return job, j.k.Winograd.Input != nil && plain(w.Y) && plain(w.X) && w.Channels%j.k.Lanes == 0 && j.other.cols%j.k.Lanes == 0 &&
-		min(w.Channels, j.other.cols) >= 16 && tiles >= fewestTiles && 2*planes*tiles <= 9*w.Pixels()
+		min(w.Channels, j.other.cols) >= 16 && tiles >= fewest && 2*planes*tiles <= 9*w.Pixels()
 }
 
 func (j *winogradJob[T]) strips() int { return j.w.Images * j.down }

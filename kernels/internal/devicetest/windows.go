@@ -61,8 +61,8 @@ func windows(f *fixture) {
 	} {
 		convolution(f, w.T(), f.random(w.T().Inputs()), 19, 1)
 	}
-	// This has a large filter, and two blocks of pixels.
-	large := kernels.Window{Images: 129, Channels: 90, Y: axis(2, 3, 1, 1, 1), X: axis(3, 3, 2, 1, 1)}
+	// This has a large filter. Its first and last taps meet no pixel, and its middle one more than a block.
+	large := kernels.Window{Images: 260, Channels: 90, Y: axis(1, 3, 1, 1, 1), X: axis(3, 3, 2, 1, 1)}
 	convolution(f, large, f.random(large.Inputs()), 163, 1)
 	// A GPU shares a large window among threads.
 	for _, w := range []kernels.Window{

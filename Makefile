@@ -50,4 +50,5 @@ bench:
 	@[ -x "$(peers)/bin/pip" ] || python3 -m venv "$(peers)"
 	@"$(peers)/bin/pip" install --quiet -r bench/peers/requirements.txt
 	$(if $(AVX2),GODEBUG=cpu.avx512f=off) go test ./bench -timeout 0 -bench '$(BENCH)' -benchtime 1x -python "$(peers)/bin/python" $(BENCHFLAGS)
+	@if echo Pretrained | grep -Eq '$(BENCH)'; then go run ./bench/pretrained -python "$(peers)/bin/python"; fi
 	@bench/gpu.sh '$(BENCH)' -python "$(peers)/bin/python" $(if $(REHEARSE),-rehearse) $(BENCHFLAGS)

@@ -16,7 +16,7 @@ import (
 type copies struct{ least, usual int64 }
 
 func copiesFor(o *flags.Options) copies {
-	known := map[string]copies{"sgd": {5, 6}, "adam": {7, 8}, "guided": {12, 23}}
+	known := map[string]copies{"sgd": {4, 5}, "adam": {5, 6}, "guided": {12, 23}}
 	if o.OnlyLooks {
 		return copies{1, 3}
 	}

@@ -47,6 +47,8 @@ type engine struct {
 	readings int                        // of an input so far
 	packed   []float64                  // the rows of a sparse input, on their way to a plan
 	counts   []float64                  // of the labels that each cross-entropy does not ignore
+	// computedIDs is nil until the present inputs' are needed.
+	computedIDs map[*G.Node][]float64
 
 	// These follow from the ops' modes.
 	modes  front.Modes
@@ -76,7 +78,7 @@ type task struct {
 	jacobian  jacobianTask // 0 for none
 	// inputSquares is the task of [Program.InputSquares], which needs no point.
 	inputSquares bool
-	ids          *G.Node // to compute, for their check
+	ids          bool // the task is to compute those that are not inputs
 }
 
 // compiled is a plan and the memory that it is bound to.

@@ -6,6 +6,7 @@ import (
 	G "gorgonia.org/gorgonia"
 
 	"github.com/curvopt/curvopt/hvp/internal/front"
+	"github.com/curvopt/curvopt/hvp/internal/ir"
 	"github.com/curvopt/curvopt/hvp/internal/plan"
 	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
@@ -28,7 +29,7 @@ func (p *Program) SumCounts(sum func(counts []float64) error) error {
 
 // readIDs checks the ids and labels in so many rows of the inputs, and counts the labels. x is the point.
 func (e *engine) readIDs(x kernels.Vec, rows int) error {
-	e.counts = e.counts[:0]
+	e.counts, e.computedIDs = e.counts[:0], nil
 	for _, ids := range e.graph.IDs {
 		values, err := e.valuesOfIDs(ids.Node, x, rows)
 		if err != nil {
@@ -59,12 +60,25 @@ func (e *engine) setCounts(counts []float64, scale float64) error {
 }
 
 // valuesOfIDs returns a node's. Most are inputs, and need no plan and no wait for a device.
-func (e *engine) valuesOfIDs(node *G.Node, x kernels.Vec, rows int) ([]float64, error) {
+func (e *engine) valuesOfIDs(node *G.Node, x kernels.Vec, rows int) (_ []float64, err error) {
 	if leaf := e.graph.Leaf(node); leaf != nil {
 		return numeric.Elements[float64](e.inputs[slices.Index(e.graph.Leaves, leaf)].source), nil
 	}
-	c, err := e.planFor(task{Batch: front.Batch{Rows: rows, Total: rows}, inPlace: x.Len() == 0, ids: node}, func(l *front.Lowered, _ task) (plan.Program, error) {
-		return plan.Program{Once: []plan.Output{store(l, l.Of(node), kernels.Float64, slotResult, 0)}}, nil
+	if e.computedIDs == nil {
+		e.computedIDs, err = e.computeIDs(x, rows)
+	}
+	return e.computedIDs[node], err
+}
+
+// computeIDs takes all that are not inputs from one plan.
+func (e *engine) computeIDs(x kernels.Vec, rows int) (map[*G.Node][]float64, error) {
+	nodes := e.graph.ComputedIDs()
+	c, err := e.planFor(task{Batch: front.Batch{Rows: rows, Total: rows}, inPlace: x.Len() == 0, ids: true}, func(l *front.Lowered, _ task) (plan.Program, error) {
+		var lists []*ir.Node
+		for _, n := range nodes {
+			lists = append(lists, l.Of(n))
+		}
+		return plan.Program{Once: endToEnd(l, kernels.Float64, lists)}, nil
 	})
 	if err == nil {
 		err = e.bind(c, selection{count: rows})
@@ -77,7 +91,10 @@ func (e *engine) valuesOfIDs(node *G.Node, x kernels.Vec, rows int) ([]float64, 
 	}
 	c.slots[slotPoint], c.slots[slotResult] = x, c.result
 	c.Once(c.slots)
-	values := make([]float64, c.result.Len())
-	e.device.Copy(kernels.Host(values), c.result)
+	all, values := make([]float64, c.result.Len()), map[*G.Node][]float64{}
+	e.device.Copy(kernels.Host(all), c.result)
+	for i, o := range c.program.Once {
+		values[nodes[i]] = all[o.Offset:][:o.Node.Shape.Size()]
+	}
 	return values, e.device.Err()
 }

@@ -9,6 +9,7 @@ import (
 	"sync"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	G "gorgonia.org/gorgonia"
 	"gorgonia.org/tensor"
 
@@ -210,4 +211,30 @@ func TestRenamedWeightsAndPyTorchsNamesForStatistics(t *testing.T) {
 	expect(t, "the loaded model's cost", costs[1:], costs[:1], 0)
 	_, _, err = optim.LoadRenamedWeights(path, to.Weights(), func(string) string { return "bn.bias" })
 	expectError(t, err, `"old.bn.bias" and "old.bn.running_mean" would both be named "bn.bias"`)
+}
+
+func TestManyComputedIDsAreFollowedAndCompiledOnce(t *testing.T) {
+	const tables = 12
+	m, d, values := newTagger(), &counting{Device: cpu.New(1)}, make([]int, tables)
+	ids := G.NewVector(m.graph, tensor.Int, G.WithShape(tables), G.WithName("ids"), G.WithValue(tensor.New(tensor.WithBacking(values))))
+	var rows G.Nodes
+	for i := range tables {
+		id := G.Must(nn.Narrow(ids, 0, i, 1))
+		rows = append(rows, G.Must(G.Sum(G.Must(m.Embedding(fmt.Sprint(i), id, 3, 512)))))
+	}
+	s, err := optim.New("sgd", G.Must(G.ReduceAdd(rows)), optim.WithDevice(d), optim.WithLearningRate(1))
+	check(t, err)
+	want := graphtest.Weights(m.Weights()...)
+	for step := range 3 {
+		for i := range values {
+			values[i] = i * step % 3
+			floats.AddConst(-1, want[(3*i+values[i])*512:][:512])
+		}
+		d.allocated = 0
+		steps(t, s, m.Weights(), 1)
+		expect(t, "the tables", graphtest.Weights(m.Weights()...), want, 1e-14)
+	}
+	if d.allocated > 0 {
+		t.Errorf("the third step allocates %d elements", d.allocated)
+	}
 }

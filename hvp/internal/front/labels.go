@@ -2,6 +2,7 @@ package front
 
 import (
 	"fmt"
+	"slices"
 
 	G "gorgonia.org/gorgonia"
 
@@ -81,4 +82,15 @@ func (g *Graph) SoleLookup(table *gorgon.Leaf) *Lookup {
 		}
 	}
 	return nil
+}
+
+// ComputedIDs returns the nodes of [Graph.IDs] and of the lookups that are not leaves.
+func (g *Graph) ComputedIDs() (nodes G.Nodes) {
+	for _, ids := range g.IDs {
+		nodes = append(nodes, ids.Node)
+	}
+	for _, l := range g.lookups {
+		nodes = append(nodes, l.IDs)
+	}
+	return slices.DeleteFunc(nodes, func(n *G.Node) bool { return g.Leaf(n) != nil })
 }

@@ -119,7 +119,7 @@ func race(j job) float64 {
 			continue
 		}
 		median := slices.Sorted(slices.Values(c.seconds[warmUp:]))[*rounds/2]
-		fmt.Printf("  %-24s %6.0f ms %6d MB\n", c.form, 1e3*median, peak>>20)
+		fmt.Printf("  %-24s %6.0f ms %6d MiB\n", c.form, 1e3*median, peak>>20)
 		if i == 0 {
 			ours = median
 		} else {

@@ -43,7 +43,7 @@ func wave(name string, n int) []float64 {
 	return values
 }
 
-// model is a case of testdata/reference.py, in a graph.
+// model is a case of testdata/layer_reference.py, in a graph.
 type model struct {
 	*nn.Net
 	graph        *G.ExprGraph

@@ -1,6 +1,6 @@
 """Write three tiny tokenizers, and reference.json: what transformers makes of TEXTS.
 
-Run it as `python reference.py`. Training breaks ties differently on each run, so
+Run it as `python token_reference.py`. Training breaks ties differently on each run, so
 commit all the files together.
 """
 

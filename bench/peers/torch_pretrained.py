@@ -6,7 +6,7 @@ With a model's name as its argument, it prints that model's folder.
 import json
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import torch
@@ -78,8 +78,8 @@ def prepare(job: Job) -> Callable[[], object]:
     gradient = torch.autograd.grad(loss(*batch()), weights, create_graph=True)
     direction = [g.detach().clone() for g in gradient]
 
-    def product(v: list[Tensor]) -> list[Tensor]:
-        return list(torch.autograd.grad(gradient, weights, v, retain_graph=True))
+    def product(v: Sequence[Tensor]) -> Sequence[Tensor]:
+        return torch.autograd.grad(gradient, weights, v, retain_graph=True)
 
     if "compiled" in job.form:
         from torch_forms import traced

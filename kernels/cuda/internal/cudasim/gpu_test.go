@@ -37,6 +37,7 @@ func must[T any](v T, err error) T {
 func start(t *testing.T, ptx, kernel string) gpu {
 	testdevice.RequireSimulator(t)
 	runtime.LockOSThread()
+	t.Cleanup(runtime.UnlockOSThread)
 	device := must(cu.GetDevice(0))
 	if err := cu.SetCurrentContext(must(device.RetainPrimaryCtx())); err != nil {
 		t.Fatal(err)

@@ -1,5 +1,5 @@
 // Command suite measures guided and the solver from gradients against Adam, on many small
-// tasks. docs/suite.md has the method and the results.
+// tasks and on pretrained models. docs/suite.md has the method and the results.
 package main
 
 import (
@@ -21,10 +21,12 @@ type suite struct {
 	seeds []uint64
 	// length multiplies every run's steps.
 	length float64
-	out    io.Writer
+	// memo is a folder that keeps Adam's scores between commands, or "".
+	memo string
+	out  io.Writer
 }
 
-var parts = map[string]func(*suite) error{"speed": speed, "safety": safety, "stock": stock}
+var parts = map[string]func(*suite) error{"speed": speed, "safety": safety, "stock": stock, "finetune": fineTune}
 
 func main() {
 	// The garbage collector's work then counts as the one thread's.
@@ -37,10 +39,13 @@ func main() {
 
 func run(args []string, stdout io.Writer) (err error) {
 	s, f := &suite{out: stdout}, flag.NewFlagSet("suite", flag.ContinueOnError)
-	only := f.String("only", "speed,safety,stock", "the parts to run, with commas between")
-	names := f.String("tasks", "tuned,untuned", "tuned, untuned or the names of tasks, with commas between")
+	only := f.String("only", "speed,safety,stock", "the parts to run, with commas between; finetune needs pretrained tasks")
+	names := f.String("tasks", "tuned,untuned", "tuned, untuned, pretrained or the names of tasks, with commas between")
 	seeds, first := f.Uint64("seeds", 3, "runs of each setting"), f.Uint64("seed", 1, "the first seed; tune with others than these")
 	f.Float64Var(&s.length, "length", 1, "a factor on the steps of every run")
+	f.StringVar(&s.memo, "memo", "", "a folder in which to keep Adam's scores, so that later commands need not repeat its runs")
+	f.StringVar(&tasks.Fortunes, "fortunes", tasks.Fortunes, "the folder of Debian's fortunes")
+	f.StringVar(&tasks.CIFAR10, "cifar10", "", "a folder with CIFAR-10, which is otherwise downloaded")
 	if err := f.Parse(args); err != nil {
 		return err
 	}
@@ -55,7 +60,7 @@ func run(args []string, stdout io.Writer) (err error) {
 	}
 	chosen := strings.Split(*only, ",")
 	if i := slices.IndexFunc(chosen, func(name string) bool { return parts[name] == nil }); i >= 0 {
-		return fmt.Errorf("unknown part %q: choose from speed, safety and stock", chosen[i])
+		return fmt.Errorf("unknown part %q: choose from speed, safety, stock and finetune", chosen[i])
 	}
 	for _, name := range chosen {
 		err = errors.Join(err, parts[name](s))
@@ -75,6 +80,11 @@ func choose(names string) (chosen []tasks.Task, err error) {
 		before := len(chosen)
 		for _, t := range tasks.All {
 			if name == t.Name || name == group(t) {
+				chosen = append(chosen, t)
+			}
+		}
+		for _, t := range tasks.Pretrained {
+			if name == t.Name || name == "pretrained" {
 				chosen = append(chosen, t)
 			}
 		}

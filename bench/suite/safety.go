@@ -39,10 +39,10 @@ func (g gap) String() string {
 }
 
 // behindAdam runs guided with and without decay, against Adam's defaults on the same batches.
-func behindAdam(t tasks.Task, rows, steps int, seeds []uint64) gap {
+func (s *suite) behindAdam(t tasks.Task, rows, steps int) gap {
 	worst := noGap()
-	for _, seed := range seeds {
-		adam := setting{task: t, method: "adam", rows: rows, steps: steps}.train(seed).last()
+	for _, seed := range s.seeds {
+		adam := s.scores(setting{task: t, method: "adam", rows: rows, steps: steps}, seed)[0]
 		guided := setting{task: t, method: "guided", rows: rows, steps: steps}
 		worst.add(guided.train(seed).last(), adam)
 		// On a cost that stays the same, decay changes nothing.
@@ -65,7 +65,7 @@ func safety(s *suite) error {
 		}
 		cells := []string{t.Name}
 		for _, size := range sizes {
-			worst := behindAdam(t, size.rows, s.steps(size.steps), s.seeds)
+			worst := s.behindAdam(t, size.rows, s.steps(size.steps))
 			if worst.tooWide() {
 				failures++
 			}

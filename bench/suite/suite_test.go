@@ -26,7 +26,7 @@ func TestGuidedKeepsUpWithDefaultAdam(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if worst := behindAdam(chosen[0], c.rows, c.steps, []uint64{7}); worst.tooWide() {
+		if worst := (&suite{seeds: []uint64{7}}).behindAdam(chosen[0], c.rows, c.steps); worst.tooWide() {
 			t.Errorf("%+v: %v", c, worst)
 		}
 	}

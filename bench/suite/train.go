@@ -18,6 +18,8 @@ type setting struct {
 	task        tasks.Task
 	method      string
 	rate        float64 // 0 for the default
+	momentum    float64 // likewise
+	warmUp      bool    // over a twentieth of the run
 	rows, steps int
 	decay       bool
 	// scores is how many times the run is scored, at even intervals. 0 counts as 1.
@@ -58,6 +60,12 @@ func (s setting) stepper(run tasks.Run, seed uint64) (func() error, error) {
 	if s.rate > 0 {
 		opts = append(opts, optim.WithLearningRate(s.rate))
 	}
+	if s.momentum > 0 {
+		opts = append(opts, optim.WithMomentum(s.momentum))
+	}
+	if s.warmUp {
+		opts = append(opts, optim.WithWarmUp(max(1, s.steps/20)))
+	}
 	if s.decay {
 		opts = append(opts, optim.WithDecay(s.steps))
 	}
@@ -85,7 +93,7 @@ func (s setting) stepper(run tasks.Run, seed uint64) (func() error, error) {
 func (s *suite) medianLosses(of setting) []float64 {
 	losses := make([][]float64, max(1, of.scores))
 	for _, seed := range s.seeds {
-		for i, score := range of.train(seed).scores {
+		for i, score := range s.scores(of, seed) {
 			losses[i] = append(losses[i], score.Loss)
 		}
 	}
@@ -96,4 +104,9 @@ func (s *suite) medianLosses(of setting) []float64 {
 	return medians
 }
 
-func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
+func (s *suite) loss(of setting) float64 { return s.medianLosses(of)[0] }
+
+func median(values []float64) float64 {
+	sorted := slices.Sorted(slices.Values(values))
+	return (sorted[len(sorted)/2] + sorted[(len(sorted)-1)/2]) / 2
+}

@@ -7,8 +7,8 @@ import (
 	G "gorgonia.org/gorgonia"
 	"gorgonia.org/tensor"
 
-	"github.com/curvopt/curvopt/examples/internal/tokens"
 	"github.com/curvopt/curvopt/examples/internal/tune"
+	"github.com/curvopt/curvopt/internal/tokens"
 	"github.com/curvopt/curvopt/models/nn"
 	"github.com/curvopt/curvopt/models/transformer"
 )

@@ -8,7 +8,7 @@ import (
 )
 
 // data is the training rows, followed by those that are held out. A classifier's last
-// column is its one-hot labels.
+// column is its labels, which are one-hot or the classes' numbers.
 type data struct {
 	train, held int
 	columns     []column
@@ -22,7 +22,7 @@ type column interface {
 	gather(old G.Value, rows []int) G.Value
 }
 
-// dense is a column of numbers, which makes a matrix, or of indices, which makes a vector.
+// dense is a column of numbers, or of indices. It makes a matrix, or a vector of single indices.
 type dense[T float32 | int] struct {
 	width  int
 	values []T
@@ -36,7 +36,7 @@ func (c *dense[T]) dtype() tensor.Dtype {
 }
 
 func (c *dense[T]) shape(rows int) []int {
-	if c.dtype() == tensor.Int {
+	if c.dtype() == tensor.Int && c.width == 1 {
 		return []int{rows}
 	}
 	return []int{rows, c.width}

@@ -4,6 +4,10 @@ import (
 	"math"
 
 	G "gorgonia.org/gorgonia"
+	"gorgonia.org/tensor"
+
+	"github.com/curvopt/curvopt/models/nn"
+	"github.com/curvopt/curvopt/models/transformer"
 )
 
 func linearClassifier(b *builder, in G.Nodes) { b.classify(b.dense(in[0], 0, in[1].Shape()[1]), in[1]) }
@@ -33,6 +37,30 @@ func autoencoder(b *builder, in G.Nodes) {
 
 func regression(b *builder, in G.Nodes) {
 	b.fit(b.dense(b.stack(in[0], G.Tanh, 1, 64, 64), 1, 1), in[1])
+}
+
+func medianRegression(b *builder, in G.Nodes) {
+	b.cost = must(G.Mean(must(G.Abs(must(G.Sub(b.dense(b.stack(in[0], G.Rectify, 2, 64, 64), 1, 1), in[1]))))))
+}
+
+// gaussian is a negative log-likelihood, with a constant that keeps it positive.
+func gaussian(b *builder, in G.Nodes) {
+	hidden := b.stack(in[0], G.Tanh, 1, 48, 48)
+	squares, logPrecision := must(G.Square(must(G.Sub(b.dense(hidden, 1, 1), in[1])))), b.dense(hidden, 0.1, 1)
+	b.cost = add(must(G.Mean(must(G.Sub(times(squares, must(G.Exp(logPrecision))), logPrecision)))), number(4))
+}
+
+func hinge(b *builder, in G.Nodes) {
+	b.logits = b.dense(b.stack(in[0], G.Rectify, 2, 96, 48), 1, in[1].Shape()[1])
+	signs := must(G.Sub(number(1), mul(number(2), in[1])))
+	b.cost = must(G.Mean(relu(add(number(1), times(signs, b.logits)))))
+}
+
+func smallGPT(b *builder, in G.Nodes) {
+	c := transformer.Config{Type: "gpt2", Vocabulary: letters, Positions: textLength, Width: 48, Inner: 192, Layers: 2, Heads: 4, Activation: "gelu_new", Epsilon: 1e-5}
+	net := nn.New(b.graph, tensor.Float32, b.random.Uint64())
+	b.cost = must(nn.CrossEntropy(must(c.NextToken(net, must(c.Encode(net, in[0], nil)))), in[1]))
+	b.params = net.Weights()
 }
 
 func normalisedConvnet(b *builder, in G.Nodes) {
@@ -131,7 +159,7 @@ func (b *builder) predictLetters(states, next *G.Node) {
 	b.classify(b.dense(states, 1, letters), reshape(next, b.rows*sentenceLength, letters))
 }
 
-func transformer(b *builder, in G.Nodes) {
+func attentionBlocks(b *builder, in G.Nodes) {
 	const width, length = 32, sentenceLength
 	future := make([]float64, length*length)
 	for at := range future {

@@ -85,10 +85,9 @@ func markedSums() *data {
 
 const letters, sentenceLength = 16, 12
 
-// sentences has one-hot letters, and the letter that follows each. They spell words of a
-// made-up language, in which each word has four that can come next.
-var sentences = once(func() *data {
-	r, x, y := newSource(13), numbers(sentenceLength*letters), numbers(sentenceLength*letters)
+// language returns a source of texts that have more than the given number of letters. They spell
+// made-up words, each of which has four that can come next.
+func (r source) language(length int) func() []int {
 	spelling, next := make([][]int, 60), make([][]int, 60)
 	for i := range spelling {
 		for range 2 + r.IntN(4) {
@@ -96,14 +95,31 @@ var sentences = once(func() *data {
 		}
 		spelling[i], next[i] = append(spelling[i], 0), r.Perm(len(spelling))[:4]
 	}
-	return generate(10000, 1000, func() {
-		var text []int
-		for word := r.IntN(len(spelling)); len(text) <= sentenceLength; word = next[word][r.IntN(4)] {
+	return func() (text []int) {
+		for word := r.IntN(len(spelling)); len(text) <= length; word = next[word][r.IntN(4)] {
 			text = append(text, spelling[word]...)
 		}
+		return text
+	}
+}
+
+// sentences has one-hot letters, and the letter that follows each.
+var sentences = once(func() *data {
+	draw, x, y := newSource(13).language(sentenceLength), numbers(sentenceLength*letters), numbers(sentenceLength*letters)
+	return generate(10000, 1000, func() {
+		text := draw()
 		for i := range sentenceLength {
 			x.addOneHot(text[i], letters)
 			y.addOneHot(text[i+1], letters)
 		}
 	}, x, y)
 })
+
+// letterRuns has longer texts, as the letters' numbers.
+func letterRuns() *data {
+	draw, x, y := newSource(23).language(textLength), tokenRows(), tokenRows()
+	return generate(10000, 300, func() {
+		text := draw()
+		x.values, y.values = append(x.values, text[:textLength]...), append(y.values, text[1:textLength+1]...)
+	}, x, y)
+}

@@ -58,40 +58,61 @@ func (s *supervised) write(rows []int) {
 	}
 }
 
-func (s *supervised) Score() (Score, error) {
-	var held []G.Value
-	for _, c := range s.data.columns {
-		held = append(held, c.gather(nil, span(s.data.train, s.data.train+s.data.held)))
+// chunk is how many rows a pretrained model is scored on at a time.
+const chunk = 32
+
+func (s *supervised) Score() (score Score, err error) {
+	held := span(s.data.train, s.data.train+s.data.held)
+	share := func(in []G.Value) float64 { return float64(in[0].Shape()[0]) / float64(len(held)) }
+	err = s.eachChunk(s.cost, held, func(in []G.Value, loss G.Value) { score.Loss += share(in) * float64(loss.Data().(float32)) })
+	if s.logits == nil || s.logits.Dims() > 2 {
+		score.Accuracy = math.NaN()
+	} else if err == nil {
+		err = s.eachChunk(s.logits, held, func(in []G.Value, logits G.Value) { score.Accuracy += share(in) * accuracy(logits, in[len(in)-1]) })
 	}
-	loss, err := s.evaluate(s.cost, held)
 	if err != nil {
 		return Failed, err
 	}
-	score := Score{Loss: float64(loss.Data().(float32)), Accuracy: math.NaN()}
-	if s.logits == nil {
-		return score, nil
-	}
-	logits, err := s.evaluate(s.logits, held)
-	if err != nil {
-		return Failed, err
-	}
-	score.Accuracy = accuracy(logits.Data().([]float32), held[len(held)-1].Data().([]float32), s.logits.Shape()[1])
 	return score, nil
 }
 
-func (s *supervised) evaluate(output *G.Node, inputs []G.Value) (G.Value, error) {
+// eachChunk computes a node on some rows. A small model takes them all at once.
+func (s *supervised) eachChunk(output *G.Node, rows []int, use func(inputs []G.Value, result G.Value)) error {
 	ev, err := hvp.NewEvaluator(output, hvp.WithBatch(s.inputs...), hvp.WithDevice(cpu.New(1)), hvp.WithWarnings(func(string) {}))
 	if err != nil {
-		return nil, err
+		return err
 	}
-	return ev.Eval(inputs...)
+	size := len(rows)
+	if s.named == len(s.inputs) { // the builder has made none of the weights
+		size = chunk
+	}
+	for some := range slices.Chunk(rows, size) {
+		var inputs []G.Value
+		for _, c := range s.data.columns {
+			inputs = append(inputs, c.gather(nil, some))
+		}
+		result, err := ev.Eval(inputs...)
+		if err != nil {
+			return err
+		}
+		use(inputs, result)
+	}
+	return nil
 }
 
-func accuracy(logits, labels []float32, classes int) float64 {
-	right := 0.0
-	for at := 0; at < len(logits); at += classes {
-		row := logits[at : at+classes]
-		right += float64(labels[at+max(0, slices.Index(row, slices.Max(row)))])
+func accuracy(logits, labels G.Value) float64 {
+	rows, classes, right := logits.Shape()[0], logits.Shape()[1], 0.0
+	numbers, ok := labels.Data().([]float32)
+	for i := 0; !ok && i < rows; i++ {
+		numbers = append(numbers, float32(labels.Data().([]int)[i]))
 	}
-	return right / float64(len(logits)/classes)
+	for i, row := range slices.Collect(slices.Chunk(logits.Data().([]float32), classes)) {
+		best := max(0, slices.Index(row, slices.Max(row)))
+		if len(numbers) > rows {
+			right += float64(numbers[i*classes+best])
+		} else if numbers[i] == float32(best) {
+			right++
+		}
+	}
+	return right / float64(rows)
 }

@@ -79,6 +79,17 @@ func noisyFunction() *data {
 	}, x, y)
 }
 
+// unevenNoise has a function whose noise depends on its input.
+func unevenNoise() *data {
+	r, x, y := newSource(19), numbers(6), numbers(1)
+	f, spread := r.teacher(6, 16, math.Sin), r.teacher(6, 8, math.Tanh)
+	return generate(30000, 10000, func() {
+		z := r.normals(6, 1)
+		x.add(z...)
+		y.add(f(z) + 0.2*math.Exp(spread(z))*r.NormFloat64())
+	}, x, y)
+}
+
 // ratings has 1,000 users and 500 items, of which some are far more popular than others.
 func ratings() *data {
 	r, user, item, y := newSource(4), indices(), indices(), numbers(1)

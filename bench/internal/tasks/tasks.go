@@ -20,9 +20,11 @@ type Task struct {
 	Sparse bool
 	// Dropout makes the cost change even on all the rows.
 	Dropout bool
+	// Learnt tasks start from the best weights, so a run can only do harm.
+	Learnt bool
 	// Batch and Steps are the rows of a step, and the steps that Adam is given.
 	Batch, Steps int
-	// Rate is the middle one of the five that Adam is tried at.
+	// Rate is where the search for Adam's starts.
 	Rate float64
 
 	// A supervised task has data and a model, and any other has start.
@@ -78,7 +80,7 @@ func (t Task) Graph(rows int, seed uint64) (Player, G.Nodes) {
 
 var once = sync.OnceValue[*data]
 
-// All is the suite.
+// All is the quick tier.
 var All = []Task{
 	{Name: "pixels", About: "softmax regression from zero, on digits", Batch: 128, Steps: 800, Rate: 0.01, data: digits28, model: linearClassifier},
 	{Name: "sparse", About: "softmax regression on sparse word counts", Sparse: true, Batch: 128, Steps: 1000, Rate: 0.1, data: once(documents), model: linearClassifier},
@@ -89,10 +91,12 @@ var All = []Task{
 	{Name: "regression", About: "two tanh layers on a noisy function", Batch: 128, Steps: 4000, Rate: 0.01, data: once(noisyFunction), model: regression},
 	{Name: "batchnorm", About: "convnet with BatchNorm on digits", Batch: 64, Steps: 300, Rate: 0.01, data: digits14, model: normalisedConvnet},
 	{Name: "gru", About: "gated recurrence that adds marked numbers", Batch: 64, Steps: 1000, Rate: 0.03, data: once(markedSums), model: gru},
-	{Name: "transformer", About: "two attention blocks that predict text", Batch: 32, Steps: 400, Rate: 0.01, data: sentences, model: transformer},
+	{Name: "transformer", About: "two attention blocks that predict text", Batch: 32, Steps: 400, Rate: 0.01, data: sentences, model: attentionBlocks},
 	{Name: "embeddings", About: "ratings from embeddings of users and items", Batch: 256, Steps: 3000, Rate: 0.01, data: once(ratings), model: factorisation},
 	{Name: "bag", About: "mean of word embeddings, then a classifier", Batch: 64, Steps: 1500, Rate: 0.03, data: once(phrases), model: embeddingBag},
 	{Name: "rare", About: "penalised softmax regression on rare categories", Batch: 64, Steps: 1500, Rate: 0.03, data: once(rareCategories), model: penalised(2e-4, linearClassifier)},
+	{Name: "median", About: "ReLU network with an absolute error", Batch: 64, Steps: 2000, Rate: 0.01, data: once(noisyFunction), model: medianRegression},
+	{Name: "gpt", About: "two layers of GPT-2 from random weights", Batch: 16, Steps: 300, Rate: 0.01, data: once(letterRuns), model: smallGPT},
 	{Name: "gan", About: "GAN for a mixture in the plane", Batch: 128, Steps: 2000, Rate: 0.001, start: newGAN},
 	{Name: "policy", About: "policy gradient on a noisy bandit", Batch: 64, Steps: 4000, Rate: 0.03, start: newBandit},
 
@@ -103,4 +107,7 @@ var All = []Task{
 	{Name: "lstm", About: "LSTM that predicts text", Untuned: true, Batch: 32, Steps: 800, Rate: 0.03, data: sentences, model: lstm},
 	{Name: "field", About: "sine network that draws a picture", Untuned: true, Batch: 128, Steps: 1000, Rate: 0.03, data: once(picture), model: sineNetwork},
 	{Name: "twins", About: "two towers with shared weights that match pairs", Untuned: true, Batch: 128, Steps: 1500, Rate: 0.1, data: once(pairs), model: twins},
+	{Name: "deep", About: "ten plain ReLU layers on clusters", Untuned: true, Batch: 128, Steps: 1000, Rate: 0.003, data: once(clusters), model: classifier(48, 48, 48, 48, 48, 48, 48, 48, 48, 48)},
+	{Name: "variance", About: "network that fits a mean and its variance", Untuned: true, Batch: 64, Steps: 2000, Rate: 0.01, data: once(unevenNoise), model: gaussian},
+	{Name: "hinge", About: "ReLU network with a hinge loss on strokes", Untuned: true, Batch: 64, Steps: 1500, Rate: 0.01, data: once(strokes), model: hinge},
 }

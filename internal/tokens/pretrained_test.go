@@ -6,7 +6,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/curvopt/curvopt/examples/internal/hub"
+	"github.com/curvopt/curvopt/internal/hub"
 )
 
 func TestPretrainedAgreesWithPython(t *testing.T) {

@@ -9,7 +9,7 @@ import (
 
 func TestOnlyExamplesBuildTheTokenizer(t *testing.T) {
 	list := exec.CommandContext(t.Context(), "go", "list", "-e", "-deps", "./optim", "./hvp", "./models/...", "./cmd/train")
-	list.Dir, list.Stderr = "../../..", t.Output()
+	list.Dir, list.Stderr = "../..", t.Output()
 	out, err := list.Output()
 	if err != nil {
 		t.Fatal(err)

@@ -37,7 +37,11 @@ func must[T any](v T, err error) T {
 func start(t *testing.T, ptx, kernel string) gpu {
 	testdevice.RequireSimulator(t)
 	runtime.LockOSThread()
-	t.Cleanup(runtime.UnlockOSThread)
+	t.Cleanup(func() {
+		// The thread goes back to the pool with no context. Letting so many threads exit has corrupted the C heap.
+		_ = cu.SetCurrentContext(cu.CUContext{})
+		runtime.UnlockOSThread()
+	})
 	device := must(cu.GetDevice(0))
 	if err := cu.SetCurrentContext(must(device.RetainPrimaryCtx())); err != nil {
 		t.Fatal(err)

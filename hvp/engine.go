@@ -38,6 +38,7 @@ type engine struct {
 	shape    ir.Shape // of the root, for two rows
 	graph    *front.Graph
 	params   []*gorgon.Leaf
+	uses     []ir.Use             // of those
 	offsets  map[*gorgon.Leaf]int // of the parameters in a point
 	inputs   []input              // one for each leaf; parameters leave theirs empty
 	plans    []*compiled          // most recently used last

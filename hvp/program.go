@@ -95,6 +95,11 @@ func compile(cost *G.Node, params G.Nodes, c config) (*engine, error) {
 	if len(e.params) == 0 {
 		return nil, errNoParameters
 	}
+	nodes = nodes[:0]
+	for _, leaf := range e.params {
+		nodes = append(nodes, l.Of(leaf.Node))
+	}
+	e.uses = ir.Uses(l.Root, nodes)
 	return e, nil
 }
 

@@ -32,7 +32,9 @@ type config struct {
 	ranks  Ranks
 	engine []hvp.Option
 	marks
-	warn func(text string)
+	groups     []optionGroup
+	stepFactor float64 // of a group
+	warn       func(text string)
 
 	maxSteps   int
 	targetLoss float64
@@ -58,6 +60,7 @@ func configure(name string, allowed []string, opts []Option) (*config, error) {
 		method:     name,
 		Settings:   method.DefaultSettings(),
 		warn:       func(text string) { log.Print(text) },
+		stepFactor: 1,
 		maxSteps:   10_000,
 		targetLoss: math.Inf(-1),
 	}
@@ -67,6 +70,8 @@ func configure(name string, allowed []string, opts []Option) (*config, error) {
 			return nil, errors.New("an option is the zero Option")
 		case !slices.Contains(allowed, opt.name) && slices.Contains(minimizeOptions, opt.name):
 			return nil, fmt.Errorf("%s is for Minimize: a solver's loop is its caller's", opt.name)
+		case !slices.Contains(allowed, opt.name) && opt.name == "WithStepFactor":
+			return nil, errors.New("WithStepFactor is for some of the parameters: give it to WithGroup")
 		case !slices.Contains(allowed, opt.name):
 			return nil, fmt.Errorf("%s does not apply to %s", opt.name, name)
 		case !opt.valid:
@@ -75,7 +80,7 @@ func configure(name string, allowed []string, opts []Option) (*config, error) {
 		opt.apply(c)
 		c.given = append(c.given, opt.name)
 	}
-	return c, nil
+	return c, c.settleGroups()
 }
 
 func option(name string, valid bool, need string, got any, apply func(*config)) Option {

@@ -6,8 +6,10 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	G "gorgonia.org/gorgonia"
 
 	"github.com/curvopt/curvopt/internal/graphtest"
@@ -28,6 +30,21 @@ func format1(t testing.TB) []string {
 
 func methodOf(path string) string { return filepath.Base(path[:len(path)-len(".safetensors")]) }
 
+// expectNext compares a step with the one that the file's release took. A preconditioner from before format 5 is
+// learnt afresh, so a step that uses one need only go the same way, and not much further.
+func expectNext(t *testing.T, path string, before, got, want []float64) {
+	t.Helper()
+	file, err := checkpoint.Read(path)
+	check(t, err)
+	whitens := slices.ContainsFunc(slices.Collect(maps.Keys(file.State)), func(name string) bool { return strings.HasSuffix(name, "/floors") })
+	ours, theirs := floats.SubTo(slices.Clone(got), got, before), floats.SubTo(slices.Clone(want), want, before)
+	if !whitens || floats.Norm(theirs, 2) == 0 {
+		expect(t, path, got, want, 1e-5)
+	} else if ratio := floats.Norm(ours, 2) / floats.Norm(theirs, 2); !(floats.Dot(ours, theirs) > 0 && ratio < 4) {
+		t.Errorf("%s: the step is %v, and was %v", path, ours, theirs)
+	}
+}
+
 func TestCheckpointsOfFormat1Open(t *testing.T) {
 	onCPUOnly(t)
 	for _, path := range format1(t) {
@@ -36,11 +53,11 @@ func TestCheckpointsOfFormat1Open(t *testing.T) {
 		var next []float64
 		check(t, optim.LoadData(path, &next))
 		check(t, s.Load(path, g.Params))
-		saved := s.Stats()
+		saved, before := s.Stats(), graphtest.Weights(g.Params...)
 		if step := steps(t, s, g.Params, 1)[0]; step.Step != 4 || step.Propagations <= saved.Propagations {
 			t.Errorf("%s: %+v after %+v", path, step, saved)
 		}
-		expect(t, path, graphtest.Weights(g.Params...), next, 1e-5)
+		expectNext(t, path, before, graphtest.Weights(g.Params...), next)
 	}
 }
 
@@ -54,6 +71,7 @@ func TestCheckpointsOfFormat2Open(t *testing.T) {
 		var next []float64
 		check(t, optim.LoadData(path, &next))
 		check(t, s.Load(path, model.Params))
+		before := model.weights()
 		for range 40 {
 			model.next(t)
 		}
@@ -61,7 +79,7 @@ func TestCheckpointsOfFormat2Open(t *testing.T) {
 		if s.Stats().Step != 41 {
 			t.Errorf("%s: %+v", path, s.Stats())
 		}
-		expect(t, path, model.weights(), next, 1e-5)
+		expectNext(t, path, before, model.weights(), next)
 	}
 }
 
@@ -78,10 +96,11 @@ func (c fixture) check(t *testing.T, format string, next int) {
 	var want []float64
 	check(t, optim.LoadData(path, &want))
 	check(t, s.Load(path, c.g.Params))
+	before := graphtest.Weights(c.g.Params...)
 	if step := steps(t, s, c.g.Params, 1)[0]; step.Step != next {
 		t.Errorf("%s: %+v", path, step)
 	}
-	expect(t, path, graphtest.Weights(c.g.Params...), want, 1e-5)
+	expectNext(t, path, before, graphtest.Weights(c.g.Params...), want)
 }
 
 // Nor must these. Each has a method after three steps, and holds state that format 2 lacks.

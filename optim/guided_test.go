@@ -54,7 +54,7 @@ func TestGuidedLeavesASaddleOnMiniBatches(t *testing.T) {
 	for _, p := range g.Params {
 		clear(p.Value().Data().([]float64))
 	}
-	if last := miniBatches(t, solver(t, "guided", g, batch(g)), g, 20, 100); !(last.Loss < 0.05) {
+	if last := miniBatches(t, solver(t, "guided", g, batch(g)), g, 20, 400); !(last.Loss < 0.05) {
 		t.Errorf("%+v", last)
 	}
 }

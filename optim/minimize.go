@@ -62,6 +62,7 @@ func Minimize(ctx context.Context, method string, problem Problem, opts ...Optio
 	if err != nil {
 		return result, err
 	}
+	c.Unattended = c.callback == nil
 	r, err := e.begin(ctx, problem, c)
 	if err != nil {
 		return result, err

@@ -37,7 +37,7 @@ var (
 	curvatureOptions   = []string{"WithGaussNewton", "WithTolerance", "WithInnerIterations", "WithInnerTolerance", "WithMemory"}
 	newtonOptions      = with(curvatureOptions, "WithAcceptance", "WithSampling", "WithSubproblem")
 	homogenizedOptions = []string{"WithDelta", "WithNu", "WithRadius", "WithFixedRadius", "WithBacktracking"}
-	trainingOptions    = []string{"WithDecay", "WithWeightDecay", "WithClip", "WithClipNorm"}
+	trainingOptions    = []string{"WithDecay", "WithWeightDecay", "WithClip", "WithClipNorm", "WithGroup"}
 	firstOrderOptions  = with([]string{"WithLearningRate", "WithMomentum", "WithWarmUp"}, trainingOptions...)
 	escapeOptions      = []string{"WithTolerance", "WithLipschitz", "WithRadius", "WithInnerIterations"}
 )
@@ -48,7 +48,7 @@ var registry = []*entry{
 	{
 		name: "guided", summary: "preconditioned gradient with its own step length; best for networks",
 		start: startGuided, leavesSaddles: true, newton: true,
-		options: with([]string{"WithTolerance", "WithMemory"}, trainingOptions...),
+		options: with([]string{"WithTolerance", "WithMemory", "WithLearningRate", "WithWarmUp"}, trainingOptions...),
 	},
 	{
 		name: "rshtr", summary: "random subspace homogenized trust region",

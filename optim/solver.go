@@ -15,8 +15,9 @@ import (
 	"github.com/curvopt/curvopt/optim/internal/run"
 )
 
-// maxGroups is how many sets of parameters a solver keeps state for.
-const maxGroups = 8
+// maxGroups is how many sets of parameters a solver keeps state for. Without a limit, a loop that
+// keeps choosing new sets would use ever more memory.
+const maxGroups = 64
 
 // Solver is a gorgonia.Solver that evaluates the cost's graph itself, unless it is from
 // [NewFromGradients]. It is not safe for concurrent use.
@@ -26,11 +27,11 @@ type Solver struct {
 	config *config
 	known  marks // of all its costs so far
 
-	groups []*group       // most recently used last
-	arrays *gradients.Set // in place of groups, if there is no cost
-	rows   []int
-	stats  method.Stats
-	warned bool // of gradients that were discarded
+	groups          []*group       // most recently used last
+	arrays          *gradients.Set // in place of groups, if there is no cost
+	rows            []int
+	stats           method.Stats
+	warned, dropped bool // of gradients that were discarded, and of a group that was
 }
 
 // group is the state for one set of parameters.
@@ -64,7 +65,7 @@ func New(name string, cost *G.Node, opts ...Option) (s *Solver, err error) {
 }
 
 func newSolver(cost *G.Node, e *entry, c *config) *Solver {
-	return &Solver{cost: cost, entry: e, config: c, known: c.marks, arrays: gradients.NewSet(c.device, &c.Settings)}
+	return &Solver{cost: cost, entry: e, config: c, known: c.marks, arrays: gradients.NewSet(c.device, &c.Settings, c.groupOf)}
 }
 
 // Step takes one step in the given parameters, which come from
@@ -125,6 +126,11 @@ func (s *Solver) groupFor(params G.Nodes) (*group, error) {
 		return g, g.setCost(s.cost, s.config.marks)
 	}
 	if len(s.groups) == maxGroups {
+		if !s.dropped {
+			s.dropped = true
+			s.config.warn(fmt.Sprintf("curvopt: the solver has been given over %d different sets of parameters, so it forgets "+
+				"what it has learnt of those that it saw longest ago. Use a solver for each set, or step them together.", maxGroups))
+		}
 		s.groups[0].run.Close()
 		s.groups = slices.Delete(s.groups, 0, 1)
 	}

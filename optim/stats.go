@@ -47,7 +47,44 @@ type Stats struct {
 	// or product, times the number of rows it was on if [WithBatch] is given.
 	Propagations int64
 	Values       int // of the cost alone, on the whole batch, in this step
+
+	// The rest is what guided decided, and is zero for other methods. docs/guided.md explains it.
+	Kind Kind
+	// On a [StochasticStep], Limit is the bound that set the rate, and Gain is the fall in the cost that
+	// new batches have borne out so far. AverageWeight is the step's weight in the nodes' average.
+	Limit               Limit
+	Gain, AverageWeight float64
 }
+
+// Kind is one of guided's kinds of step.
+type Kind string
+
+// The first is for a cost that changes, and for a run's first step. The others are for one that stays the same.
+const (
+	StochasticStep  Kind = "stochastic"
+	SubspaceStep    Kind = "subspace"
+	QuasiNewtonStep Kind = "quasi-Newton"
+	TrustRegionStep Kind = "trust-region"
+)
+
+// Limit is one of the bounds on guided's rate.
+type Limit string
+
+// The limits.
+const (
+	// ScaleLimit keeps a step small beside each layer's inputs, and has the warm-up.
+	ScaleLimit Limit = "scale"
+	// CurvatureLimit stops a step short of the minimum of its own batch's cost.
+	CurvatureLimit Limit = "curvature"
+	// GainLimit keeps steps short while new batches show little to learn.
+	GainLimit Limit = "gain"
+	// LinearityLimit keeps the model's outputs about linear in a step.
+	LinearityLimit Limit = "linearity"
+	// RatioLimit shortens steps whose gains the cost does not bear out, as against an opponent.
+	RatioLimit Limit = "ratio"
+	// GivenLimit is the rate of [WithLearningRate].
+	GivenLimit Limit = "given"
+)
 
 func publicStats(s method.Stats) Stats {
 	return Stats{
@@ -55,6 +92,7 @@ func publicStats(s method.Stats) Stats {
 		Loss: s.Loss, NewLoss: s.NewLoss,
 		GradNorm: s.GradNorm, StepNorm: s.StepNorm, Ratio: s.Ratio, Control: s.Control,
 		Products: s.Products, Propagations: s.Propagations, Values: s.Values,
+		Kind: Kind(s.Kind), Limit: Limit(s.Limit), Gain: s.Gain, AverageWeight: s.Share,
 	}
 }
 

@@ -14,7 +14,7 @@ const (
 	// The two timed runs take this many turns each.
 	turns = 5
 	// fixedRate is the baseline for guided's rule: its direction at the one rate that suits the tuned tasks best.
-	fixedRate = 0.01
+	fixedRate = 0.02
 )
 
 // tally is the ratios to Adam in one group of tasks.
@@ -29,7 +29,7 @@ func speed(s *suite) error {
 		target, tally := slack*least, tallies[group(t)]
 		adam, _ = s.shortest(adam, target)
 		search := func(rate float64, ratios *[]float64) (setting, string) {
-			found, reached := s.shortest(setting{task: t, method: "guided", rate: rate, rows: t.Batch, decay: true}, target)
+			found, reached := s.shortest(setting{task: t, method: "guided", rate: rate, warmUp: rate > 0, rows: t.Batch, decay: true}, target)
 			if *ratios = append(*ratios, float64(found.steps)/float64(adam.steps)); reached {
 				return found, ""
 			}

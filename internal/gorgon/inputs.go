@@ -48,6 +48,14 @@ func Feeds(param *G.Node) (feeds []Feed) {
 	return feeds
 }
 
+// IsLookedUp reports whether some node picks rows of a parameter by their numbers.
+func IsLookedUp(param *G.Node) bool {
+	return slices.ContainsFunc(param.Graph().AllNodes(), func(n *G.Node) bool {
+		_, embeds := layer.Of(n).(layer.Embedding)
+		return (embeds || FieldsOf(n.Op()).Kind() == "byIndicesOp") && Children(n)[0] == param
+	})
+}
+
 // partsOf follows the first or the last axis of a factor back to the variables that it rearranges.
 func partsOf(factor *G.Node, first bool) []Part {
 	shape, op := factor.Shape(), FieldsOf(factor.Op())

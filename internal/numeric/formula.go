@@ -18,7 +18,12 @@ type Term int
 
 // NewFormula starts a pass over vectors of a space.
 func NewFormula(s kernels.Space) *Formula {
-	return &Formula{device: s.Device, pass: kernels.Pass{DType: s.DType, Shape: []int{s.N}}}
+	return &Formula{device: s.Device, pass: kernels.Pass{DType: s.DType, Shape: []int{s.N}, Code: make([]kernels.Instr, 0, 24)}}
+}
+
+// NewMatrixFormula starts a pass over matrices of the given shape.
+func NewMatrixFormula(s kernels.Space, rows, cols int) *Formula {
+	return &Formula{device: s.Device, pass: kernels.Pass{DType: s.DType, Shape: []int{rows, cols}}}
 }
 
 func (f *Formula) emit(instr kernels.Instr) Term {
@@ -28,7 +33,17 @@ func (f *Formula) emit(instr kernels.Instr) Term {
 
 // Load reads a vector, or repeats it if it has one element.
 func (f *Formula) Load(v kernels.Vec) Term {
-	f.in, f.pass.Strides = append(f.in, v), append(f.pass.Strides, []int{min(1, v.Len()-1)})
+	if shape := f.pass.Shape; len(shape) == 2 && v.Len() > 1 {
+		return f.LoadStrided(v, shape[1], 1)
+	} else if len(shape) == 2 {
+		return f.LoadStrided(v, 0, 0)
+	}
+	return f.LoadStrided(v, min(1, v.Len()-1))
+}
+
+// LoadStrided reads a vector with a stride for each axis of the pass.
+func (f *Formula) LoadStrided(v kernels.Vec, strides ...int) Term {
+	f.in, f.pass.Strides = append(f.in, v), append(f.pass.Strides, strides)
 	return f.emit(kernels.Instr{Op: kernels.Load, A: len(f.in) - 1})
 }
 

@@ -30,3 +30,16 @@ func Norm(dtype kernels.DType, squares func(scale float64) float64) float64 {
 func Squeezed(shape []int) []int {
 	return slices.DeleteFunc(slices.Clone(shape), func(n int) bool { return n == 1 })
 }
+
+// AsMatrix returns the length of a shape's first axis that is longer than 1, and the size of the rest.
+func AsMatrix(shape []int) (rows, cols int) {
+	rows, cols = 1, 1
+	for i, length := range Squeezed(shape) {
+		if i == 0 {
+			rows = length
+		} else {
+			cols *= length
+		}
+	}
+	return rows, cols
+}

@@ -33,12 +33,12 @@ var Pretrained = []Task{
 	{Name: "minilm-own", About: "MiniLM on its own answers", Learnt: true, Batch: 16, Steps: 60, Rate: 5e-5, data: ownLabels(topics, confidentBERT), model: confidentBERT},
 	{Name: "gpt2", About: "distilgpt2 predicts fortunes", Batch: 4, Steps: 50, Rate: 5e-5, data: prose, model: gpt2(whole)},
 	{Name: "gpt2-own", About: "distilgpt2 on its own answers", Learnt: true, Batch: 4, Steps: 40, Rate: 5e-5, data: ownLabels(prose, gpt2(whole)), model: gpt2(whole)},
-	{Name: "resnet18", About: "resnet18 on CIFAR-10", Batch: 32, Steps: 100, Rate: 1e-3, data: photos, model: resnet(whole, 10)},
-	{Name: "resnet18-own", About: "resnet18 on its own answers", Learnt: true, Batch: 32, Steps: 60, Rate: 1e-3, data: ownLabels(photos, resnet(whole, 1000)), model: resnet(whole, 1000)},
+	{Name: "resnet18", About: "resnet18 on CIFAR-10", Batch: 32, Steps: 100, Rate: 1e-3, data: photos, model: resnet(whole)},
+	{Name: "resnet18-own", About: "resnet18 on its own answers", Learnt: true, Batch: 32, Steps: 60, Rate: 1e-3, data: ownLabels(photos, confidentResnet), model: confidentResnet},
 
 	{Name: "gpt2-lora", About: "distilgpt2 with LoRA", Untuned: true, Batch: 4, Steps: 50, Rate: 5e-4, data: prose, model: gpt2(adapters)},
 	{Name: "gpt2-head", About: "distilgpt2 with its head alone", Untuned: true, Batch: 4, Steps: 50, Rate: 1e-3, data: prose, model: gpt2(head)},
-	{Name: "resnet18-head", About: "resnet18 with its head alone", Untuned: true, Batch: 32, Steps: 100, Rate: 1e-3, data: photos, model: resnet(head, 10)},
+	{Name: "resnet18-head", About: "resnet18 with its head alone", Untuned: true, Batch: 32, Steps: 100, Rate: 1e-3, data: photos, model: resnet(head)},
 }
 
 // encode loads a transformer, whose logits come from top. Dropout is off.
@@ -71,13 +71,16 @@ func bert(trained part) func(*builder, G.Nodes) {
 	}
 }
 
-// confidentBERT has a fixed random head that is large enough to prefer some topics.
-func confidentBERT(b *builder, in G.Nodes) {
-	bert(whole)(b, in)
-	r := newSource(21)
-	for _, w := range b.params {
-		if w.Name() == "classifier.weight" {
-			set(w, r.normals(w.Shape().TotalSize(), 2))
+// These have a fixed random head that is large enough to prefer some classes.
+var confidentBERT, confidentResnet = withHead(bert(whole), "classifier", 2), withHead(resnet(whole), "fc", 0.2)
+
+func withHead(model func(*builder, G.Nodes), name string, deviation float64) func(*builder, G.Nodes) {
+	return func(b *builder, in G.Nodes) {
+		model(b, in)
+		for _, w := range b.params {
+			if strings.HasPrefix(w.Name(), name+".") {
+				set(w, newSource(21).normals(w.Shape().TotalSize(), deviation))
+			}
 		}
 	}
 }
@@ -93,16 +96,16 @@ func gpt2(trained part) func(*builder, G.Nodes) {
 	}
 }
 
-// resnet has a graph of its own, so it replaces the inputs. With 1,000 classes it keeps ImageNet's head. Its
+// resnet has a graph of its own, so it replaces the inputs. Its
 // BatchNorms start with the statistics of the photos, which any run would soon give them.
-func resnet(trained part, classes int) func(*builder, G.Nodes) {
+func resnet(trained part) func(*builder, G.Nodes) {
 	return func(b *builder, in G.Nodes) {
 		m := must(models.New("resnet18", models.Config{
-			Rows: b.rows, Shape: []int{3, 32, 32}, Classes: classes, ClassNumbers: true, DType: tensor.Float32,
+			Rows: b.rows, Shape: []int{3, 32, 32}, Classes: 10, ClassNumbers: true, DType: tensor.Float32,
 			Seed: b.random.Uint64(), Side: 64, Given: photoUnits, Expected: models.ImageNet(),
 		}))
 		_, _, err := optim.LoadRenamedWeights(folderOf(resnet18), m.Params, func(name string) string {
-			if classes != 1000 && strings.HasPrefix(name, "fc.") {
+			if strings.HasPrefix(name, "fc.") {
 				return ""
 			}
 			return name
@@ -111,7 +114,7 @@ func resnet(trained part, classes int) func(*builder, G.Nodes) {
 		in[0], in[1], b.logits, b.cost, b.params = m.X, m.Y, m.Logits, m.Cost, m.Params
 		last := b.params[len(b.params)-2:]
 		idle, settle := must(optim.New("sgd", m.Cost, optim.WithLearningRate(1e-30))), &supervised{data: photos(), inputs: in}
-		for i := range 30 {
+		for i := range 60 {
 			settle.write(span(i*b.rows%1000, i*b.rows%1000+b.rows))
 			check(idle.Step(G.NodesToValueGrads(last)))
 		}

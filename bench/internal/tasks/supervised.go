@@ -65,16 +65,21 @@ func (s *supervised) Score() (score Score, err error) {
 	held := span(s.data.train, s.data.train+s.data.held)
 	share := func(in []G.Value) float64 { return float64(in[0].Shape()[0]) / float64(len(held)) }
 	err = s.eachChunk(s.cost, held, func(in []G.Value, loss G.Value) { score.Loss += share(in) * float64(loss.Data().(float32)) })
-	if s.logits == nil || s.logits.Dims() > 2 {
+	if s.logits == nil || s.pretrained() {
 		score.Accuracy = math.NaN()
 	} else if err == nil {
-		err = s.eachChunk(s.logits, held, func(in []G.Value, logits G.Value) { score.Accuracy += share(in) * accuracy(logits, in[len(in)-1]) })
+		err = s.eachChunk(s.logits, held, func(in []G.Value, logits G.Value) {
+			score.Accuracy += share(in) * accuracy(logits.Data().([]float32), in[len(in)-1].Data().([]float32), logits.Shape()[1])
+		})
 	}
 	if err != nil {
 		return Failed, err
 	}
 	return score, nil
 }
+
+// pretrained reports whether the builder has made none of the weights. Such a model is scored by its loss alone.
+func (s *supervised) pretrained() bool { return s.named == len(s.inputs) }
 
 // eachChunk computes a node on some rows. A small model takes them all at once.
 func (s *supervised) eachChunk(output *G.Node, rows []int, use func(inputs []G.Value, result G.Value)) error {
@@ -83,7 +88,7 @@ func (s *supervised) eachChunk(output *G.Node, rows []int, use func(inputs []G.V
 		return err
 	}
 	size := len(rows)
-	if s.named == len(s.inputs) { // the builder has made none of the weights
+	if s.pretrained() {
 		size = chunk
 	}
 	for some := range slices.Chunk(rows, size) {
@@ -100,19 +105,11 @@ func (s *supervised) eachChunk(output *G.Node, rows []int, use func(inputs []G.V
 	return nil
 }
 
-func accuracy(logits, labels G.Value) float64 {
-	rows, classes, right := logits.Shape()[0], logits.Shape()[1], 0.0
-	numbers, ok := labels.Data().([]float32)
-	for i := 0; !ok && i < rows; i++ {
-		numbers = append(numbers, float32(labels.Data().([]int)[i]))
+func accuracy(logits, labels []float32, classes int) float64 {
+	right := 0.0
+	for at := 0; at < len(logits); at += classes {
+		row := logits[at : at+classes]
+		right += float64(labels[at+max(0, slices.Index(row, slices.Max(row)))])
 	}
-	for i, row := range slices.Collect(slices.Chunk(logits.Data().([]float32), classes)) {
-		best := max(0, slices.Index(row, slices.Max(row)))
-		if len(numbers) > rows {
-			right += float64(numbers[i*classes+best])
-		} else if numbers[i] == float32(best) {
-			right++
-		}
-	}
-	return right / float64(rows)
+	return right / float64(len(logits)/classes)
 }

@@ -3,6 +3,7 @@ package gradients
 import (
 	"math"
 
+	"github.com/curvopt/curvopt/hvp"
 	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
@@ -10,9 +11,6 @@ import (
 )
 
 const (
-	// momentum is how much of the whitened gradient's running mean survives a step, and
-	// lead is the newest one's part in a direction.
-	momentum, lead = 0.8, 0.3
 	// The rate starts at relativeRate times the RMS of the first weights, which counts as
 	// within these sizes.
 	relativeRate, leastSize, mostSize = 0.05, 0.12, 1
@@ -41,9 +39,9 @@ type follower struct {
 	fromZero   bool
 }
 
-// newFollower returns the state for an array of the given shape.
-func newFollower(space kernels.Space, shape []int, inputs precondition.InputSquares) (*follower, error) {
-	pre, err := precondition.NewNoisy(space, [][]int{shape}, inputs)
+// newFollower returns the state for an array.
+func newFollower(space kernels.Space, array hvp.Array, inputs precondition.InputSquares) (*follower, error) {
+	pre, err := precondition.New(space, []hvp.Array{array}, inputs)
 	if err != nil {
 		return nil, err
 	}
@@ -96,17 +94,20 @@ func (f *follower) steer() float64 {
 		f.start(d.Norm(f.point) / math.Sqrt(float64(f.space.N)))
 	}
 	f.steps++
-	f.pre.Cap(f.point, f.rate())
-	white := f.pre.Apply(f.gradient)
-	if promise := d.Dot(white, f.gradient); !numeric.Finite(promise) {
+	recoil := d.Dot(f.momentum, f.gradient)
+	f.pre.Prepare(f.direction)
+	f.pre.Weigh(f.point, f.direction)
+	d.Copy(f.direction, f.gradient)
+	f.pre.Steer(f.direction, d.Norm(f.gradient), f.momentum)
+	f.pre.Cap(f.direction, f.rate(), []float64{1})
+	if promise := d.Dot(f.momentum, f.gradient) - precondition.Momentum*recoil; !numeric.Finite(promise) {
 		f.pre.Reset() // squares that have overflowed would never recover
-		d.Fill(white, 0)
+		d.Fill(f.direction, 0)
+		d.Fill(f.momentum, 0)
 	} else if f.fromZero && promise > 0 {
-		agreement := d.Dot(f.momentum, f.gradient) / promise
+		agreement := (1 - precondition.Momentum) * recoil / promise
 		f.gain = min(max(f.gain*math.Exp(min(max(agreement+usualRecoil, -1), 1)), leastGain), 1)
 	}
-	d.Axpby(f.momentum, 1-momentum, white, momentum, f.momentum)
-	d.Axpby(f.direction, lead, white, 1-lead, f.momentum)
 	return f.rate()
 }
 

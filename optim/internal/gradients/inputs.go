@@ -5,10 +5,32 @@ import (
 
 	G "gorgonia.org/gorgonia"
 
+	"github.com/curvopt/curvopt/hvp"
 	"github.com/curvopt/curvopt/internal/gorgon"
 	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
 )
+
+// arrayOf describes a parameter as far as its graph shows it with no cost. Each stands alone, so none has a bias.
+func arrayOf(v G.ValueGrad) hvp.Array {
+	a := hvp.Array{Bias: -1}
+	a.Rows, a.Cols = numeric.AsMatrix(v.Value().Shape())
+	node, _ := v.(*G.Node)
+	if node == nil || node.Graph() == nil {
+		return a
+	}
+	a.Table = gorgon.IsLookedUp(node)
+	if feeds := gorgon.Feeds(node); len(feeds) > 0 { // later ones may be gorgonia's own, for a gradient
+		a.Data = true
+		switch feed := feeds[0]; {
+		case feed.Length == a.Rows && (feed.ParamFirst || a.Cols == 1):
+			a.Inputs = hvp.RowSide
+		case feed.Length == a.Cols:
+			a.Inputs = hvp.ColumnSide
+		}
+	}
+	return a
+}
 
 // inputSquares is a precondition.InputSquares. With no cost to compile, it knows only the data that reach
 // the parameter's node as they are, and are dense and on the host. A machine may have overwritten any

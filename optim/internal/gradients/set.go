@@ -19,15 +19,16 @@ import (
 type Set struct {
 	device     kernels.Device
 	settings   *method.Settings
+	groups     func(*G.Node) method.Group
 	parameters []*parameter
 }
 
 // ErrNoParameters is the error of a step that is given none.
 var ErrNoParameters = errors.New("there are no parameters to train")
 
-// NewSet returns an empty set.
-func NewSet(d kernels.Device, settings *method.Settings) *Set {
-	return &Set{device: d, settings: settings}
+// NewSet returns an empty set. groups returns the options of each parameter.
+func NewSet(d kernels.Device, settings *method.Settings, groups func(*G.Node) method.Group) *Set {
+	return &Set{device: d, settings: settings, groups: groups}
 }
 
 // Close frees the device memory, and forgets every parameter.
@@ -87,7 +88,7 @@ type parameter struct {
 func (s *Set) addParameter(v G.ValueGrad, value gorgon.Array) (*parameter, error) {
 	p := &parameter{owner: v, shape: v.Value().Shape().Clone(), place: value.Identity()}
 	var err error
-	p.follower, err = newFollower(kernels.Space{Device: s.device, DType: value.DType(), N: value.Len()}, p.shape, func(dst kernels.Vec) { s.inputSquares(dst, p) })
+	p.follower, err = newFollower(kernels.Space{Device: s.device, DType: value.DType(), N: value.Len()}, arrayOf(v), func(dst kernels.Vec) { s.inputSquares(dst, p) })
 	if err != nil {
 		return nil, err
 	}

@@ -36,7 +36,8 @@ func (s *Set) Step(model []G.ValueGrad, last method.Stats) (method.Stats, error)
 	stats.Outcome, stats.Loss, stats.Control = method.Accepted, math.NaN(), 0
 	for _, o := range operands {
 		rate := o.steer() * s.settings.Decayed(stats.Step)
-		d.Axpby(o.point, -rate, o.direction, s.settings.Retained(rate), o.point)
+		node, _ := o.owner.(*G.Node)
+		s.groups(node).Descend(d, o.point, rate, o.direction)
 		stats.Control, stats.StepNorm = max(stats.Control, rate), math.Hypot(stats.StepNorm, rate*d.Norm(o.direction))
 	}
 	if err := d.Err(); err != nil {

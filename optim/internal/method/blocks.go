@@ -15,13 +15,13 @@ import (
 // on the parameters' own memory, with no copy of them.
 type Follower interface {
 	// Direct does all of a step but the move. The zero Vec stands for the point in the problem's calls.
-	Direct(point Blocks, stats *Stats) (Move, error)
+	Direct(point Blocks, stats *Stats) (Descent, error)
 }
 
-// Move is to set the point x to Keep·x + Scale·Direction.
-type Move struct {
-	Keep, Scale float64
-	Direction   kernels.Vec
+// Descent is the arguments of [Groups.Descend].
+type Descent struct {
+	Rate      float64
+	Direction kernels.Vec
 	// Live says of each block whether the direction may be other than 0 there.
 	Live []bool
 }

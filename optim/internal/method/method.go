@@ -23,3 +23,6 @@ type Method interface {
 // Shortener is a method that has a step length of its own. It is told when its steps are being
 // cut to a fraction of that.
 type Shortener interface{ Shorten(fraction float64) }
+
+// Averager is a method whose point may be an average of iterates that it keeps to itself.
+type Averager interface{ Averaging() bool }

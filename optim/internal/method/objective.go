@@ -2,7 +2,6 @@ package method
 
 import (
 	"github.com/curvopt/curvopt/hvp"
-	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -19,33 +18,13 @@ type Objective interface {
 	Explain(x kernels.Vec, rows []int) error
 	Moments() []float64
 	InputSquares(dst kernels.Vec, rows []int) error
+	Arrays() []hvp.Array
 
-	// Shapes returns those of the arrays that make up a point.
-	Shapes() [][]int
 	// StorageError returns the relative error with which the user's variables hold a point.
 	// It is 0 unless some of them have less precision than the others.
 	StorageError() float64
-	Inputs() Inputs
-}
-
-// Inputs is what is known of the data that a cost reads and does not train.
-type Inputs interface {
-	// Examples guesses the rows of a batch that is not marked, or returns 0.
-	Examples() int
 	// Fingerprint returns a number that usually changes with the inputs or the rows.
 	Fingerprint(rows []int) float64
-	// Watch starts a new watch on them.
-	Watch() Watch
-}
-
-// Watch notices inputs that come from something else that is being trained, as with each half
-// of a GAN.
-type Watch interface {
-	// Look reads the inputs, and reports whether one has drifted. Call it once a step.
-	Look() (drifted bool)
-	// Reset forgets what has been seen.
-	Reset()
-	Visit(v state.Visitor)
 }
 
 // Distributed is an objective whose rows are shared among ranks; see [Problem.InParts].

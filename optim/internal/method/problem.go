@@ -10,6 +10,7 @@ import (
 	"github.com/curvopt/curvopt/hvp"
 	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
+	"github.com/curvopt/curvopt/optim/internal/precondition"
 	"github.com/curvopt/curvopt/subspace"
 )
 
@@ -22,7 +23,8 @@ type Problem struct {
 	Batch     []int           // the rows of this step; nil for all
 	Context   context.Context // for the methods whose steps are long
 
-	Past Past
+	Groups Groups
+	Past   Past
 	// Evaluated, unless it is nil, is told of each cost on the whole batch.
 	Evaluated func(cost float64)
 
@@ -66,14 +68,17 @@ func (p *Problem) Rows() int { return p.objective.Rows() }
 // has a cost of its own, and does not estimate theirs.
 func (p *Problem) Normalizes() bool { return len(p.objective.Moments()) > 0 }
 
-// Shapes returns those of the arrays that make up a point.
-func (p *Problem) Shapes() [][]int { return p.objective.Shapes() }
+// Arrays describes those that make up a point.
+func (p *Problem) Arrays() []hvp.Array { return p.objective.Arrays() }
 
-// StorageError returns the relative error with which a point is kept between steps.
-func (p *Problem) StorageError() float64 { return p.objective.StorageError() }
-
-// Inputs returns what is known of the cost's data.
-func (p *Problem) Inputs() Inputs { return p.objective.Inputs() }
+// Preconditioner returns one for those arrays that lives as long as p.
+func (p *Problem) Preconditioner() (*precondition.Preconditioner, error) {
+	pre, err := precondition.New(p.Space, p.Arrays(), p.InputSquares)
+	if err == nil {
+		p.Own(pre.Close)
+	}
+	return pre, err
+}
 
 // InputSquares is as in hvp.Program, on the step's rows. A preconditioner calls it in the midst of kernels,
 // so a failure is kept for Err, as theirs are.
@@ -127,7 +132,7 @@ func (p *Problem) Current(x kernels.Vec) (float64, error) {
 // Try sets trial to x + t·step and returns the cost there, or NaN if the cost
 // or the point is not finite.
 func (p *Problem) Try(trial, x kernels.Vec, t float64, step kernels.Vec) (float64, error) {
-	p.Device.Axpby(trial, t, step, 1, x)
+	Move(p.Device, trial, 1, x, t, step)
 	return p.TryAt(trial)
 }
 

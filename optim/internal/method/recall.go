@@ -1,7 +1,12 @@
 package method
 
+import "github.com/curvopt/curvopt/kernels"
+
 // Past is what a step may assume of the one before it.
 type Past struct {
+	// Left is the point that it left, for an [Averager] that was averaging. Any method may overwrite it,
+	// unless its steps are bounded on mini-batches.
+	Left kernels.Vec
 	// Unchanged is set if the inputs and the point are exactly as that step left them. Cost is
 	// then the cost there.
 	Unchanged bool

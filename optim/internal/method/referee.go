@@ -46,12 +46,16 @@ type Referee struct {
 // NewReferee gives a problem its referee.
 func NewReferee(p *Problem, c *Settings, powers Powers) (*Referee, error) {
 	p.referee = &Referee{p: p, settings: c, powers: powers, wait: firstWait}
-	return p.referee, p.Zeros(&p.referee.peak)
+	return p.referee, nil
 }
 
 // Visit saves or restores what has been seen of the run.
 func (r *Referee) Visit(v state.Visitor) {
-	v.Vec("peak", r.p.Device, r.peak)
+	if v.Loading() && !v.Lacks("peak") || r.Noted() {
+		if v.Fail(r.makePeak()); v.Err() == nil {
+			v.Vec("peak", r.p.Device, r.peak)
+		}
+	}
 	v.Float("largest_gradient", &r.largestGradient)
 	v.Int("waited", &r.waited)
 	v.Int("wait", &r.wait)
@@ -62,11 +66,25 @@ func (r *Referee) Visit(v state.Visitor) {
 	}
 }
 
+func (r *Referee) makePeak() error {
+	if r.Noted() {
+		return nil
+	}
+	return r.p.Zeros(&r.peak)
+}
+
+// Noted reports whether Note has been called.
+func (r *Referee) Noted() bool { return r.peak.Len() > 0 }
+
 // Note takes in the sizes of the variables.
-func (r *Referee) Note(x kernels.Vec) {
+func (r *Referee) Note(x kernels.Vec) error {
+	if err := r.makePeak(); err != nil {
+		return err
+	}
 	f := numeric.NewFormula(r.p.Space)
 	f.Store(r.peak, f.Apply(kernels.Max, f.Load(r.peak), f.Apply(kernels.Abs, f.Load(x))))
 	f.Run()
+	return nil
 }
 
 // Watch follows a step to x. A method can crawl for ever at a singular minimum, where its own tests
@@ -262,7 +280,9 @@ func (r *Referee) gather(x kernels.Vec, tolerance float64, iterations int) error
 	if err := r.linearize(x); err != nil {
 		return err
 	}
-	r.Note(x)
+	if err := r.Note(x); err != nil {
+		return err
+	}
 	r.largestCost = max(r.largestCost, math.Abs(r.evidence.cost))
 	if err := r.evidence.scale(x, r.peak, r.largestCost); err != nil {
 		return err

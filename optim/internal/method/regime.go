@@ -15,6 +15,7 @@ const mostRepeats = 32
 type Regime struct {
 	Expected    float64 // NaN if the last step did not measure it
 	fingerprint float64 // of the last step's inputs
+	alike       bool    // this step has the same
 	changes     int     // in quick succession, up to 2
 	same        int     // steps since the last
 	Repeats     int     // of the last mini-batch, after its first step
@@ -35,8 +36,9 @@ func (r *Regime) Visit(v state.Visitor) {
 func (r *Regime) Observe(p *Problem, loss float64) (changed bool) {
 	// Different batches can have one cost, as when all their rows clear a hinge.
 	before := r.fingerprint
-	r.fingerprint = p.Inputs().Fingerprint(p.Batch)
-	changed = p.Changed(loss, r.Expected) || r.Batches() && r.fingerprint != before
+	r.fingerprint = p.objective.Fingerprint(p.Batch)
+	r.alike = r.fingerprint == before
+	changed = p.Changed(loss, r.Expected) || r.Batches() && !r.alike
 	switch {
 	case changed && r.changes == 0:
 		r.changes, r.same, r.Repeats = 1, 0, 0
@@ -60,5 +62,8 @@ func (r *Regime) Batches() bool { return r.changes == 2 }
 // Changing reports whether it does, or has just changed for the first time.
 func (r *Regime) Changing() bool { return r.Batches() || r.changes == 1 && r.same == 0 }
 
-// InDoubt reports whether the next step must know if the cost has changed again.
-func (r *Regime) InDoubt() bool { return !r.Batches() || r.same > 0 || r.Repeats > 0 }
+// InDoubt reports whether the next step must know if the cost has changed again. While it keeps changing, that
+// is asked only when a look is due and the inputs seem the same.
+func (r *Regime) InDoubt(due bool) bool {
+	return !r.Batches() || r.same > 0 || r.Repeats > 0 || due && r.alike
+}

@@ -15,6 +15,9 @@ type Settings struct {
 	Curvature hvp.Curvature
 	Memory    int64 // in bytes, for a sketch or a Lanczos basis
 
+	// Unattended is set if none of the user's code runs between steps, so that no input can change.
+	Unattended bool
+
 	// When a run, and a subproblem's solver, may stop.
 	GradientTol, CurvatureTol float64
 	InnerTol                  float64
@@ -76,9 +79,6 @@ func (c *Settings) Decayed(step int) float64 {
 
 // Warmed returns the factor that WithWarmUp puts on a step, counted from 1.
 func (c *Settings) Warmed(step int) float64 { return min(1, float64(step)/float64(max(1, c.WarmUp))) }
-
-// Retained returns how much of a parameter WithWeightDecay leaves at the given rate.
-func (c *Settings) Retained(rate float64) float64 { return max(0, 1-rate*c.WeightDecay) }
 
 // Clips reports whether ClipGradient does anything.
 func (c *Settings) Clips() bool { return c.Clip > 0 || c.ClipNorm > 0 }

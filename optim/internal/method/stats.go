@@ -2,6 +2,7 @@ package method
 
 import (
 	"math"
+	"slices"
 
 	"github.com/curvopt/curvopt/internal/state"
 )
@@ -18,17 +19,44 @@ const (
 	Stalled   Outcome = "stalled"
 )
 
+// Kind is which of guided's steps was taken. optim.Kind has the same values, and describes them.
+type Kind string
+
+// The kinds.
+const (
+	Stochastic  Kind = "stochastic"
+	Subspace2D  Kind = "subspace"
+	QuasiNewton Kind = "quasi-Newton"
+	TrustRegion Kind = "trust-region"
+)
+
+// Limit is what set the rate of a Stochastic step. optim.Limit has the same values, and describes them.
+type Limit string
+
+// The limits.
+const (
+	ScaleLimit     Limit = "scale"
+	CurvatureLimit Limit = "curvature"
+	GainLimit      Limit = "gain"
+	LinearityLimit Limit = "linearity"
+	RatioLimit     Limit = "ratio"
+	GivenLimit     Limit = "given"
+)
+
 // Stats is the record of one step, as optim.Stats describes it.
 type Stats struct {
 	Step int
 
 	// The method fills these in, and leaves NaN for a figure that it does not have.
 	Outcome            Outcome
+	Kind               Kind
 	Loss, NewLoss      float64
 	GradNorm, StepNorm float64
 	Ratio, Control     float64
 	// Share is this step's weight in the point that it leaves, if that is an average, or else 0.
 	Share float64
+	Limit Limit
+	Gain  float64
 
 	// The Problem counts these.
 	Products, Values int
@@ -47,6 +75,19 @@ func (s *Stats) Visit(v state.Visitor) {
 	v.Float("step_norm", &s.StepNorm)
 	v.Float("ratio", &s.Ratio)
 	v.Float("control", &s.Control)
+	if !v.Predates(5) {
+		v.Float("share", &s.Share)
+		v.Float("gain", &s.Gain)
+		visitChoice(v, "kind", &s.Kind, "", Stochastic, Subspace2D, QuasiNewton, TrustRegion)
+		visitChoice(v, "limit", &s.Limit, "", ScaleLimit, CurvatureLimit, GainLimit, LinearityLimit, RatioLimit, GivenLimit)
+	}
+}
+
+// visitChoice stores a value as its place among the choices.
+func visitChoice[T comparable](v state.Visitor, name string, value *T, choices ...T) {
+	i := slices.Index(choices, *value)
+	state.Count(v, name, &i, len(choices)-1)
+	*value = choices[i]
 }
 
 // StatsAfter begins the record of the step that follows last.

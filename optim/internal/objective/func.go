@@ -11,7 +11,6 @@ import (
 	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/kernels/cpu"
-	"github.com/curvopt/curvopt/optim/internal/method"
 )
 
 // Functions is a cost in plain Go; see optim.Func. Derivatives that are nil come from differences.
@@ -69,9 +68,11 @@ func (o *funcObjective) Space() kernels.Space { return o.space }
 func (o *funcObjective) Rows() int            { return 0 }
 func (o *funcObjective) Close()               {}
 
-func (o *funcObjective) Shapes() [][]int       { return [][]int{{o.space.N}} }
-func (o *funcObjective) StorageError() float64 { return 0 }
-func (o *funcObjective) Inputs() method.Inputs { return &inputs{} }
+func (o *funcObjective) Arrays() []hvp.Array {
+	return []hvp.Array{{Rows: o.space.N, Cols: 1, Bias: -1}}
+}
+func (o *funcObjective) StorageError() float64     { return 0 }
+func (o *funcObjective) Fingerprint([]int) float64 { return 0 }
 
 // InputSquares knows of no data.
 func (o *funcObjective) InputSquares(dst kernels.Vec, _ []int) error {

@@ -14,8 +14,8 @@ import (
 // Graph is a compiled gorgonia cost.
 type Graph struct {
 	*hvp.Program
-	inputs inputs
-	cost   *G.Node
+	inputs
+	cost *G.Node
 }
 
 // NewGraph takes the program of a cost. Its inputs are watched for changes, except for those
@@ -39,17 +39,6 @@ func (g *Graph) setCost(cost *G.Node, private G.Nodes, opts []hvp.Option) error 
 
 // BatchNorms returns those of the cost.
 func (g *Graph) BatchNorms() []gorgon.BatchNorm { return gorgon.BatchNorms(g.cost) }
-
-// Inputs returns the variables that the cost reads and does not train.
-func (g *Graph) Inputs() method.Inputs { return &g.inputs }
-
-// Shapes returns those of the parameters.
-func (g *Graph) Shapes() (shapes [][]int) {
-	for _, n := range g.Params() {
-		shapes = append(shapes, n.Shape())
-	}
-	return shapes
-}
 
 // StorageError is 0, unless float32 parameters are trained together with float64 ones.
 func (g *Graph) StorageError() float64 {

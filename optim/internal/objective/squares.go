@@ -2,8 +2,8 @@ package objective
 
 import (
 	"gonum.org/v1/gonum/floats"
-	"gorgonia.org/tensor"
 
+	"github.com/curvopt/curvopt/hvp"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -17,9 +17,9 @@ func (s *Shared) InputSquares(dst kernels.Vec, rows []int) error {
 		s.device.Copy(kernels.Host(squares), dst)
 		floats.Scale(weight, squares)
 	}
-	shapes := s.Shapes()
-	varies := make([]float64, 2*len(shapes)) // from row to row, and from column to column
-	eachElement(shapes, func(array, i, row, column, width int) {
+	arrays := s.Arrays()
+	varies := make([]float64, 2*len(arrays)) // from row to row, and from column to column
+	eachElement(arrays, func(array, i, row, column, width int) {
 		if squares[i] != squares[i-row*width] {
 			varies[2*array] = 1
 		}
@@ -41,13 +41,13 @@ func (s *Shared) InputSquares(dst kernels.Vec, rows []int) error {
 		return i
 	}
 	var distinct []float64
-	eachElement(shapes, func(array, i, row, column, width int) {
+	eachElement(arrays, func(array, i, row, column, width int) {
 		if twin(array, i, row, column, width) == i {
 			distinct = append(distinct, squares[i])
 		}
 	})
 	err = s.sum(distinct, nil)
-	eachElement(shapes, func(array, i, row, column, width int) {
+	eachElement(arrays, func(array, i, row, column, width int) {
 		if first := twin(array, i, row, column, width); first < i {
 			squares[i] = squares[first]
 		} else {
@@ -58,17 +58,11 @@ func (s *Shared) InputSquares(dst kernels.Vec, rows []int) error {
 	return err
 }
 
-// eachElement goes through arrays that lie end to end, each as a matrix with a row for each index of its first axis.
-func eachElement(shapes [][]int, visit func(array, i, row, column, width int)) {
-	i := 0
-	for array, shape := range shapes {
-		size, width := max(1, tensor.Shape(shape).TotalSize()), 1
-		if len(shape) > 0 {
-			width = size / shape[0]
+// eachElement goes through the arrays of a point.
+func eachElement(arrays []hvp.Array, visit func(array, i, row, column, width int)) {
+	for array, a := range arrays {
+		for at := range a.Rows * a.Cols {
+			visit(array, a.Offset+at, at/a.Cols, at%a.Cols, a.Cols)
 		}
-		for at := range size {
-			visit(array, i+at, at/width, at%width, width)
-		}
-		i += size
 	}
 }

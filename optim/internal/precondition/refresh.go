@@ -2,110 +2,116 @@ package precondition
 
 import (
 	"math"
-	"slices"
+	"math/rand/v2"
 
-	"gonum.org/v1/gonum/blas"
-	"gonum.org/v1/gonum/blas/blas64"
-	"gonum.org/v1/gonum/lapack/lapack64"
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/curvopt/curvopt/internal/numeric"
-	"github.com/curvopt/curvopt/internal/resident"
 	"github.com/curvopt/curvopt/kernels"
 )
 
-// renewal is one side's refresh.
-type renewal struct {
-	*side
-	norm    float64   // of its image
-	lengths []float64 // the diagonal of R, where the image is Q·R
+const (
+	// Refreshes are refreshPart of the run so far apart, and at most refreshEvery steps. The
+	// gradients of the last few steps before each are observed.
+	refreshPart  = 0.3
+	refreshEvery = 16
+	observed     = 6
+	// survival is the weight of the old factor in a refresh.
+	survival = 0.2
+	// damping is added to the eigenvalues, as a part of their mean. Whitening more fully than this takes
+	// the step out of the few directions in which a pretrained model has something to learn.
+	damping = 0.5
+	// dependent is the part of a column's length under which what is left of it is only float32's rounding error.
+	dependent = 1e-5
+)
+
+// due reports whether the eigenvectors are refreshed by a given step.
+func (p *Preconditioner) due(step int) bool {
+	return float64(step-p.refreshed) >= min(refreshPart*float64(p.refreshed), refreshEvery)
 }
 
-// refresh makes the orthonormalised images the new bases. A little of an old basis is mixed in, to
-// fill directions that no gradient has touched. All the sides go through each stage together, so a
-// GPU is waited for once a stage.
-func (p *Preconditioner) refresh(sides []*side) {
-	d := p.space.Device
-	for _, s := range sides {
-		resident.ExpectNorms(d, s.image)
-	}
-	var renewals []renewal
-	for _, s := range sides {
-		norm := d.Norm(s.image)
-		if !(norm > 1e-30 && numeric.Finite(norm)) {
-			d.Fill(s.image, 0)
-			continue
-		}
-		d.Axpby(s.basis, 1/norm, s.image, 1e-4, s.basis)
-		renewals = append(renewals, renewal{side: s, norm: norm, lengths: slices.Repeat([]float64{1}, s.rank)})
-	}
-	orthonormalize(d, renewals)
-	// The factor times the new basis is about the basis times its eigenvalues.
-	for _, r := range renewals {
-		diagonal := make([]float64, r.rank*r.rank)
-		for i, length := range r.lengths {
-			diagonal[i*r.rank+i] = length
-		}
-		r.multiplyBasis(d, r.image, r.norm, diagonal)
-	}
+// hostCopy is where a refresh works, in float64.
+type hostCopy struct{ bases, images, columns []float64 }
+
+// resetSides gives every side a random basis, and the identity for its inverse root.
+func (p *Preconditioner) resetSides() {
+	clear(p.host.images)
+	clear(p.host.bases)
+	p.eachOnHost(func(s *side, basis, scaled, image []float64, _ float64) {
+		s.renew(basis, scaled, image, p.host.columns, 0, p.roots)
+	})
 }
 
-// multiplyBasis sets dst to alpha times the basis times a square matrix of the host's.
-func (s *side) multiplyBasis(d kernels.Device, dst kernels.Vec, alpha float64, square []float64) {
-	d.Copy(s.square, kernels.Host(square))
-	d.Gemm(dst, alpha, s.basis.Matrix(s.length, s.rank), s.square.Matrix(s.rank, s.rank), 0)
+// refresh takes a step of orthogonal iteration for each side that has observed anything. keep is the weight of
+// the old factors.
+func (p *Preconditioner) refresh(keep float64) {
+	if len(p.layers) == 0 {
+		return
+	}
+	p.space.Device.Copy(kernels.Host(p.host.images), p.images)
+	p.space.Device.Copy(kernels.Host(p.host.bases), p.bases)
+	p.eachOnHost(func(s *side, basis, scaled, image []float64, trace float64) {
+		if trace > 1e-300 && numeric.Finite(trace+floats.Sum(image)) {
+			floats.Scale((1-keep)/trace, image)
+			s.renew(basis, scaled, image, p.host.columns, keep, p.roots)
+		}
+	})
 }
 
-// orthonormalize does Cholesky QR on each basis, which needs only matrix products on the device. A
-// shift lets the factorisation succeed in float32 however dependent the columns are; passes are
-// repeated until it has no effect to speak of.
-func orthonormalize(d kernels.Device, renewals []renewal) {
-	const passes = 4
-	for range passes {
-		for _, r := range renewals {
-			columns := r.basis.Matrix(r.length, r.rank)
-			d.Gemm(r.square, 1, columns.T(), columns, 0)
-			resident.ExpectCopy(d, r.square)
+// eachOnHost lets renew change each side's basis. It then gives those to the device, and clears the images there.
+func (p *Preconditioner) eachOnHost(renew func(s *side, basis, scaled, image []float64, trace float64)) {
+	bases, images := p.host.bases, p.host.images
+	for s := range p.allSides {
+		n := s.length * s.rank
+		renew(s, bases[:n], bases[n:2*n], images[:n], images[n])
+		bases, images = bases[2*n:], images[n+1:]
+	}
+	p.space.Device.Copy(p.bases, kernels.Host(p.host.bases))
+	p.space.Device.Fill(p.images, 0)
+}
+
+// renew adds the old factor's share to an image, and makes the basis from that by Gram-Schmidt. Each eigenvector
+// is then a sum of gradients, so it is exactly 0 in a row that has had none. A column that no gradient fills
+// gets random numbers, which serve only to look for more.
+func (s *side) renew(basis, scaled, image, columns []float64, keep float64, roots int) {
+	column := func(j int) []float64 { return columns[j*s.length:][:s.length] }
+	for j := range s.rank {
+		c, old := column(j), keep*s.eigenvalues[j]
+		for i := range c {
+			c[i] = image[i*s.rank+j] + old*basis[i*s.rank+j]
 		}
-		var unfinished []renewal
-		for _, r := range renewals {
-			if finished := r.divide(d); !finished {
-				unfinished = append(unfinished, r)
+		before := math.Sqrt(floats.Dot(c, c))
+		for k := range j {
+			if s.eigenvalues[k] > 0 {
+				floats.AddScaled(c, -floats.Dot(c, column(k)), column(k))
 			}
 		}
-		renewals = unfinished
+		if s.eigenvalues[j] = math.Sqrt(floats.Dot(c, c)); !(s.eigenvalues[j] > max(dependent*before, 1e-30)) {
+			random := rand.New(rand.NewPCG(uint64(j), 0))
+			for i := range c {
+				c[i] = random.Float64() - 0.5
+			}
+			s.eigenvalues[j] = 0
+		}
+		floats.Scale(1/math.Sqrt(floats.Dot(c, c)), c)
+	}
+	for j, weight := range s.weigh(roots) {
+		for i, u := range column(j) {
+			basis[i*s.rank+j], scaled[i*s.rank+j] = u, u*weight
+		}
 	}
 }
 
-// divide takes the square to be the basis's Gram matrix, and divides the basis by its factor.
-func (r renewal) divide(d kernels.Device) (finished bool) {
-	const shift = 1e-5
-	rank := r.rank
-	gram, norms := make([]float64, rank*rank), make([]float64, rank)
-	d.Copy(kernels.Host(gram), r.square)
-	for i := range rank {
-		norms[i] = max(math.Sqrt(gram[i*rank+i]), 1e-15)
+// weigh returns what each eigenvector adds to the identity in the factor's inverse root, or in a root of that.
+// The other directions are left as they are, so a refresh does not upset the running squares.
+func (s *side) weigh(roots int) []float64 {
+	weights, rest := make([]float64, s.rank), floats.Min(s.eigenvalues)
+	if s.length > s.rank {
+		rest = min(rest, max(0, 1-floats.Sum(s.eigenvalues))/float64(s.length-s.rank))
 	}
-	for i := range rank {
-		clear(gram[i*rank:][:i])
-		for j := i; j < rank; j++ {
-			gram[i*rank+j] /= norms[i] * norms[j]
-		}
-		gram[i*rank+i] = 1 + shift
+	shift := damping / float64(s.length)
+	for j, value := range s.eigenvalues {
+		weights[j] = math.Pow((rest+shift)/(value+shift), 0.5/float64(roots)) - 1
 	}
-	factor, ok := lapack64.Potrf(blas64.Symmetric{N: rank, Stride: rank, Uplo: blas.Upper, Data: gram})
-	if !ok {
-		return true // the basis need not be exact, since a rotation is undone by its transpose
-	}
-	least := 1.0
-	for i := range rank {
-		r.lengths[i] *= norms[i] * gram[i*rank+i]
-		least = min(least, gram[i*rank+i])
-	}
-	lapack64.Trtri(factor)
-	for i := range gram {
-		gram[i] /= norms[i/rank]
-	}
-	r.multiplyBasis(d, r.work, 1, gram)
-	d.Copy(r.basis, r.work)
-	return least > 0.05
+	return weights
 }

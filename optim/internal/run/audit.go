@@ -58,10 +58,11 @@ func (a *Audit) FindsOthers() bool {
 	if a.inexact {
 		return slices.ContainsFunc(used, gorgon.Accumulated)
 	}
-	if a.run.needCopies() != nil {
+	var ours, theirs kernels.Vec
+	if a.run.p.Space.Alloc(&ours, &theirs) != nil {
 		return false
 	}
-	ours, theirs := a.run.start, a.run.x
+	defer a.run.p.Free(&ours, &theirs)
 	if program.Load(theirs) != nil {
 		return false // the step reports it
 	}

@@ -83,8 +83,14 @@ func (g *guard) visit(v state.Visitor) {
 // due reports whether judge needs the point that the step starts from.
 func (g *guard) due() bool { return g.steps%refugeEvery == 0 }
 
-// judge follows a step to x. start holds its first point if due said so, and is for the work.
-func (g *guard) judge(x, start kernels.Vec, stats *method.Stats) error {
+// judge follows a step to x. origin returns the point that it began at, in memory that is then for the work.
+func (g *guard) judge(x kernels.Vec, origin func() (kernels.Vec, error), stats *method.Stats) (err error) {
+	var start kernels.Vec
+	if g.due() || g.alarming(stats) {
+		if start, err = origin(); err != nil {
+			return err
+		}
+	}
 	if g.steps == 0 {
 		g.begin(g.from(start), stats)
 	}
@@ -95,7 +101,7 @@ func (g *guard) judge(x, start kernels.Vec, stats *method.Stats) error {
 	if g.unbounded(stats.Loss) {
 		return fmt.Errorf("%w: it has fallen to %.3g, with parameters of length %.3g; check its sign", ErrUnbounded, stats.Loss, g.size.get())
 	}
-	if stats.Loss-g.best > highCost*g.scale {
+	if g.alarming(stats) {
 		if err := g.alarm(start, stats); err != nil {
 			return err
 		}
@@ -116,8 +122,10 @@ func (g *guard) from(x kernels.Vec) source { return func(dst kernels.Vec) { g.p.
 
 // doubts reports whether a step needs judge. Otherwise accept will do, which needs no work space.
 func (g *guard) doubts(stats *method.Stats) bool {
-	return !(stats.StepNorm < harmlessStep) || g.steps > 0 && (g.unbounded(stats.Loss) || stats.Loss-g.best > highCost*g.scale)
+	return !(stats.StepNorm < harmlessStep) || g.steps > 0 && (g.unbounded(stats.Loss) || g.alarming(stats))
 }
+
+func (g *guard) alarming(stats *method.Stats) bool { return stats.Loss-g.best > highCost*g.scale }
 
 // accept precedes the step's move. Its caller then sets the size.
 func (g *guard) accept(start source, stats *method.Stats) {

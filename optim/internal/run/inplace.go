@@ -46,23 +46,23 @@ func (r *Run) stepInPlace(point method.Blocks, stats *method.Stats) error {
 			return err
 		}
 		r.sizes = nil
-		point.CopyTo(d, r.start)
-		d.Axpby(r.x, move.Scale, move.Direction, move.Keep, r.start)
+		point.CopyTo(d, r.x)
+		r.p.Groups.Descend(d, r.x, move.Rate, move.Direction)
 		return r.conclude(stats, normalizes, false)
 	}
 	if normalizes {
-		if err := r.statistics.choose(stats.Loss, kernels.Vec{}, r.p.Batch); err != nil {
+		if err := r.statistics.choose(stats.Loss, func() (kernels.Vec, error) { return kernels.Vec{}, nil }, r.p.Batch); err != nil {
 			return err
 		}
 	}
 	r.guard.accept(func(dst kernels.Vec) { point.CopyTo(d, dst) }, stats)
 	point.Share(d, func(d kernels.Device, from, to int) {
 		for i := from; i < to; i++ {
-			switch x := point[i].Values; {
+			switch x, group := point[i].Values, r.p.Groups.At(point[i].Offset); {
 			case move.Live[i]:
-				d.Axpby(x, move.Scale, point.Of(move.Direction, i), move.Keep, x)
-			case move.Keep != 1:
-				d.Axpby(x, move.Keep, x, 0, x)
+				group.Descend(d, x, move.Rate, point.Of(move.Direction, i))
+			case group.WeightDecay > 0:
+				d.Axpby(x, group.Retained(move.Rate), x, 0, x)
 			default:
 				continue
 			}

@@ -66,7 +66,7 @@ func (m *memory) recall(x, left kernels.Vec) error {
 			return err
 		}
 	}
-	m.p.Past = method.Past{Unchanged: true, Cost: m.cost, Restored: restored}
+	m.p.Past = method.Past{Left: left, Unchanged: true, Cost: m.cost, Restored: restored}
 	return nil
 }
 

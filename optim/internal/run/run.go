@@ -7,6 +7,8 @@ import (
 	"context"
 	"math"
 
+	G "gorgonia.org/gorgonia"
+
 	"github.com/curvopt/curvopt/internal/gorgon"
 	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
@@ -22,6 +24,8 @@ type Plan struct {
 	Leashed bool
 	// Powers is nil for a method that never says it has converged.
 	Powers *method.Powers
+	// Groups returns the options of each parameter.
+	Groups func(*G.Node) method.Group
 	// Volatile is set for plain functions that may change between steps.
 	Volatile bool
 }
@@ -60,6 +64,7 @@ func (r *Run) begin(plan Plan) (err error) {
 		return err
 	}
 	r.CostChanged()
+	r.p.Groups = groupsOf(r.Objective, plan.Groups)
 	if plan.Leashed {
 		r.leash = &leash{p: r.p, regime: method.NewRegime()}
 	}
@@ -67,7 +72,7 @@ func (r *Run) begin(plan Plan) (err error) {
 		if r.referee, err = method.NewReferee(r.p, plan.Settings, *plan.Powers); err != nil {
 			return err
 		}
-		r.watched = plan.Settings.WeightDecay == 0 // which leaves no minimum
+		r.watched = !r.p.Groups.Decay() // which leaves no minimum
 	}
 	r.memory = memory{p: r.p, objective: r.Objective, volatile: plan.Volatile}
 	r.statistics.objective, r.p.Evaluated = r.Objective, r.statistics.see
@@ -76,6 +81,20 @@ func (r *Run) begin(plan Plan) (err error) {
 		return err
 	}
 	return r.needCopies()
+}
+
+// groupsOf joins the arrays that follow each other and have the same options.
+func groupsOf(o objective.Objective, options func(*G.Node) method.Group) (groups method.Groups) {
+	params := append(o.Params(), nil) // plain functions have one array, and no node
+	for i, a := range o.Arrays() {
+		g := options(params[i])
+		g.From, g.To = a.Offset, a.Offset+a.Rows*a.Cols
+		if last := len(groups) - 1; last >= 0 && groups[last].Factor == g.Factor && groups[last].WeightDecay == g.WeightDecay {
+			g.From, groups = groups[last].From, groups[:last]
+		}
+		groups = append(groups, g)
+	}
+	return groups
 }
 
 func (r *Run) needCopies() error {
@@ -114,6 +133,10 @@ func (r *Run) Visit(v state.Visitor) {
 			r.referee.Visit(v.In("referee"))
 		}
 	}
+	if m, ok := r.method.(method.Averager); ok && m.Averaging() {
+		// The user may have changed the nodes since the last step. The name is that of guided's own copy in format 4.
+		v.Vec("averaged/mean", r.p.Device, r.x)
+	}
 	r.averages.visit(v)
 	v.Fail(r.p.Device.Err())
 }
@@ -144,7 +167,7 @@ func (r *Run) stepOnCopy(noise kernels.Stream, last method.Stats, stats *method.
 		return err
 	}
 	normalizes := r.statistics.begin(r.p)
-	if normalizes || r.leash != nil || r.guard.due() {
+	if r.leash != nil {
 		r.p.Device.Copy(r.start, r.x)
 	}
 	resting := r.p.Past.Unchanged && r.memory.converged
@@ -160,13 +183,13 @@ func (r *Run) stepOnCopy(noise kernels.Stream, last method.Stats, stats *method.
 // conclude judges the step from r.start to r.x, and stores its end.
 func (r *Run) conclude(stats *method.Stats, normalizes, resting bool) error {
 	if normalizes {
-		if err := r.statistics.choose(stats.Loss, r.start, r.p.Batch); err != nil {
+		if err := r.statistics.choose(stats.Loss, r.origin, r.p.Batch); err != nil {
 			return err
 		}
 		r.averages.restore(stats.Share)
 	}
 	if !resting {
-		if err := r.guard.judge(r.x, r.start, stats); err != nil {
+		if err := r.guard.judge(r.x, r.origin, stats); err != nil {
 			return err
 		}
 	}
@@ -176,6 +199,14 @@ func (r *Run) conclude(stats *method.Stats, normalizes, resting bool) error {
 		}
 	}
 	return r.finish(stats, normalizes)
+}
+
+// origin returns the point that the step began at, which the parameters hold until it ends.
+func (r *Run) origin() (kernels.Vec, error) {
+	if r.leash != nil {
+		return r.start, nil
+	}
+	return r.start, r.Objective.Load(r.start)
 }
 
 // finish keeps what the next step must know of this one.
@@ -201,10 +232,11 @@ func (r *Run) load(noise kernels.Stream) error {
 	}
 	r.x, r.start = r.start, r.x
 	if err := r.Objective.Load(r.x); err != nil {
-		r.memory.known = false
+		r.x, r.start, r.memory.known = r.start, r.x, false
 		return err
 	}
 	r.Objective.Draw(noise)
+	r.p.Past.Left = r.start
 	return r.memory.recall(r.x, r.start)
 }
 
@@ -221,8 +253,12 @@ func (r *Run) move(stats *method.Stats) error {
 
 // advance takes the step, under the referee's eye.
 func (r *Run) advance(stats *method.Stats) error {
-	if r.referee != nil && stats.Step&(stats.Step-1) == 0 {
-		r.referee.Note(r.x)
+	// A run on mini-batches has no minimum to test, so it is spared the memory for that.
+	m, averages := r.method.(method.Averager)
+	if r.referee != nil && (stats.Step&(stats.Step-1) == 0 || !r.referee.Noted()) && !(averages && (m.Averaging() || stats.Step == 1)) {
+		if err := r.referee.Note(r.x); err != nil {
+			return err
+		}
 	}
 	if err := r.method.Step(r.x, stats); err != nil || !r.watched || math.IsNaN(stats.NewLoss) {
 		return err
@@ -232,10 +268,10 @@ func (r *Run) advance(stats *method.Stats) error {
 
 // Loss returns the cost of all the rows at the stored point, or NaN.
 func (r *Run) Loss() float64 {
-	if r.needCopies() != nil || r.Objective.Load(r.x) != nil {
+	if r.needCopies() != nil || r.Objective.Load(r.start) != nil {
 		return math.NaN()
 	}
-	f, err := r.Objective.Value(r.x, nil)
+	f, err := r.Objective.Value(r.start, nil)
 	if err != nil {
 		return math.NaN()
 	}
@@ -245,6 +281,6 @@ func (r *Run) Loss() float64 {
 // Point returns a copy of the point that Loss has read, which must be of float64.
 func (r *Run) Point() []float64 {
 	x := make([]float64, r.p.N)
-	r.p.Device.Copy(kernels.Host(x), r.x)
+	r.p.Device.Copy(kernels.Host(x), r.start)
 	return x
 }

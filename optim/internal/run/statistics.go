@@ -44,12 +44,16 @@ func (s *statistics) see(cost float64) {
 }
 
 // choose takes the moments that go with a step's loss. Failing those, it evaluates its start.
-func (s *statistics) choose(loss float64, start kernels.Vec, rows []int) error {
+func (s *statistics) choose(loss float64, origin func() (kernels.Vec, error), rows []int) error {
 	for _, seen := range []sighting{s.first, s.trial, s.chosen} {
 		if len(seen.moments) > 0 && seen.cost == loss {
 			s.chosen.set(loss, seen.moments)
 			return nil
 		}
+	}
+	start, err := origin()
+	if err != nil {
+		return err
 	}
 	cost, err := s.objective.Value(start, rows)
 	if err == nil {

@@ -39,7 +39,7 @@ func (m *adam) Visit(v state.Visitor) {
 
 func (m *adam) Step(x kernels.Vec, stats *method.Stats) error { return m.follow(x, m, stats) }
 
-func (m *adam) Direct(point method.Blocks, stats *method.Stats) (method.Move, error) {
+func (m *adam) Direct(point method.Blocks, stats *method.Stats) (method.Descent, error) {
 	return m.direct(point, m, stats)
 }
 

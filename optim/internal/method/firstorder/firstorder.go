@@ -56,14 +56,14 @@ func (m *follower) follow(x kernels.Vec, r rule, stats *method.Stats) (err error
 		r.steering()(d, 0, m.p.N)
 	}
 	move := m.commit(r, stats)
-	d.Axpby(x, move.Scale, move.Direction, move.Keep, x)
+	m.p.Groups.Descend(d, x, move.Rate, move.Direction)
 	stats.StepNorm = stats.Control * d.Norm(move.Direction)
 	return nil
 }
 
-func (m *follower) commit(r rule, stats *method.Stats) method.Move {
+func (m *follower) commit(r rule, stats *method.Stats) method.Descent {
 	rate := m.rate * m.settings.Warmed(stats.Step) * m.settings.Decayed(stats.Step)
-	move := method.Move{Keep: m.settings.Retained(rate), Scale: -rate, Direction: r.direction()}
+	move := method.Descent{Rate: rate, Direction: r.direction()}
 	r.commit()
 	stats.Outcome, stats.Control = method.Accepted, rate
 	return move

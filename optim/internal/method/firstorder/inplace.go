@@ -32,11 +32,11 @@ func (s *support) update(point method.Blocks) {
 }
 
 // direct is follow for a method.Follower. It takes each block through all of its passes at once.
-func (m *follower) direct(point method.Blocks, r rule, stats *method.Stats) (_ method.Move, err error) {
+func (m *follower) direct(point method.Blocks, r rule, stats *method.Stats) (_ method.Descent, err error) {
 	s, d := &m.support, m.p.Device
 	s.update(point)
 	if stats.Loss, err = m.p.Gradient(m.g, kernels.Vec{}, m.p.Batch); err != nil {
-		return method.Move{}, err
+		return method.Descent{}, err
 	}
 	eachLive := func(work func(d kernels.Device, steer steering, i int)) {
 		point.Share(d, func(d kernels.Device, from, to int) {

@@ -27,7 +27,7 @@ func (m *sgd) Visit(v state.Visitor) {
 
 func (m *sgd) Step(x kernels.Vec, stats *method.Stats) error { return m.follow(x, m, stats) }
 
-func (m *sgd) Direct(point method.Blocks, stats *method.Stats) (method.Move, error) {
+func (m *sgd) Direct(point method.Blocks, stats *method.Stats) (method.Descent, error) {
 	return m.direct(point, m, stats)
 }
 

@@ -3,18 +3,13 @@
 package guided
 
 import (
-	"errors"
+	"slices"
 
 	"github.com/curvopt/curvopt/hvp"
-	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/optim/internal/method"
-	"github.com/curvopt/curvopt/optim/internal/precondition"
 )
-
-// steadyMomentum is the gradient's, on a cost that stays the same.
-const steadyMomentum = 0.5
 
 // Escape is the method that guided turns to when its own steps have stalled. It uses the
 // Hessian, and has the test for a solution.
@@ -24,118 +19,89 @@ type Escape interface {
 	Inherit(*method.Stopping)
 }
 
-// guided chooses between four kinds of step: plane and then secant for a cost that stays the same,
-// averaged for one that does not, and escape when those have nowhere to go.
+// guided takes stochastic's steps unless the cost is seen to stay the same, and then steady's. It takes the
+// escape's when those have nowhere to go. Each is made when it is first needed.
 type guided struct {
 	p        *method.Problem
 	settings *method.Settings
-	matrix   hvp.Curvature
-	pre      *precondition.Preconditioner
+	regime   method.Regime
 
-	plane     *plane
-	averaged  *averaged // made when first needed
-	secant    *secant   // likewise
-	escape    Escape    // likewise
-	newEscape func() (Escape, error)
-	escaping  bool // until a step of it succeeds
-	refining  bool // the secant has taken over from the plane
+	stochastic *stochastic
+	steady     *steady
+	escape     Escape
+	newEscape  func() (Escape, error)
 
-	regime method.Regime
-	noisy  bool // the last step was not the plane's
-
-	g, momentum, trial kernels.Vec
+	noisy    bool // the last step was stochastic's
+	escaping bool // until a step of the escape succeeds
 }
 
 // New returns the method. It calls newEscape if it ever needs one.
-func New(p *method.Problem, c *method.Settings, newEscape func() (Escape, error)) (_ method.Method, err error) {
-	m := &guided{p: p, settings: c, newEscape: newEscape, matrix: hvp.ForwardGaussNewton, regime: method.NewRegime()}
-	if m.pre, err = precondition.New(p.Space, p.Shapes()); err != nil {
-		return nil, err
-	}
-	p.Own(m.pre.Close)
-	if err := p.Zeros(&m.g, &m.momentum, &m.trial); err != nil {
-		return nil, err
-	}
-	m.plane, err = newPlane(p, c)
-	return m, err
+func New(p *method.Problem, c *method.Settings, newEscape func() (Escape, error)) (method.Method, error) {
+	return &guided{p: p, settings: c, newEscape: newEscape, regime: method.NewRegime()}, nil
 }
 
 func (m *guided) Visit(v state.Visitor) {
 	v.Bool("noisy", &m.noisy)
+	v.Bool("escaping", &m.escaping)
+	steady, escaped := m.steady != nil, m.escape != nil
+	v.Bool("escaped", &escaped)
+	if v.Predates(5) {
+		steady = !m.noisy
+	} else {
+		v.Bool("steady", &steady)
+	}
 	if v.Predates(2) {
 		m.migrate(v)
 	} else {
 		m.regime.Visit(v)
 	}
 	if m.noisy {
-		v.Fail(m.makeAveraged())
-		if v.Err() == nil {
-			m.averaged.Visit(v.In("averaged"))
-		}
-	} else {
-		m.pre.Visit(v.In("preconditioner"))
-		v.Vec("momentum", m.p.Device, m.momentum)
-	}
-	m.plane.Visit(v.In("plane"))
-	if !v.Predates(4) {
-		v.Bool("refining", &m.refining)
-	}
-	if m.refining {
-		v.Fail(m.makeSecant())
-		if v.Err() == nil {
-			m.secant.Visit(v.In("secant"))
+		if v.Fail(m.makeStochastic()); v.Err() == nil {
+			m.stochastic.Visit(v.In("averaged"))
 		}
 	}
-	v.Bool("escaping", &m.escaping)
-	hessian, escaped := m.matrix == hvp.Hessian, m.escape != nil
-	v.Bool("hessian", &hessian)
-	if hessian {
-		m.matrix = hvp.Hessian
+	if steady {
+		if v.Fail(m.makeSteady()); v.Err() == nil {
+			m.steady.Visit(v)
+		}
 	}
-	v.Bool("escaped", &escaped)
 	if escaped {
-		v.Fail(m.makeEscape())
-		if v.Err() == nil {
+		if v.Fail(m.makeEscape()); v.Err() == nil {
 			m.escape.Visit(v.In("escape"))
 		}
 	}
 }
 
-// migrate reads format 1. Its figures for mini-batches belong to another rule, so a run on
-// them starts afresh from its weights.
+// migrate reads format 1, which has no average. A run on mini-batches starts one from its weights.
 func (m *guided) migrate(v state.Visitor) {
 	v.Float("expected", &m.regime.Expected)
 	if m.noisy {
 		m.noisy = false
 		m.regime.AssumeBatches()
-		m.plane.restart()
 	}
 }
 
+// Averaging makes guided a method.Averager.
+func (m *guided) Averaging() bool { return m.noisy }
+
 func (m *guided) Step(x kernels.Vec, stats *method.Stats) (err error) {
-	if m.noisy {
-		stats.Loss, err = m.averaged.evaluate(x, m.g, m.trial, m.evaluate)
-	} else {
-		stats.Loss, err = m.evaluate(x, !m.refining)
-	}
+	// A first step cannot know whether the cost will change, and it must not fit one mini-batch.
+	first := !m.noisy && m.steady == nil && (!m.settings.Unattended || prescribed(m.p, m.settings))
+	stats.Loss, err = m.evaluate(x, m.noisy || first)
 	if err != nil {
 		return err
 	}
 	m.regime.Observe(m.p, stats.Loss)
-	if noisy := m.regime.Changing() || m.settings.WeightDecay > 0; noisy && !m.noisy {
-		err = m.startAveraging(x)
-	} else if !noisy && m.noisy {
-		err = m.stopAveraging(x, stats)
+	if noisy := first || m.regime.Changing() || prescribed(m.p, m.settings); noisy != m.noisy {
+		if stats.Loss, err = m.evaluate(x, noisy); err != nil {
+			return err
+		}
 	}
-	if err != nil {
-		return err
-	}
-
-	stats.GradNorm = m.p.Device.Norm(m.g)
 	if m.noisy {
-		err = m.averaged.Step(x, m.g, &m.regime, stats)
-	} else if !m.escaping {
-		err = m.descend(x, stats)
+		stats.Kind, stats.GradNorm = method.Stochastic, m.p.Device.Norm(m.p.Past.Left)
+		err = m.stochastic.Step(x, m.p.Past.Left, &m.regime, stats)
+	} else if stats.GradNorm = m.p.Device.Norm(m.steady.g); !m.escaping {
+		err = m.steady.Step(x, stats)
 	}
 	if err == nil && stats.Outcome == "" {
 		err = m.takeEscape(x, stats)
@@ -144,119 +110,71 @@ func (m *guided) Step(x kernels.Vec, stats *method.Stats) (err error) {
 	return err
 }
 
-// startAveraging leaves the plane or the secant. The cost has been evaluated at x.
-func (m *guided) startAveraging(x kernels.Vec) error {
-	if err := m.makeAveraged(); err != nil {
-		return err
-	}
-	if m.refining { // which has left out the curvature
-		if _, err := m.evaluate(x, true); err != nil {
-			return err
-		}
-	}
-	m.averaged.start(x)
-	m.plane.restart()
-	m.noisy, m.escaping, m.refining = true, false, false
-	return nil
+// prescribed reports whether the options call for stochastic's steps on any cost. Only those have a rate.
+func prescribed(p *method.Problem, c *method.Settings) bool {
+	return c.Rate > 0 || slices.ContainsFunc(p.Groups, func(g method.Group) bool { return g.WeightDecay > 0 || g.Factor != 1 })
 }
 
-// stopAveraging returns to the plane, from the average.
-func (m *guided) stopAveraging(x kernels.Vec, stats *method.Stats) (err error) {
-	m.noisy = false
-	m.forget()
-	stats.Loss, err = m.evaluate(x, true)
-	return err
+// evaluate returns the cost for one kind of step. If the last was of the other kind, this one starts from x.
+func (m *guided) evaluate(x kernels.Vec, noisy bool) (loss float64, err error) {
+	if noisy {
+		err = m.makeStochastic()
+	} else {
+		err = m.makeSteady()
+	}
+	switch {
+	case err != nil:
+		return 0, err
+	case noisy && !m.noisy:
+		m.stochastic.start(x)
+		m.escaping = false
+	case !noisy && m.noisy:
+		m.steady.restart()
+		m.steady.forget()
+	}
+	if m.noisy = noisy; noisy {
+		return m.stochastic.evaluate(x, m.p.Past.Left)
+	}
+	return m.steady.evaluate(x)
 }
 
-// forget clears the direction of the plane.
-func (m *guided) forget() {
-	m.pre.Reset()
-	m.p.Device.Fill(m.momentum, 0)
-}
-
-func (m *guided) makeAveraged() error {
-	if m.averaged != nil {
-		return nil
-	}
-	averaged, err := newAveraged(m.p, m.settings)
-	if err == nil {
-		m.averaged = averaged
-	}
-	return err
-}
-
-func (m *guided) makeSecant() error {
-	if m.secant != nil {
-		return nil
-	}
-	secant, err := newSecant(m.p, &m.plane.stopping)
-	if err == nil {
-		m.secant = secant
-	}
-	return err
-}
-
-// evaluate sets m.g, and prepares for curvature if that is wanted.
-func (m *guided) evaluate(x kernels.Vec, curvature bool) (float64, error) {
-	p := m.p
-	if !curvature {
-		return p.Gradient(m.g, x, p.Batch)
-	}
-	p.Curvature = m.matrix
-	loss, err := p.Linearize(m.g, x, p.Batch)
-	if errors.Is(err, hvp.ErrNoLoss) && m.matrix != hvp.Hessian {
-		m.matrix = hvp.Hessian
-		return m.evaluate(x, true)
-	}
-	return loss, err
-}
-
-// descend takes a step on a cost that stays the same. It leaves stats.Outcome empty if it can make
-// no progress.
-func (m *guided) descend(x kernels.Vec, stats *method.Stats) error {
-	if !m.refining && m.plane.slow(stats) {
-		if err := m.makeSecant(); err != nil {
-			return err
-		}
-		m.secant.start(stats.Loss)
-		m.refining = true
-	}
-	if m.refining {
-		return m.secant.Step(x, m.g, m.trial, stats)
-	}
-	d := m.p.Device
-	d.Axpby(m.momentum, 1-steadyMomentum, m.g, steadyMomentum, m.momentum)
-	uphill := m.pre.Apply(m.momentum)
-	norm := d.Norm(uphill)
-	if norm == 0 || !numeric.Finite(norm) {
-		m.forget() // squares that have overflowed would never recover
-		return nil
-	}
-	return m.plane.Step(x, m.g, uphill, m.trial, norm, stats)
-}
-
-// takeEscape takes a step of TR on the Hessian of all the rows, which also has the
-// test for a solution.
+// takeEscape takes a step of TR on the Hessian of all the rows, which also has the test for a solution.
 func (m *guided) takeEscape(x kernels.Vec, stats *method.Stats) error {
 	if err := m.makeEscape(); err != nil {
 		return err
 	}
-	m.p.Curvature = hvp.Hessian
-	m.escape.Inherit(&m.plane.stopping)
+	stats.Kind, m.p.Curvature = method.TrustRegion, hvp.Hessian
+	if m.steady != nil {
+		m.escape.Inherit(&m.steady.plane.stopping)
+		m.steady.restart()
+	}
 	err := m.escape.Step(x, stats)
 	m.escaping = !m.noisy && stats.Outcome != method.Accepted
-	m.refining = false
-	m.plane.restart()
+	if m.noisy {
+		m.stochastic.start(x)
+	}
 	return err
 }
 
-func (m *guided) makeEscape() error {
-	if m.escape != nil {
+func (m *guided) makeStochastic() error {
+	return once(&m.stochastic, func() (*stochastic, error) { return newStochastic(m.p, m.settings) })
+}
+
+func (m *guided) makeSteady() error {
+	return once(&m.steady, func() (*steady, error) { return newSteady(m.p, m.settings) })
+}
+
+func (m *guided) makeEscape() error { return once(&m.escape, m.newEscape) }
+
+// once sets a part that is nil, unless making it fails.
+func once[T comparable](part *T, build func() (T, error)) error {
+	var none T
+	if *part != none {
 		return nil
 	}
-	escape, err := m.newEscape()
+	made, err := build()
 	if err == nil {
-		m.escape = escape
+		*part = made
 	}
 	return err
 }

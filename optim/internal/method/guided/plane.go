@@ -78,9 +78,9 @@ func (m *plane) Product(dst, v kernels.Vec) error {
 	return nil
 }
 
-// Step leaves stats.Outcome empty, and x as it is, if it has nowhere to go.
-func (m *plane) Step(x, g, uphill, trial kernels.Vec, norm float64, stats *method.Stats) error {
-	d, n := m.p.Device, m.p.N
+// Step leaves stats.Outcome empty, and x as it is, if it has nowhere to go. It overwrites uphill.
+func (m *plane) Step(x, g, uphill kernels.Vec, norm float64, stats *method.Stats) error {
+	d, n, trial := m.p.Device, m.p.N, uphill
 	m.stopping.Observe(x, stats, nil)
 	if m.stopping.Tolerated(stats.GradNorm) {
 		return nil

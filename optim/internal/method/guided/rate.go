@@ -3,138 +3,137 @@ package guided
 import (
 	"math"
 
-	"github.com/curvopt/curvopt/optim/internal/precondition"
+	"github.com/curvopt/curvopt/internal/state"
+	"github.com/curvopt/curvopt/optim/internal/method"
 )
 
+// docs/guided.md has the source and the safe range of each constant.
 const (
-	// Polyak's part starts at 1, and falls as the root of the age from partAge on. It also
-	// gains regretWeight times the loss's recent fall, as a part of the loss.
-	partAge, regretWeight = 50, 3
-	// It stays within these limits.
-	leastPart, mostPart = 0.05, 6
-	// overshoot is the limit on a step, in distances to the minimum along it.
-	overshoot = 2
-	// A rate starts at no more than relativeRate times the weights' RMS, which counts as at
-	// least leastSize. That falls as the root of the age from sizeAge on, so that noise
-	// cannot make the weights grow exponentially.
-	relativeRate, leastSize, sizeAge = 0.1, 0.15, 100
-	// A single layer cannot saturate, so its weights may move linearReach times as far. It
-	// also has no features to learn, for which noise would be worth the price, so its Polyak's
-	// part is smaller.
-	linearReach, linearPart = 15, 0.4
-	// Against a rival the average is kept short, so the age is at least rivalAge of the run,
-	// up to mostRivalAge. A single layer then counts as of rivalSize.
-	rivalAge, mostRivalAge, rivalSize = 0.2, 2000, 0.7
-	// A batch's fullness is its fraction of fullRows rows. See smallBatchCut for leastFullness.
-	// A single layer's Polyak's part goes as a power of it.
-	fullRows, leastFullness, linearPartPower = 64, 0.15, -0.15
-	// The rate rises over the first warmUp steps. That grows as the root of how far a batch
-	// is short of warmRows, since early noise can leave a deep model on a plateau.
-	warmUp, linearWarmUp, warmRows = 20, 4, 128
-	// cautiousRate is the factor on the rate at full caution.
-	cautiousRate = 0.15
-	// Coasting is at most mostCoasting, which doubles the speed in a steady direction. It has
-	// that value once the loss's recent fall is coastingFall of the loss.
-	mostCoasting, coastingFall = 0.5, 0.6
+	// The rate rises to highestRate over the first warmUp steps.
+	highestRate = 0.14
+	warmUp      = 20
+	// It falls as the root of the average's age, from about this age on.
+	fadingAge = 100
+	// It lies between these parts of the way to the minimum of the batch's own cost.
+	leastPart = 0.05
+	mostPart  = 0.8
+	// Between them, a step's second-order term may be this multiple of what the run has gained.
+	budget = 2
+	// A gain counts as far as it exceeds so many of its standard errors.
+	significance = 2
+	// A second-order term that is negative may be this part of the first-order one.
+	mostConcavity = 0.1
+	// The limit that follows from that is relaxed by this factor at each probe that cannot see it.
+	relaxation = 1.2
+	// A cost that has fallen by under borneOut of the gain cuts the rate in proportion, but to no less than leastTrust.
+	borneOut   = 0.5
+	leastTrust = 0.15
+	// A batch has this weight in the running cost.
+	costWeight = 0.1
+	// A probe has this weight in the running slope and curvature.
+	probeWeight = 0.15
+	// The rate exceeds that of the last probe by no more than this factor.
+	mostRise = 4
 )
 
-// warmUp returns the factor on the first rates, which rest on few batches. length is the
-// run's steps and rows a batch's, and either is 0 if it is not known.
-func (p *pace) warmUp(length int, rows float64) float64 {
-	if p.linear {
-		return min(1, p.steps/linearWarmUp)
-	}
-	steps := float64(warmUp)
-	if rows > 0 {
-		steps *= math.Sqrt(max(1, warmRows/rows))
-	}
-	if length > 0 {
-		steps = min(steps, float64(length)/10)
-	}
-	return min(1, p.steps/steps)
+// trustRegion chooses the rate on a cost that changes.
+type trustRegion struct {
+	// These are running means along the direction, on the batch that made it.
+	slope, curvature float64
+	probes           float64
+	probed, ceiling  float64 // rates
+	// sum adds up what steps gained on the batches after them, since it was last negative.
+	sum, squares, gain float64
+	// These are the running cost, its highest in the warm-up, the last batch's, and the variance between batches.
+	batches, cost, start, last, variance float64
 }
 
-// decay returns the factor on the rate when a linear decay has the given part left. The average
-// already does half of the work of a decay. For a single layer on a few rows it does most.
-func (p *pace) decay(left, rows float64) float64 {
-	if p.linear {
-		return math.Pow(left, smallBatchCut(fullnessOf(rows))/2)
+func (r *trustRegion) visit(v state.Visitor) {
+	if v.Predates(5) {
+		// Those formats have running means of the loss, which give a gain to go on from.
+		var past, recent float64
+		v.In("pace").Float("past", &past)
+		v.In("pace").Float("recent", &recent)
+		r.gain = max(0, past-recent)
+		r.batches, r.start, r.cost, r.last = warmUp, past, recent, recent
+		return
 	}
-	return math.Sqrt(left)
+	for name, x := range map[string]*float64{
+		"slope": &r.slope, "curvature": &r.curvature, "probes": &r.probes, "probed": &r.probed, "ceiling": &r.ceiling,
+		"sum": &r.sum, "squares": &r.squares, "gain": &r.gain,
+		"batches": &r.batches, "cost": &r.cost, "start": &r.start, "last": &r.last, "variance": &r.variance,
+	} {
+		v.In("rate").Float(name, x)
+	}
 }
 
-// rate returns the multiplier of a direction whose elements are about 1. size is the
-// weights' RMS, age the steps for which noise has outweighed progress, and rows those of a
-// batch, or 0 if they are not known.
-func (p *pace) rate(size, age, rows float64) float64 {
-	fullness := fullnessOf(rows)
-	var byLoss, byCurvature float64 // reciprocals of rates
-	if p.loss > 0 {
-		byLoss = p.promise / (p.part(age, fullness) * p.loss)
+// rate returns that of a step, counted from 1, and the bound that set it.
+func (r *trustRegion) rate(step int, age float64) (rate float64, limit method.Limit) {
+	rate, limit = highestRate*min(1, float64(step)/warmUp), method.ScaleLimit
+	lower := func(to float64, by method.Limit) {
+		if to < rate {
+			rate, limit = to, by
+		}
 	}
-	if p.checks > 0 {
-		byCurvature = math.Exp(-p.logReach) / overshoot
+	if r.curvature > 0 {
+		toMinimum := r.slope / r.curvature
+		lower(mostPart*toMinimum, method.CurvatureLimit)
+		lower(max(leastPart*toMinimum, math.Sqrt(2*budget*r.gain/r.curvature)), method.GainLimit)
 	}
-	rate := min(p.limit(size, age, fullness), 1/math.Hypot(byLoss, byCurvature))
-	return rate * math.Pow(cautiousRate, p.caution) * math.Pow(0.25, p.retreats)
+	rate /= math.Sqrt(1 + age/fadingAge)
+	if r.gain > 0 && step > warmUp {
+		fall := r.start - r.cost + significance*math.Sqrt(r.variance)
+		lower(rate*max(leastTrust, fall/(borneOut*r.gain)), method.RatioLimit)
+	}
+	if r.probes > 0 {
+		lower(mostRise*r.probed, method.CurvatureLimit)
+		lower(r.ceiling, method.LinearityLimit)
+	}
+	return rate, limit
 }
 
-// arrayFactor returns the factor on one array's steps. The rate follows the size of all the
-// weights, but a large table of embeddings must not set the steps of a small layer.
-func (p *pace) arrayFactor(size precondition.Size, rows float64) float64 {
-	factor := min(1, max(size.Own, leastSize)/size.All)
-	if size.Table && !p.linear {
-		// The limit falls with the batch, but a table's row has about one example in any batch.
-		factor /= smallBatchCut(fullnessOf(rows))
+// observeGain takes in what the last step gained on a batch that it had not seen, to first order. With nothing
+// to learn that has a mean of 0 or less, so the sum stays within a few standard errors.
+func (r *trustRegion) observeGain(gained float64) {
+	if r.sum, r.squares = r.sum+gained, r.squares+gained*gained; !(r.sum > 0 && r.squares <= math.MaxFloat64) {
+		r.sum, r.squares = 0, 0
 	}
-	return factor
+	r.gain = max(r.gain, r.sum-significance*math.Sqrt(r.squares))
 }
 
-// smallBatchCut returns the factor on the limit. It goes as the root of the rows, as the noise
-// of a step does, but levels off so that single rows still make progress.
-func smallBatchCut(fullness float64) float64 {
-	return math.Sqrt(leastFullness + (1-leastFullness)*fullness)
+// observeCost takes in a batch's. Gains that it does not bear out were taken back by something else, such as
+// an opponent, and long steps would then go round in ever wider circles.
+func (r *trustRegion) observeCost(cost float64) {
+	if r.batches++; r.batches > 1 {
+		r.variance += max(costWeight, 1/(r.batches-1)) * ((cost-r.last)*(cost-r.last)/2 - r.variance)
+	}
+	r.cost, r.last = r.cost+max(costWeight, 1/r.batches)*(cost-r.cost), cost
+	if r.batches == 1 || r.batches <= warmUp && r.cost > r.start {
+		r.start = r.cost
+	}
 }
 
-func fullnessOf(rows float64) float64 {
-	if rows == 0 {
-		return 1
+// observeProbe takes in a step's terms of first and second order, on its own batch.
+//
+// A loss is convex in a model's outputs, so a negative second term shows that those are not linear in the step.
+// That limit must be kept in mind, since the loss's own curvature hides it as the outputs grow.
+func (r *trustRegion) observeProbe(rate, first, second float64) {
+	if r.probes++; r.probes == 1 {
+		r.ceiling = highestRate
 	}
-	return min(1, rows/fullRows)
+	weight := max(probeWeight, 1/r.probes)
+	r.slope += weight * (math.Abs(first)/rate - r.slope)
+	r.curvature += weight * (2*math.Abs(second)/(rate*rate) - r.curvature)
+	ceiling := relaxation * r.ceiling
+	if slope := max(first/rate, r.slope); second < 0 && slope > 0 {
+		ceiling = min(2*r.ceiling, mostConcavity*slope*rate*rate/-second)
+	}
+	r.probed, r.ceiling = rate, min(ceiling, 1)
 }
 
-// part returns Polyak's part: how much of the loss a step may promise to take away.
-func (p *pace) part(age, fullness float64) float64 {
-	part := max(leastPart, 1/math.Sqrt(1+age/partAge))
-	if p.signed {
-		part = 1 // such a loss has no floor at 0 to settle on
+// retreat reports that a step at the given rate left the cost's domain.
+func (r *trustRegion) retreat(rate float64) {
+	if rate > 0 {
+		r.ceiling = rate / mostRise
 	}
-	if p.past > p.recent {
-		part = min(mostPart, part+regretWeight*(p.past-p.recent)/p.loss)
-	}
-	if p.linear {
-		return part * linearPart * math.Pow(fullness, linearPartPower)
-	}
-	return part
-}
-
-// coasting returns the part of the average's move that the fast point repeats. That move is
-// progress only while the loss falls. Near the loss's floor, on a few rows or against a rival,
-// it is noise or a circle. A single layer is soon at its floor.
-func (p *pace) coasting(rows float64) float64 {
-	if p.linear || p.signed || fullnessOf(rows) < 1 || p.past <= p.recent {
-		return 0
-	}
-	fall := min(1, (p.past-p.recent)/(coastingFall*p.loss))
-	return mostCoasting * fall * (1 - max(p.caution, p.rivalry))
-}
-
-// limit returns the rate that the size of the weights allows.
-func (p *pace) limit(size, age, fullness float64) float64 {
-	size = max(size, leastSize)
-	if p.linear {
-		size = math.Pow(linearReach*size, 1-p.rivalry) * math.Pow(rivalSize, p.rivalry)
-	}
-	age = max(age, p.rivalry*min(rivalAge*p.steps, mostRivalAge))
-	return relativeRate * size / math.Sqrt(1+age/sizeAge) * smallBatchCut(fullness)
 }

@@ -38,13 +38,12 @@ type secant struct {
 }
 
 func newSecant(p *method.Problem, stopping *method.Stopping) (m *secant, err error) {
-	m = &secant{p: p, stopping: stopping, network: precondition.HasMatrix(p.Shapes())}
-	if m.network {
-		m.pre, err = precondition.NewNoisy(p.Space, p.Shapes(), p.InputSquares)
-	} else {
-		m.pre, err = precondition.New(p.Space, p.Shapes()) // which only scales a vector's elements
+	m = &secant{p: p, stopping: stopping, network: precondition.HasMatrix(p.Arrays())}
+	arrays := p.Arrays()
+	if !m.network {
+		arrays = matricesOnly(arrays)
 	}
-	if err != nil {
+	if m.pre, err = precondition.New(p.Space, arrays, p.InputSquares); err != nil {
 		return nil, err
 	}
 	p.Own(m.pre.Close)
@@ -115,25 +114,32 @@ func (m *secant) aim(g, work kernels.Vec) {
 		return
 	}
 	s, y, sy := m.pairs.Newest()
+	scaled := m.network || m.scalingHelps(s, y, work)
+	m.pre.Prepare(work)
 	d.Axpby(work, 1/math.Sqrt(sy), y, 0, y)
-	start := m.pre.Divide
-	if !m.network && !m.scalingHelps(s, work) {
-		start = func(v kernels.Vec) kernels.Vec { return v }
+	m.pre.Whiten(work, d.Norm(work))
+	start := func(v kernels.Vec) {
+		if scaled {
+			m.pre.Divide(v)
+		}
 	}
-	m.pre.Learn(work)
-	scale := 1 / d.Dot(work, start(work))
+	d.Copy(work, y)
+	start(work)
+	scale := sy / d.Dot(y, work)
 	m.pairs.Direction(m.direction, g, func(v kernels.Vec) {
-		divided := start(v)
-		d.Axpby(v, scale, divided, 0, divided)
+		start(v)
+		d.Axpby(v, scale, v, 0, v)
 	})
 }
 
 // scalingHelps reports whether the preconditioner has lately turned new changes y in the gradient
 // towards their steps s. A diagonal does harm where the Hessian is far from one.
-func (m *secant) scalingHelps(s, y kernels.Vec) bool {
+func (m *secant) scalingHelps(s, y, work kernels.Vec) bool {
 	d := m.p.Device
 	cosine := func(v kernels.Vec) float64 { return d.Dot(s, v) / d.Norm(s) / d.Norm(v) }
-	if gain := cosine(m.pre.Divide(y)) - cosine(y); numeric.Finite(gain) {
+	d.Copy(work, y)
+	m.pre.Divide(work)
+	if gain := cosine(work) - cosine(y); numeric.Finite(gain) {
 		m.merit = meritMemory*m.merit + gain
 	}
 	return m.merit > 0

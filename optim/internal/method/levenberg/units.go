@@ -41,7 +41,7 @@ type units struct {
 }
 
 func newUnits(m *model) (*units, error) {
-	u := &units{model: m, scaled: m.N <= tinyModel || !precondition.HasMatrix(m.p.Shapes())}
+	u := &units{model: m, scaled: m.N <= tinyModel || !precondition.HasMatrix(m.p.Arrays())}
 	if !u.scaled {
 		return u, m.alloc(&u.weights)
 	}
@@ -123,13 +123,10 @@ func (u *units) follow(x, diagonal kernels.Vec) {
 
 // pool gives the variables of one kind their root mean square.
 func (u *units) pool(v kernels.Vec) {
-	shapes := u.p.Shapes()
-	for _, shape := range shapes {
-		size := 1
-		for _, length := range shape {
-			size *= length
-		}
-		if own := v.Slice(0, size); size > fewElements && len(shapes) > 1 {
+	arrays := u.p.Arrays()
+	for _, a := range arrays {
+		size := a.Rows * a.Cols
+		if own := v.Slice(0, size); size > fewElements && len(arrays) > 1 {
 			u.Device.Fill(own, u.Device.Norm(own)/math.Sqrt(float64(size)))
 		}
 		v = v.Slice(size, v.Len())

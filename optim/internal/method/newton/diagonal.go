@@ -40,7 +40,6 @@ func (m *diagonal) visit(v state.Visitor) {
 	}
 }
 
-func (m *diagonal) length() int                { return m.p.N }
 func (m *diagonal) project(dst, v kernels.Vec) { m.lift(dst, v) }
 
 func (m *diagonal) lift(dst, y kernels.Vec) {

@@ -45,17 +45,17 @@ func newKrylov(m *model, metric metric) (_ solver, err error) {
 	case c.Subproblem == lanczos:
 		limit = cmp.Or(c.Iterations, 100)
 	}
-	if k.replay, err = newReplay(m, subspace.OperatorFunc(k.product), metric.length(), limit); err != nil {
+	if k.replay, err = newReplay(m, subspace.OperatorFunc(k.product), p.N, limit); err != nil {
 		return nil, err
 	}
 	if err := k.chooseInner(limit); err != nil {
 		return nil, err
 	}
-	return k, cmp.Or(p.Alloc(metric.length(), &k.g, &k.y), p.Alloc(p.N, &k.lifted, &k.image))
+	return k, p.Alloc(p.N, &k.g, &k.y, &k.lifted, &k.image)
 }
 
 func (k *krylov) chooseInner(limit int) error {
-	p, c, n := k.model.p, k.model.settings, k.metric.length()
+	p, c, n := k.model.p, k.model.settings, k.model.p.N
 	_, cubic := k.model.control.(sigma)
 	switch {
 	case c.Subproblem == lanczos:

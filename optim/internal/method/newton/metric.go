@@ -10,8 +10,6 @@ import (
 // metric is a change of variables, s = L·y. A subproblem is solved for y, so the length of a step is
 // ‖y‖, and the solver is preconditioned by L·Lᵀ.
 type metric interface {
-	// length returns that of y.
-	length() int
 	// learn adapts L to a new model at x.
 	learn(x, g kernels.Vec, cost float64) error
 	// lift sets dst to L·y, and project sets it to Lᵀ·v.
@@ -25,7 +23,6 @@ type metric interface {
 // euclidean is the papers' norm.
 type euclidean struct{ p *method.Problem }
 
-func (m euclidean) length() int                           { return m.p.N }
 func (euclidean) learn(_, _ kernels.Vec, _ float64) error { return nil }
 func (m euclidean) lift(dst, y kernels.Vec)               { m.p.Device.Copy(dst, y) }
 func (m euclidean) project(dst, v kernels.Vec)            { m.p.Device.Copy(dst, v) }
@@ -37,14 +34,13 @@ func (euclidean) visit(state.Visitor)                     {}
 type whitened struct{ *precondition.Factor }
 
 func newWhitened(p *method.Problem) (whitened, error) {
-	factor, err := precondition.NewFactor(p.Space, p.Shapes(), p.InputSquares)
+	factor, err := precondition.NewFactor(p.Space, p.Arrays(), p.InputSquares)
 	if err == nil {
 		p.Own(factor.Close)
 	}
 	return whitened{factor}, err
 }
 
-func (m whitened) length() int                       { return m.Len() }
 func (m whitened) lift(dst, y kernels.Vec)           { m.Lift(dst, y) }
 func (m whitened) project(dst, v kernels.Vec)        { m.Project(dst, v) }
 func (whitened) measure(kernels.Vec) (float64, bool) { return 0, false }

@@ -40,7 +40,7 @@ type solver interface {
 // newSolver chooses by the settings, and otherwise by the problem.
 func newSolver(m *model) (solver, error) {
 	p, c := m.p, m.settings
-	network := precondition.HasMatrix(p.Shapes()) && !m.finishing
+	network := precondition.HasMatrix(p.Arrays()) && !m.finishing
 	m.smooth = c.Subproblem == "" && !network
 	switch {
 	case c.Subproblem == dense, c.Subproblem == "" && p.N <= denseLimit && c.Iterations == 0:

@@ -37,10 +37,9 @@ func newGuided(p *method.Problem, c *method.Settings, gaussians int) (_ space, e
 	if s.random, err = method.NewSubspace(p, c, gaussians); err != nil {
 		return nil, err
 	}
-	if s.pre, err = precondition.NewNoisy(p.Space, p.Shapes(), p.InputSquares); err != nil {
+	if s.pre, err = p.Preconditioner(); err != nil {
 		return nil, err
 	}
-	p.Own(s.pre.Close)
 	return s, cmp.Or(p.Alloc(guides*p.N, &s.guides), p.Zeros(&s.last, &s.lifted, &s.image))
 }
 
@@ -70,7 +69,10 @@ func (s *guided) Linearize(projected, g, x kernels.Vec) (float64, error) {
 	}
 	d, n := s.p.Device, s.p.N
 	first, second := s.guides.Slice(0, n), s.guides.Slice(n, 2*n)
-	if !normalize(d, first, s.pre.Apply(g), 0) {
+	s.pre.Prepare(first)
+	d.Copy(first, g)
+	s.pre.Whiten(first, d.Norm(g))
+	if !normalize(d, first, first, 0) {
 		s.pre.Reset() // squares that have overflowed would never recover
 	}
 	along := d.Dot(first, s.last)

@@ -1,0 +1,55 @@
+package hvp
+
+import (
+	"github.com/curvopt/curvopt/hvp/internal/ir"
+	"github.com/curvopt/curvopt/internal/numeric"
+)
+
+// Array is what the graph shows of one parameter. The parameter is taken as a matrix, with a row for each
+// index of its first axis that is longer than 1. So a vector is one column.
+type Array struct {
+	Offset     int // in a point
+	Rows, Cols int
+	// Inputs is the side that a layer's product sums over.
+	Inputs Side
+	// Data is set if what the parameter multiplies includes values that depend on no parameter.
+	Data bool
+	// Table is set if its rows are looked up, as an embedding's are.
+	Table bool
+	// Bias is the number of the array that is added to its product, or -1.
+	Bias int
+}
+
+// Side is one of a matrix's two.
+type Side int
+
+// A parameter that is no layer's weights has no side for inputs.
+const (
+	NoSide Side = iota
+	RowSide
+	ColumnSide
+)
+
+// Arrays describes each of [Program.Params]. It does not depend on their order, but for the numbering.
+func (p *Program) Arrays() []Array {
+	arrays := make([]Array, len(p.engine.params))
+	for i, leaf := range p.engine.params {
+		arrays[i] = arrayOf(leaf.Shape, p.engine.uses[i])
+		arrays[i].Offset = p.engine.offsets[leaf]
+	}
+	return arrays
+}
+
+func arrayOf(shape []int, use ir.Use) Array {
+	a := Array{Data: use.Data, Table: use.Table, Bias: use.Bias}
+	a.Rows, a.Cols = numeric.AsMatrix(shape)
+	switch {
+	case use.Inputs == a.Cols && (use.Consecutive && a.Cols > 1 || use.Inputs != a.Rows):
+		a.Inputs = ColumnSide
+	case use.Inputs == a.Rows:
+		a.Inputs = RowSide
+	default:
+		a.Bias = -1
+	}
+	return a
+}

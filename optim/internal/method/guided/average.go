@@ -1,0 +1,58 @@
+package guided
+
+import (
+	"math"
+
+	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/internal/state"
+)
+
+const (
+	// A new iterate's weight is recency/(age + recency), so the average is mostly that of the last ninth of its age.
+	recency = 9
+	// A comparison has this weight in the running lag. The mean lags if that is over clearLag of its RMS.
+	lagWeight = 0.3
+	clearLag  = 0.6
+)
+
+// average is the weights of the iterates' running mean. The iterate takes long, noisy steps, and only the
+// method sees it. The user's nodes hold the mean, in which the noise cancels, so they are good whenever the run stops.
+type average struct {
+	age float64 // in steps; it is halved when the mean lags
+	// These are running means of the cost at the mean less that at the iterate, and of the square of that.
+	lag, square float64
+	inDoubt     bool // so the next step compares them again
+}
+
+func (a *average) visit(v state.Visitor) {
+	v.Float("age", &a.age)
+	if !v.Predates(5) {
+		v.Float("lag", &a.lag)
+		v.Float("square", &a.square)
+		v.Bool("in_doubt", &a.inDoubt)
+	}
+}
+
+// next returns the weight of one more iterate.
+func (a *average) next() float64 {
+	a.age++
+	return recency / (a.age - 1 + recency)
+}
+
+// isLong reports whether the mean is far enough from the iterate to be worth comparing.
+func (a *average) isLong() bool { return a.age >= probeEvery }
+
+// compare takes in the costs of both points on one batch. The mean is usually the better one. If it is clearly
+// worse, it is holding on to points that progress, or a moving target, has left behind.
+func (a *average) compare(atMean, atIterate float64) {
+	excess := atMean - atIterate
+	if !numeric.Finite(excess * excess) {
+		return
+	}
+	a.lag += lagWeight * (excess - a.lag)
+	a.square += lagWeight * (excess*excess - a.square)
+	if min(a.lag, excess) > clearLag*math.Sqrt(a.square) {
+		a.age, a.lag, a.square = a.age/2, 0, 0
+	}
+	a.inDoubt = excess > 0 && a.lag >= math.Sqrt(a.square)/2
+}

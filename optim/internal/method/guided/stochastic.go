@@ -1,0 +1,237 @@
+package guided
+
+import (
+	"cmp"
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/curvopt/curvopt/hvp"
+	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/internal/resident"
+	"github.com/curvopt/curvopt/internal/state"
+	"github.com/curvopt/curvopt/kernels"
+	"github.com/curvopt/curvopt/optim/internal/method"
+	"github.com/curvopt/curvopt/optim/internal/precondition"
+)
+
+// Probes are half of the run so far apart, and at most probeEvery steps.
+const probeEvery = 32
+
+// stochastic is guided's step on a cost that changes. One batch's model would lead to that batch's own minimum,
+// so no step is judged by its batch. An iterate follows the whitened gradient's momentum at the trust region's
+// rate, and the nodes get its average.
+type stochastic struct {
+	p        *method.Problem
+	settings *method.Settings
+	arrays   []hvp.Array
+	pre      *precondition.Preconditioner
+	region   trustRegion
+	average  average
+
+	steps, probedAt int
+	lastRate        float64
+	scales          []float64 // of each array's steps
+
+	iterate, momentum kernels.Vec
+}
+
+func newStochastic(p *method.Problem, c *method.Settings) (m *stochastic, err error) {
+	m = &stochastic{p: p, settings: c, arrays: p.Arrays()}
+	m.scales = slices.Repeat([]float64{1}, len(m.arrays))
+	if m.pre, err = p.Preconditioner(); err != nil {
+		return nil, err
+	}
+	return m, p.Zeros(&m.iterate, &m.momentum)
+}
+
+func (m *stochastic) Visit(v state.Visitor) {
+	m.pre.Visit(v.In("preconditioner"))
+	m.region.visit(v)
+	m.average.visit(v)
+	v.Int("steps", &m.steps)
+	v.Vec("fast", m.p.Device, m.iterate)
+	v.Vec("momentum", m.p.Device, m.momentum)
+	if !v.Predates(5) {
+		v.Int("probed_at", &m.probedAt)
+		v.Float("last_rate", &m.lastRate)
+		v.Floats("scales", m.scales)
+	}
+}
+
+// start forgets any earlier run, and begins at x.
+func (m *stochastic) start(x kernels.Vec) {
+	if m.steps > 0 {
+		m.pre.Reset()
+		m.p.Device.Fill(m.momentum, 0)
+	}
+	m.p.Device.Copy(m.iterate, x)
+	m.steps, m.probedAt, m.lastRate, m.region, m.average = 0, 0, 0, trustRegion{}, average{}
+}
+
+// evaluate sets g at the iterate, and returns the cost there. If the last step has left the cost's domain, the
+// iterate goes back to x.
+func (m *stochastic) evaluate(x, g kernels.Vec) (float64, error) {
+	p, d := m.p, m.p.Device
+	if m.steps > 0 {
+		p.TakeEdits(m.iterate, x)
+	} else {
+		d.Copy(m.iterate, x)
+	}
+	m.pre.Prepare(g)
+	m.pre.Weigh(m.iterate, g)
+	p.Ahead(func() { m.expectDots(g, m.momentum) })
+	loss, err := p.Gradient(g, m.iterate, p.Batch)
+	if !errors.Is(err, hvp.ErrNotFinite) || m.steps == 0 {
+		return loss, err
+	}
+	if loss, err = p.Gradient(g, x, p.Batch); err == nil {
+		d.Copy(m.iterate, x)
+		d.Fill(m.momentum, 0)
+		m.region.retreat(m.lastRate)
+	}
+	return loss, err
+}
+
+// Step follows evaluate, and turns g into the direction. It leaves stats.Outcome empty if there is none.
+func (m *stochastic) Step(x, g kernels.Vec, regime *method.Regime, stats *method.Stats) (err error) {
+	p, d, c := m.p, m.p.Device, m.settings
+	m.steps++
+	due := m.steps-m.probedAt >= min((m.probedAt+1)/2, probeEvery)
+	if c.Rate == 0 {
+		m.region.observeCost(stats.Loss)
+		m.region.observeGain(m.lastRate * m.dot(g, m.momentum, 1))
+	}
+	norm := stats.GradNorm
+	if c.Clips() {
+		c.ClipGradient(d, g)
+		norm = d.Norm(g)
+	}
+	m.pre.Steer(g, norm, m.momentum)
+	if due && c.Rate == 0 {
+		m.pre.Scales(m.scales, m.iterate)
+	}
+	rate, _ := m.rate()
+	m.pre.Cap(g, rate, m.scales)
+	m.expectDots(g, g)
+	if norm = math.Sqrt(m.dot(g, g, 2)); stats.GradNorm == 0 && norm == 0 && !p.Groups.Decay() || !numeric.Finite(norm) {
+		m.start(x) // squares that have overflowed would never recover
+		return nil
+	}
+	if m.average.isLong() && (due || m.average.inDoubt) {
+		atMean, err := p.TryAt(x)
+		if err != nil {
+			return err
+		}
+		m.average.compare(atMean, stats.Loss)
+	}
+	if due {
+		m.probedAt = m.steps
+	}
+	if due && c.Rate == 0 {
+		if err := m.probe(g, stats.Loss); err != nil {
+			return err
+		}
+	}
+
+	// The average already does half of the work of a decay. Several steps on one batch share the length of one.
+	rate, stats.Limit = m.rate()
+	rate *= c.Warmed(stats.Step) * math.Sqrt(c.Decayed(stats.Step)) / float64(1+regime.Repeats)
+	usual := rate * m.usualScale()
+	m.each(func(i int, group method.Group, part func(kernels.Vec) kernels.Vec) {
+		method.Move(d, part(m.iterate), group.Retained(usual), part(m.iterate), -rate*group.Factor*m.scales[i], part(g))
+	})
+	stats.Share = m.average.next()
+	m.mix(x, stats.Share)
+	stats.Outcome, stats.Control, stats.StepNorm, stats.Gain, m.lastRate = method.Accepted, usual, rate*norm, m.region.gain, rate
+	if regime.InDoubt(due) && !prescribed(p, c) {
+		stats.NewLoss, err = p.TryAt(m.iterate)
+	}
+	return err
+}
+
+func (m *stochastic) rate() (float64, method.Limit) {
+	if m.settings.Rate > 0 {
+		return m.settings.Rate, method.GivenLimit
+	}
+	return m.region.rate(m.steps, m.average.age)
+}
+
+// usualScale returns the geometric mean of all the weights' scales. It makes a rate one that compares with Adam's.
+func (m *stochastic) usualScale() float64 {
+	logs := 0.0
+	for i, a := range m.arrays {
+		logs += float64(a.Rows*a.Cols) * math.Log(m.scales[i])
+	}
+	return math.Exp(logs / float64(m.p.N))
+}
+
+// mix gives the iterate a weight in x. An element in which the two agree keeps every bit.
+func (m *stochastic) mix(x kernels.Vec, weight float64) {
+	f := numeric.NewFormula(m.p.Space)
+	mean := f.Load(x)
+	f.Store(x, f.Apply(kernels.Add, mean, f.Times(weight, f.Apply(kernels.Sub, f.Load(m.iterate), mean))))
+	f.Run()
+}
+
+// probe measures the cost along the direction. loss is the iterate's.
+func (m *stochastic) probe(direction kernels.Vec, loss float64) error {
+	const tries, shrinkage = 8, 8
+	rate, _ := m.rate()
+	for try := 0; try < tries; try, rate = try+1, rate/shrinkage {
+		first, second, err := m.expand(direction, rate, loss)
+		if err != nil {
+			return err
+		}
+		// Nothing has vouched for the first probe's rate, so that must be seen to lie well short of the minimum.
+		if second == 0 || math.Abs(second) < first/4 || m.region.probes > 0 && !math.IsNaN(second) {
+			m.region.observeProbe(rate, first, second)
+			return nil
+		}
+	}
+	m.region.observeProbe(rate, 0, 0)
+	return nil
+}
+
+// expand returns the first-order gain of a step and its second-order term, from the costs a step ahead and a step
+// behind. Unlike a product with the Gauss-Newton matrix, that needs no memory, and sees the kinks of any loss.
+func (m *stochastic) expand(direction kernels.Vec, rate, loss float64) (first, second float64, err error) {
+	move := func(by float64) {
+		m.each(func(i int, group method.Group, part func(kernels.Vec) kernels.Vec) {
+			method.Move(m.p.Device, part(m.iterate), 1, part(m.iterate), by*group.Factor*m.scales[i], part(direction))
+		})
+	}
+	move(-rate)
+	ahead, err := m.p.TryAt(m.iterate)
+	move(2 * rate)
+	behind, other := m.p.TryAt(m.iterate)
+	move(-rate)
+	if second = (ahead+behind)/2 - loss; math.Abs(second) <= m.p.Roundoff(loss) {
+		second = 0
+	}
+	return (behind - ahead) / 2, second, cmp.Or(err, other)
+}
+
+// each goes through the arrays. part returns the array's share of a vector.
+func (m *stochastic) each(visit func(i int, group method.Group, part func(kernels.Vec) kernels.Vec)) {
+	var a hvp.Array
+	part := func(v kernels.Vec) kernels.Vec { return v.Slice(a.Offset, a.Offset+a.Rows*a.Cols) }
+	for i := range m.arrays {
+		a = m.arrays[i]
+		visit(i, m.p.Groups.At(a.Offset), part)
+	}
+}
+
+// dot returns uᵀv, with each array's part times a power of the factor on its steps.
+func (m *stochastic) dot(u, v kernels.Vec, power float64) (sum float64) {
+	m.each(func(i int, group method.Group, part func(kernels.Vec) kernels.Vec) {
+		sum += math.Pow(group.Factor*m.scales[i], power) * m.p.Device.Dot(part(u), part(v))
+	})
+	return sum
+}
+
+func (m *stochastic) expectDots(u, v kernels.Vec) {
+	m.each(func(_ int, _ method.Group, part func(kernels.Vec) kernels.Vec) {
+		resident.ExpectDot(m.p.Device, part(u), part(v))
+	})
+}

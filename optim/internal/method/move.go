@@ -1,0 +1,61 @@
+package method
+
+import (
+	"slices"
+
+	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/kernels"
+)
+
+// Group is some consecutive elements of a point, and the options that the user gave them.
+type Group struct {
+	From, To    int
+	Factor      float64 // on their steps
+	WeightDecay float64
+}
+
+// Move sets dst to keep·x + t·step. Every method moves a point, or a part of one, through this.
+func Move(d kernels.Device, dst kernels.Vec, keep float64, x kernels.Vec, t float64, step kernels.Vec) {
+	d.Axpby(dst, t, step, keep, x)
+}
+
+// Descend moves some of the group's elements against a direction, at a learning rate and with weight decay.
+func (g Group) Descend(d kernels.Device, x kernels.Vec, rate float64, direction kernels.Vec) {
+	Move(d, x, g.Retained(rate), x, -g.Factor*rate, direction)
+}
+
+// Retained returns how much of a weight its decay leaves at a learning rate.
+func (g Group) Retained(rate float64) float64 { return max(0, 1-g.Factor*rate*g.WeightDecay) }
+
+// Groups divides a whole point, in order.
+type Groups []Group
+
+// Descend is that of each group.
+func (all Groups) Descend(d kernels.Device, x kernels.Vec, rate float64, direction kernels.Vec) {
+	for _, g := range all {
+		g.Descend(d, x.Slice(g.From, g.To), rate, direction.Slice(g.From, g.To))
+	}
+}
+
+// At returns the group of an element.
+func (all Groups) At(offset int) Group {
+	i, _ := slices.BinarySearchFunc(all, offset+1, func(g Group, end int) int { return g.To - end })
+	return all[i]
+}
+
+// Decay reports whether any group has weight decay.
+func (all Groups) Decay() bool {
+	return slices.ContainsFunc(all, func(g Group) bool { return g.WeightDecay > 0 })
+}
+
+// TakeEdits gives dst those elements of x that the user has changed since the last step.
+func (p *Problem) TakeEdits(dst, x kernels.Vec) {
+	f := numeric.NewFormula(p.Space)
+	now, left := f.Load(x), f.Load(p.Past.Left)
+	same := f.Apply(kernels.Equal, now, left)
+	if e := p.objective.StorageError(); e > 0 {
+		same = f.Apply(kernels.LessEq, f.Apply(kernels.Abs, f.Apply(kernels.Sub, now, left)), f.Times(e, f.Apply(kernels.Abs, left)))
+	}
+	f.Store(dst, f.Apply(kernels.Add, f.Apply(kernels.Gate, same, f.Load(dst)), f.Apply(kernels.Gate, f.Apply(kernels.Sub, f.Const(1), same), now)))
+	f.Run()
+}

@@ -1,0 +1,49 @@
+package precondition
+
+import (
+	"math"
+
+	"github.com/curvopt/curvopt/hvp"
+	"github.com/curvopt/curvopt/internal/resident"
+	"github.com/curvopt/curvopt/kernels"
+)
+
+const (
+	// plainScale is that of an array that no product sums over, such as a table or a norm's gain.
+	plainScale = 0.2
+	// A scale is at least this part of the array's RMS, so that weights that must be large get there by compounding.
+	relativeScale = 0.3
+)
+
+// Scales sets, for each array, the size of a change in its elements that changes its layer's outputs by about 1.
+// That is 1 over the length of the layer's input, in which an element that is computed counts as 1. x has the weights.
+func (p *Preconditioner) Scales(scales []float64, x kernels.Vec) {
+	d, magnified := p.space.Device, make([]bool, len(p.arrays))
+	weights := func(a hvp.Array) kernels.Vec { return x.Slice(a.Offset, a.Offset+a.Rows*a.Cols) }
+	for i, a := range p.arrays {
+		resident.ExpectNorms(d, weights(a))
+		switch scales[i] = plainScale; a.Inputs {
+		case hvp.RowSide:
+			scales[i] = 1 / math.Sqrt(float64(a.Rows))
+		case hvp.ColumnSide:
+			scales[i] = 1 / math.Sqrt(float64(a.Cols))
+		case hvp.NoSide:
+		}
+	}
+	for u := range p.allUnits {
+		if u.total > 0 {
+			scales[u.array] = 1 / math.Sqrt(u.total+u.bias)
+		}
+		magnified[u.array] = u.uneven // its weights are then large only because their inputs are small
+	}
+	for i, a := range p.arrays {
+		if a.Bias >= 0 {
+			scales[a.Bias] = scales[i]
+		}
+	}
+	for i, a := range p.arrays {
+		if rms := d.Norm(weights(a)) / math.Sqrt(float64(a.Rows*a.Cols)); !magnified[i] {
+			scales[i] = max(scales[i], relativeScale*rms)
+		}
+	}
+}

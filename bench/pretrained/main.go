@@ -1,11 +1,12 @@
 // Command pretrained races an adam step and a Hessian-vector product on pretrained models against each of
-// PyTorch's forms. Every contestant is a process, so that its peak memory is its own, and they take turns.
+// PyTorch's forms, and guided's steps against adam's. Every contestant is a process, so that its peak memory is its own, and they take turns.
 // It needs Linux, and is run from the project's root.
 package main
 
 import (
 	"bufio"
 	"cmp"
+	"context"
 	"encoding/json"
 	"flag"
 	"fmt"
@@ -19,6 +20,8 @@ import (
 	"strings"
 
 	"gonum.org/v1/gonum/stat"
+
+	"github.com/curvopt/curvopt/internal/hub"
 )
 
 const script = "bench/peers/torch_pretrained.py"
@@ -28,6 +31,7 @@ var (
 	only    = flag.String("only", "", "a regular expression for the races to run, such as 'adam MiniLM.*1 thread'")
 	forms   = flag.String("forms", "", "a regular expression for PyTorch's forms")
 	rounds  = flag.Int("rounds", 7, "the timed runs of each contestant")
+	steps   = flag.Int("steps", 60, "the steps of a run of guided")
 	dropout = flag.Bool("dropout", false, "turn the transformers' dropout on")
 	profile = flag.String("cpuprofile", "", "a file for our contestant's profile")
 	worker  = flag.String("worker", "", "be our contestant for this job")
@@ -72,7 +76,7 @@ func main() {
 		serve(j)
 		return
 	}
-	for _, work := range []string{"adam", "product"} {
+	for _, work := range []string{"adam", "product", "guided"} {
 		var ratios []float64
 		for _, j := range batches {
 			for threads := 1; threads <= 2; threads++ {
@@ -90,8 +94,29 @@ func main() {
 	}
 }
 
+// raceAdam returns adam's time over guided's, for a run from its first step on.
+func raceAdam(j job) float64 {
+	j.Folder = must(hub.Folder(context.Background(), j.Model, os.Stderr))
+	guided := start(j, "guided", os.Args[0], "-cpuprofile", *profile, "-worker")
+	j.Work = "adam"
+	adam := start(j, "adam", os.Args[0], "-worker")
+	for range *steps {
+		guided.takeTurn()
+		adam.takeTurn()
+	}
+	for _, c := range []*contestant{guided, adam} {
+		peak := c.stop()
+		check(c.failure)
+		fmt.Printf("  %-24s %6.0f ms %6d MiB, and %.0f ms in the second half\n", c.form, 1e3*stat.Mean(c.seconds, nil), peak>>20, 1e3*stat.Mean(c.seconds[*steps/2:], nil))
+	}
+	return stat.Mean(adam.seconds, nil) / stat.Mean(guided.seconds, nil)
+}
+
 // race returns the time of PyTorch's best form over ours.
 func race(j job) float64 {
+	if j.Work == "guided" {
+		return raceAdam(j)
+	}
 	j.Folder = strings.TrimSpace(string(must(exec.Command(*python, script, j.Model).Output())))
 	all := []*contestant{start(j, "curvopt", os.Args[0], "-cpuprofile", *profile, "-worker")}
 	theirs := []string{"eager", "compiled"}

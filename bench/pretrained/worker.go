@@ -48,8 +48,12 @@ func prepare(j job) func() {
 		build = images
 	}
 	m := build(j)
-	if j.Work == "adam" {
-		solver := must(optim.New("adam", m.cost, optim.WithLearningRate(2e-5), optim.WithWeightDecay(0.01)))
+	if j.Work != "product" {
+		opts := []optim.Option{optim.WithWeightDecay(0.01)}
+		if j.Work == "adam" {
+			opts = append(opts, optim.WithLearningRate(2e-5))
+		}
+		solver := must(optim.New(j.Work, m.cost, opts...))
 		return func() {
 			m.draw()
 			check(solver.Step(G.NodesToValueGrads(m.weights)))

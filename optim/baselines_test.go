@@ -111,7 +111,7 @@ func TestTheStochasticFinderSamplesRows(t *testing.T) {
 		clear(p.Value().Data().([]float64))
 	}
 	first := steps(t, solver(t, "sncgd", g, batch(g)), g.Params, 1)[0]
-	if first.NewLoss > first.Loss/2 || first.Propagations != int64(rows*(3+first.Values)+100*2*rows/100) {
+	if !(first.NewLoss <= first.Loss/2) || first.Propagations != int64(rows*(3+first.Values)+100*2*rows/100) {
 		t.Errorf("%+v", first)
 	}
 }

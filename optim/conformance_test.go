@@ -25,7 +25,7 @@ func TestTrainsANetwork(t *testing.T) {
 		for _, dtype := range []tensor.Dtype{f32, f64} {
 			for _, hidden := range []int{size(t, name, 5, 2), size(t, name, 30, 3)} {
 				g := network(64, hidden, dtype)
-				if r := minimize(t, name, graph(g), optim.WithTargetLoss(0.02)); r.Stop != optim.StopTargetLoss || r.Loss > 0.02 {
+				if r := minimize(t, name, graph(g), optim.WithTargetLoss(0.02)); r.Stop != optim.StopTargetLoss || !(r.Loss <= 0.02) {
 					t.Errorf("%v, %d hidden units: %+v", dtype, hidden, r)
 				}
 			}
@@ -205,7 +205,7 @@ func TestLeavesASaddleIfItPromisesTo(t *testing.T) {
 	eachMethod(t, "", func(t *testing.T, name string) {
 		for _, dtype := range []tensor.Dtype{f32, f64} {
 			if !describe(name).LeavesSaddles() {
-				if r := minimize(t, name, graph(saddle(2, 0, dtype)), optim.WithMaxSteps(20)); r.Loss > 0 {
+				if r := minimize(t, name, graph(saddle(2, 0, dtype)), optim.WithMaxSteps(20)); !(r.Loss <= 0) {
 					t.Errorf("%v: %+v", dtype, r)
 				}
 				continue
@@ -213,7 +213,7 @@ func TestLeavesASaddleIfItPromisesTo(t *testing.T) {
 			for _, n := range []int{2, size(t, name, 300, 12)} {
 				for _, others := range []float64{0, 1} { // on it, or on its stable manifold
 					r := minimize(t, name, graph(saddle(n, others, dtype)), optim.WithMaxSteps(1500))
-					if r.Loss > -0.2499 || r.Stop != optim.StopConverged && name != "psgd" {
+					if !(r.Loss <= -0.2499) || r.Stop != optim.StopConverged && name != "psgd" {
 						t.Errorf("%v, n = %d, from %v: %+v", dtype, n, others, r)
 					}
 				}

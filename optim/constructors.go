@@ -16,7 +16,7 @@ import (
 // matrix. Where that stalls, it turns to Lanczos directions of the Hessian.
 //
 // It notices by itself when the cost changes between steps, as on mini-batches. It then
-// chooses a rate from the loss, the curvature and the size of the weights, and leaves an
+// chooses a rate from each layer's size, the curvature and the progress on new batches, and leaves an
 // average of its points in the nodes, so they are good whenever the loop stops. [WithDecay]
 // gains a little more if you know how long the run is. On a cost that stays the same, that
 // option has no effect.
@@ -75,7 +75,7 @@ const (
 //
 // It has guided's preconditioner and needs no learning rate. It cannot see the loss or its
 // curvature, so it is slower than guided, and [Stats] has no loss. It takes [WithDecay],
-// [WithWeightDecay], [WithClip], [WithClipNorm] and [WithDevice].
+// [WithWeightDecay], [WithClip], [WithClipNorm], [WithGroup] and [WithDevice].
 func NewFromGradients(opts ...Option) (s *Solver, err error) {
 	defer wrap(&err)
 	c, err := configure("NewFromGradients", slices.Concat(trainingOptions, []string{"WithDevice", "WithSeed", "WithWarnings"}), opts)

@@ -29,7 +29,7 @@ func TestEveryMethodStaysBoundedOnSmallBatches(t *testing.T) {
 	})
 }
 
-func TestTheLeashLetsAgreeingBatchesGoFar(t *testing.T) {
+func TestTheBoundLetsAgreeingBatchesGoFar(t *testing.T) {
 	onCPUOnly(t)
 	for _, name := range []string{"tr", "arc", "lbfgs"} {
 		truth := []float64{3000, -2000, 500, 1000}
@@ -160,7 +160,7 @@ func TestADeepMinimumIsNotUnbounded(t *testing.T) {
 	onCPUOnly(t)
 	for _, name := range []string{"guided", "tr", "lbfgs"} {
 		g := graphtest.Parse("d = sub w c; p = mul d w; cost = sum p", vector("w", 0, 0), vector("c", 2e12, 4e12)).Build(f64)
-		if r := minimize(t, name, graph(g)); r.Stop != optim.StopConverged || r.Loss > -4.999e24 {
+		if r := minimize(t, name, graph(g)); r.Stop != optim.StopConverged || !(r.Loss <= -4.999e24) {
 			t.Errorf("%s: %+v", name, r)
 		}
 	}

@@ -5,6 +5,8 @@ import (
 	"math/rand/v2"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/curvopt/curvopt/internal/graphtest"
 	"github.com/curvopt/curvopt/optim"
 )
@@ -110,5 +112,41 @@ func TestGuidedResumesItsSecantAndLeavesItForMiniBatches(t *testing.T) {
 	expect(t, "weights", graphtest.Weights(twin.Params...), graphtest.Weights(g.Params...), 0)
 	if last := miniBatches(t, s, g, 10, 30); !(last.Loss < 1.01) {
 		t.Errorf("%+v", last)
+	}
+}
+
+func TestStatsShowWhatGuidedDecided(t *testing.T) {
+	s := classifier(16, 8)
+	guided := solver(t, "guided", s.Graph)
+	s.train(t, guided, 30, 1)
+	if got := guided.Stats(); got.Kind != optim.StochasticStep || got.Limit == "" || !(got.Gain > 0) || got.AverageWeight != 9.0/38 {
+		t.Errorf("on mini-batches: %+v", got)
+	}
+	g := network(40, 3, f64)
+	if got := steps(t, solver(t, "guided", g), g.Params, 2); got[0].Kind != optim.StochasticStep || got[1].Kind != optim.SubspaceStep || got[1].Limit != "" {
+		t.Errorf("on one batch: %+v", got)
+	}
+	given := solver(t, "guided", g, optim.WithLearningRate(0.02), optim.WithWarmUp(4))
+	for i, got := range steps(t, given, g.Params, 50) {
+		if got.Limit != optim.GivenLimit || got.Control != 0.02*min(1, float64(i+1)/4) || got.Values > 1 {
+			t.Fatalf("at a given rate: %+v", got)
+		}
+	}
+}
+
+// The labels are the model's own outputs with noise, so its first weights are the best there are.
+func TestGuidedLeavesATrainedModelAlone(t *testing.T) {
+	onCPUOnly(t)
+	const width, rows = 200, 8
+	for seed := range uint64(3) {
+		rng := rand.New(rand.NewPCG(seed, 14))
+		truth := graphtest.Normal(rng, "", width).Values
+		s := regression(rows, truth, 1)
+		s.rng = rng
+		copy(elementsOf(s.Graph, "w"), truth)
+		s.train(t, solver(t, "guided", s.Graph), 100, 1)
+		if harm := math.Pow(floats.Distance(s.weights(), truth, 2), 2); !(harm < 0.05) {
+			t.Errorf("seed %d: the loss has risen from 1 by %v", seed, harm)
+		}
 	}
 }

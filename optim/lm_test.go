@@ -64,7 +64,7 @@ func TestLMSolvesRidgeRegressionInEveryRegime(t *testing.T) {
 				continue
 			}
 			g, want := ridge(t, c.rows, c.features, penalty)
-			// No step may be the referee's, which would hide a fault.
+			// No step may be the verifier's, which would hide a fault.
 			all := steps(t, solver(t, "lm", g, optim.WithMemory(c.memory), optim.WithInnerTolerance(1e-9)), g.Params, 5+c.rows/500)
 			if slices.ContainsFunc(all, func(s optim.Stats) bool { return !(math.Abs(s.Ratio-1) < 0.35) }) {
 				t.Errorf("%s: %+v", c.name, all)

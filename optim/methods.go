@@ -74,7 +74,7 @@ func (e *entry) begin(ctx context.Context, problem Problem, c *config) (*run.Run
 		return nil, fmt.Errorf("a step of %s takes n² work, so %d parameters are over its limit of %d", e.name, n, e.limit)
 	}
 	hasRate := slices.Contains(e.options, "WithDecay")
-	plan := run.Plan{Start: e.start, Settings: &c.Settings, Leashed: !hasRate, Groups: c.groupOf, Volatile: c.volatile}
+	plan := run.Plan{Start: e.start, Settings: &c.Settings, Bounded: !hasRate, Groups: c.groupOf, Volatile: c.volatile}
 	if !e.endless {
 		plan.Powers = &method.Powers{Newton: e.newton, LeavesSaddles: e.leavesSaddles}
 	}

@@ -169,7 +169,8 @@ func WithFixedRadius() Option {
 }
 
 // WithLearningRate sets the learning rate. The default is 0.001 for Adam and
-// 0.01 for SGD.
+// 0.01 for SGD. Guided takes it in place of its own rule, for all its arrays and on any cost. Its
+// direction's elements are about as large as Adam's, so try the same rates.
 func WithLearningRate(rate float64) Option {
 	return positive("WithLearningRate", rate, func(c *config) { c.Rate = rate })
 }
@@ -201,7 +202,7 @@ func WithDecay(steps int) Option {
 
 // WithWeightDecay multiplies every parameter by 1 - rate·lambda at each step, as in
 // "Decoupled Weight Decay Regularization". The rate is the learning rate, or the one that
-// the method chose. The cost and its gradient have no part in it, so there is no minimum
+// the method chose, as Stats.Control has it. The cost and its gradient have no part in it, so there is no minimum
 // to converge to, and guided takes the steps that it takes on mini-batches.
 func WithWeightDecay(lambda float64) Option {
 	return option("WithWeightDecay", notNegative(lambda), "a finite number from 0 up", lambda, func(c *config) { c.WeightDecay = lambda })

@@ -37,6 +37,9 @@ func (g Graph) objective(c *config) (objective.Objective, error) {
 		graph = objective.NewGraph(program, g.Cost, c.batch)
 	}
 	same := fmt.Sprintln(c.method, c.Seed, c.Decay, c.WarmUp, c.Rate, c.Momentum, c.Beta2, c.WeightDecay, c.Clip, c.ClipNorm)
+	for _, n := range canonical(g.Params) {
+		same += fmt.Sprint(c.groupOf(n))
+	}
 	return objective.NewShared(graph, err, c.ranks, same)
 }
 

@@ -27,7 +27,7 @@ func TestNoMethodNeedsToKnowTheCostsScale(t *testing.T) {
 				g := graphtest.Parse("s = square w; a = matmul s k; q = matmul s s; h = const 0.5; b = mul q h; c = add a b; d = mul c h; e = mul d m; cost = add e o",
 					vector("w", c.start, c.start, c.start, c.start), vector("k", c.up, c.down, c.up, c.up), scalar("m", c.m), scalar("o", c.o)).Build(dtype)
 				target := c.o - 0.99*c.m*c.down*c.down/4
-				if r := minimize(t, name, graph(g), optim.WithMaxSteps(3000), optim.WithTargetLoss(target)); r.Loss > target {
+				if r := minimize(t, name, graph(g), optim.WithMaxSteps(3000), optim.WithTargetLoss(target)); !(r.Loss <= target) {
 					t.Errorf("%+v in %v: %+v", c, dtype, r)
 				}
 			}

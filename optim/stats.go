@@ -39,7 +39,7 @@ type Stats struct {
 	Ratio    float64 // ρ: the actual decrease over the predicted one
 	// Control is what set the step's length: the radius for TR, σ for ARC and SCR,
 	// the multiple η of the direction after a line search, or the learning rate. For
-	// guided it is the radius, or on mini-batches the rate that it chose.
+	// guided it is the radius, or on mini-batches the rate that it chose for a usual weight.
 	Control float64
 
 	Products int // with the Hessian, in this step

@@ -41,10 +41,10 @@ func TestAGradientThatHasFallenIsNoEvidence(t *testing.T) {
 			Value:    func(x []float64) float64 { return math.Cosh(x[0]) },
 			Gradient: func(g, x []float64) { g[0] = math.Sinh(x[0]) - 3 },
 		}
-		if r := minimize(t, name, wrong, optim.WithMaxSteps(500)); r.Stop == optim.StopConverged && r.Loss > 1+1e-9 && math.Abs(math.Sinh(r.X[0])-3) > 1e-5 {
+		if r := minimize(t, name, wrong, optim.WithMaxSteps(500)); r.Stop == optim.StopConverged && !(r.Loss <= 1+1e-9) && math.Abs(math.Sinh(r.X[0])-3) > 1e-5 {
 			t.Errorf("with a wrong gradient: %+v", r)
 		}
-		if r := minimize(t, name, kinked(1e9), optim.WithMaxSteps(500)); r.Stop == optim.StopConverged && r.Loss > -0.25+1e-6 {
+		if r := minimize(t, name, kinked(1e9), optim.WithMaxSteps(500)); r.Stop == optim.StopConverged && !(r.Loss <= -0.25+1e-6) {
 			t.Errorf("at a kink: %+v", r)
 		}
 	})
@@ -55,7 +55,7 @@ func TestAKinkAfterAFarStartIsNoMinimum(t *testing.T) {
 	onCPUOnly(t)
 	rng := rand.New(rand.NewPCG(1, 1))
 	for range 100 {
-		if r := minimize(t, "tr", kinked(math.Pow(10, 10*rng.Float64())), optim.WithMaxSteps(500)); r.Stop == optim.StopConverged && r.Loss > -0.25+1e-6 {
+		if r := minimize(t, "tr", kinked(math.Pow(10, 10*rng.Float64())), optim.WithMaxSteps(500)); r.Stop == optim.StopConverged && !(r.Loss <= -0.25+1e-6) {
 			t.Errorf("%+v", r)
 		}
 	}
@@ -73,7 +73,7 @@ func TestAVariableThatWasOnceLargeExcusesNoOther(t *testing.T) {
 			check(t, G.Let(g.Params[i], w))
 		}
 		for _, step := range steps(t, s, g.Params, 100) {
-			if step.Outcome == optim.Converged && step.Loss > 1 {
+			if step.Outcome == optim.Converged && !(step.Loss <= 1) {
 				t.Fatalf("%s: %+v", name, step)
 			}
 		}
@@ -93,12 +93,12 @@ func TestARunStopsAtASingularMinimum(t *testing.T) {
 				Value:    func(x []float64) float64 { return f.Func(shifted(x)) },
 				Gradient: func(g, x []float64) { f.Grad(g, shifted(x)) },
 			}, optim.WithCallback(func(s optim.Stats) error {
-				if s.NewLoss > 1e-25 {
+				if !(s.NewLoss <= 1e-25) {
 					arrived = s.Step
 				}
 				return nil
 			}))
-			if r.Stop != optim.StopConverged || r.Loss > 1e-16 || r.Steps > 2*arrived+100 {
+			if r.Stop != optim.StopConverged || !(r.Loss <= 1e-16) || r.Steps > 2*arrived+100 {
 				t.Errorf("%s, with the minimum at %v: %+v, after arriving at step %d", name, shift, r, arrived)
 			}
 		}

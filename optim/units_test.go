@@ -63,7 +63,7 @@ func eachInUnits(t *testing.T, sizes []int, test func(what string, g *graphtest.
 func TestTRAndARCReachTheMinimumInAnyUnits(t *testing.T) {
 	for _, name := range []string{"tr", "arc"} {
 		eachInUnits(t, []int{2, 9, 100, 101, 500, 2000}, func(what string, g *graphtest.Graph, enough float64) {
-			if r := minimize(t, name, graph(g), optim.WithMaxSteps(200)); r.Stop != optim.StopConverged || r.Loss > enough {
+			if r := minimize(t, name, graph(g), optim.WithMaxSteps(200)); r.Stop != optim.StopConverged || !(r.Loss <= enough) {
 				t.Errorf("%s on %s: %+v", name, what, r)
 			}
 		})
@@ -82,7 +82,7 @@ func TestNoMethodClaimsAMinimumThatItHasNotReached(t *testing.T) {
 		eachInUnits(t, sizes, func(what string, g *graphtest.Graph, enough float64) {
 			// A blind jump may overflow the cost, which is an error and no claim.
 			r, _ := optim.Minimize(t.Context(), name, graph(g), optim.WithMaxSteps(60))
-			if r.Stop == optim.StopConverged && r.Loss > enough {
+			if r.Stop == optim.StopConverged && !(r.Loss <= enough) {
 				t.Errorf("%s: %+v", what, r)
 			}
 		})

@@ -18,7 +18,7 @@ import (
 // The paper takes 1,000 rows and 10,000 features of each set.
 const paperRows, paperFeatures = 1000, 10_000
 
-var rivals = []string{"rshtr", "hsodm", "rsrn", "rsgd", "gd"}
+var baselines = []string{"rshtr", "hsodm", "rsrn", "rsgd", "gd"}
 
 // track is one of the paper's problems.
 type track struct {
@@ -35,7 +35,7 @@ func subspaces(l *lab) error {
 		return err
 	}
 	var rows [2][]chart.Panel
-	l.say("median of the mean loss after %v\t%s", l.budget, strings.Join(rivals, "\t"))
+	l.say("median of the mean loss after %v\t%s", l.budget, strings.Join(baselines, "\t"))
 	for _, t := range []track{
 		{model: "rosenbrock", dtype: tensor.Float64},
 		{model: "logistic", kind: "libsvm", file: "reuters", dtype: tensor.Float32, summed: true},
@@ -72,7 +72,7 @@ func subspaces(l *lab) error {
 func (l *lab) raceAll(t track, published bool) (chart.Panel, error) {
 	title := strings.TrimSpace(t.model+" "+t.file) + setUp(published)
 	panel, line := chart.Panel{Title: title, X: "seconds", Y: "loss", LogX: true, LogY: true}, title
-	for _, method := range rivals {
+	for _, method := range baselines {
 		series := chart.Series{Name: method}
 		var last, ends []float64
 		for seed := range l.seeds {

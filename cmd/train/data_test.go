@@ -116,7 +116,7 @@ func TestEveryKindOfModelTrains(t *testing.T) {
 		{"--model saddle-exponential --optimizer cmp-pngd --target-loss -0.99", 2, -0.99},
 		{"--model saddle-highdim", 1000, -0.9999},
 	} {
-		if o := succeed(t, c.args); o.Parameters != c.parameters || *o.TrainLoss > c.loss || o.TestAccuracy != nil {
+		if o := succeed(t, c.args); o.Parameters != c.parameters || !(*o.TrainLoss <= c.loss) || o.TestAccuracy != nil {
 			t.Errorf("%s: loss %v in %+v", c.args, *o.TrainLoss, o.Summary)
 		}
 	}
@@ -198,7 +198,7 @@ func TestAugmentingMirrorsNoDigits(t *testing.T) {
 	dir := filepath.Dir(file(t, "train-images-idx3-ubyte", string(images)))
 	check(t, os.WriteFile(filepath.Join(dir, "train-labels-idx1-ubyte"), labels, 0o600))
 	args := "--model softmax --augment --optimizer adam --lr 0.02 --epochs 60 --data " + dir
-	if digits, clothes := succeed(t, args), succeed(t, args+" --dataset fashion-mnist"); *digits.TrainLoss > 0.05 || *clothes.TrainLoss < 0.4 {
+	if digits, clothes := succeed(t, args), succeed(t, args+" --dataset fashion-mnist"); !(*digits.TrainLoss <= 0.05) || *clothes.TrainLoss < 0.4 {
 		t.Errorf("the losses are %v on digits and %v on clothes", *digits.TrainLoss, *clothes.TrainLoss)
 	}
 }

@@ -113,7 +113,7 @@ func onCPUOnly(t *testing.T) {
 
 func TestALastBatchOfOneRowDoesNotThrowGuided(t *testing.T) {
 	onCPUOnly(t)
-	if o := succeed(t, "--train-size 1000 --batch 999 --epochs 20"); *o.TrainLoss > 0.05 {
+	if o := succeed(t, "--train-size 1000 --batch 999 --epochs 20"); !(*o.TrainLoss <= 0.05) {
 		t.Errorf("loss %v", *o.TrainLoss)
 	}
 }
@@ -132,7 +132,7 @@ func TestDefaultRunLearnsTheSample(t *testing.T) {
 func TestRSHTROnThePapersNetwork(t *testing.T) {
 	onCPUOnly(t)
 	o := succeed(t, "--optimizer rshtr --model deep16 --train-size 1000 --batch 0 --steps 60 --target-loss 1.8")
-	if o.Parameters != 123_818 || o.Stop != optim.StopTargetLoss || *o.TrainLoss > 1.8 {
+	if o.Parameters != 123_818 || o.Stop != optim.StopTargetLoss || !(*o.TrainLoss <= 1.8) {
 		t.Errorf("loss %v in %+v", *o.TrainLoss, o.Summary)
 	}
 }
@@ -142,7 +142,7 @@ func TestSecondOrderMethodsTrainANetworkAtTheirDefaults(t *testing.T) {
 	const task = "--hidden 64 --epochs 6 --optimizer "
 	adam := succeed(t, task+"adam")
 	for _, name := range []string{"tr", "arc", "rshtr --subspace guided"} {
-		if o := succeed(t, task+name); *o.TrainLoss > *adam.TrainLoss || *o.TestAccuracy < *adam.TestAccuracy-0.01 {
+		if o := succeed(t, task+name); !(*o.TrainLoss <= *adam.TrainLoss) || *o.TestAccuracy < *adam.TestAccuracy-0.01 {
 			t.Errorf("%s has the loss %v and the accuracy %v, and Adam %v and %v", name, *o.TrainLoss, *o.TestAccuracy, *adam.TrainLoss, *adam.TestAccuracy)
 		}
 	}
@@ -198,7 +198,7 @@ func TestStopsAtTheFirstLimit(t *testing.T) {
 			t.Errorf("%s: %s after %d steps", args, o.Stop, o.Steps)
 		}
 	}
-	if o := succeed(t, "--optimizer adam --train-size 500 --batch 50 --target-loss 0.1"); *o.TrainLoss > 0.1 {
+	if o := succeed(t, "--optimizer adam --train-size 500 --batch 50 --target-loss 0.1"); !(*o.TrainLoss <= 0.1) {
 		t.Errorf("stopped at loss %v", *o.TrainLoss)
 	}
 }
@@ -239,7 +239,7 @@ func TestBadCommandLinesNameTheCause(t *testing.T) {
 		"--weight-decay -1":                 "--weight-decay needs a finite",
 		"--optimizer adam --lr NaN":         "--lr needs a positive",
 		"--optimizer adam --beta2 1":        "--beta2 needs a number",
-		"--warm-up 10":                      "--warm-up is for adam, sgd",
+		"--optimizer tr --warm-up 10":       "--warm-up is for guided, adam, sgd",
 		"--optimizer sgd --gauss-newton":    "sgd has no curvature",
 		"--batch -1":                        "--batch needs",
 		"--steps 0":                         "--steps needs",

@@ -45,7 +45,7 @@ func parse(args []string) (o options, err error) {
 	f.IntVar(&o.length, "length", 128, "the most tokens that are kept of a text")
 	f.Float64Var(&o.holdOut, "holdout", 0.1, "the `part` of each class that is scored, and not trained on")
 	f.StringVar(&o.optimizer, "optimizer", "adam", "the `name` of one of curvopt's methods")
-	f.Float64Var(&o.rate, "rate", 0, fmt.Sprintf("the learning rate of adam or sgd (default for adam: %g, or %g with --lora)", fullRate, loraRate))
+	f.Float64Var(&o.rate, "rate", 0, fmt.Sprintf("a learning rate, which guided does not need (default for adam: %g, or %g with --lora)", fullRate, loraRate))
 	f.Uint64Var(&o.seed, "seed", 1, "decides the held-out rows, the batches, the new weights and dropout")
 	f.Func("try", "a `text` to classify at the end; may be repeated", func(text string) error {
 		o.tries = append(o.tries, text)

@@ -131,7 +131,7 @@ func TestMistakesAreRefusedBeforeTraining(t *testing.T) {
 		"--holdout":        {"--holdout", "1"},
 		"--batch":          {"--batch", "0"},
 		"nonsense":         {"--optimizer", "nonsense"},
-		"WithLearningRate": {"--optimizer", "guided", "--rate", "1"},
+		"WithLearningRate": {"--optimizer", "tr", "--rate", "1"},
 		"no flag":          {"stray"},
 	} {
 		log, err := finetune(t, append([]string{"--data", file, "--model", model}, args...)...)

@@ -42,7 +42,7 @@ func parse(args []string) (o options, err error) {
 	f.IntVar(&o.batch, "batch", 4, "windows of text in a step")
 	f.IntVar(&o.length, "length", 128, "tokens in a window")
 	f.StringVar(&o.optimizer, "optimizer", "adam", "the `name` of one of curvopt's methods")
-	f.Float64Var(&o.rate, "rate", 0, fmt.Sprintf("the learning rate of adam or sgd (default for adam: %g, or %g with --layers)", tuningRate, scratchRate))
+	f.Float64Var(&o.rate, "rate", 0, fmt.Sprintf("a learning rate, which guided does not need (default for adam: %g, or %g with --layers)", tuningRate, scratchRate))
 	f.StringVar(&o.prompt, "prompt", "", "the `text` that the sample starts with")
 	f.IntVar(&o.count, "count", 60, "the most tokens to sample")
 	f.Float64Var(&o.temperature, "temperature", 0.8, "0 always takes the likeliest token, and 1 follows the model's probabilities")

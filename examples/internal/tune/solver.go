@@ -21,7 +21,7 @@ type Plan struct {
 // and decays to the last. The batch is the inputs whose first axis runs over the rows.
 func (p Plan) Solver(cost *G.Node, batch ...*G.Node) (*optim.Solver, error) {
 	opts := []optim.Option{optim.WithSeed(p.Seed), optim.WithBatch(batch...)}
-	if p.takes("WithWarmUp") {
+	if p.takes("WithWarmUp") && (p.Optimizer != "guided" || p.Rate != 0) { // whose own rate has a warm-up
 		opts = append(opts, optim.WithWarmUp(max(1, p.Steps/10)), optim.WithClipNorm(1))
 	}
 	if p.takes("WithDecay") {

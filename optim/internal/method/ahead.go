@@ -23,16 +23,5 @@ func (p *Problem) Ahead(f func()) {
 	}
 }
 
-// Drafts makes zero vectors that live as long as p.
-func (p *Problem) Drafts(drafts ...*resident.Draft) error {
-	for _, v := range drafts {
-		if err := v.Alloc(p.Space); err != nil {
-			return err
-		}
-		p.Own(func() { v.Free(p.Device) })
-	}
-	return nil
-}
-
 // ExpectNorms announces norms that will be asked for after the next wait; see [resident.Queue].
 func (p *Problem) ExpectNorms(vecs ...kernels.Vec) { resident.ExpectNorms(p.Device, vecs...) }

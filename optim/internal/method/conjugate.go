@@ -18,10 +18,10 @@ type Conjugate struct {
 	norm, squares     float64
 }
 
-// NewConjugate returns a solver for vectors of length n that lives as long as p.
-func NewConjugate(p *Problem, n int) (*Conjugate, error) {
-	c := &Conjugate{d: p.Device}
-	return c, p.Alloc(n, &c.residual, &c.product, &c.Direction)
+// NewConjugate returns a solver for vectors of length n that lives as long as the arena.
+func NewConjugate(a *Arena, n int) (*Conjugate, error) {
+	c := &Conjugate{d: a.Device}
+	return c, a.Alloc(n, &c.residual, &c.product, &c.Direction)
 }
 
 // Begin starts from s = 0.

@@ -21,7 +21,7 @@ const (
 	zeroMargin = 100
 )
 
-// evidence is what a Referee knows of a point. All of it is in scaled variables, which have the
+// evidence is what a Verifier knows of a point. All of it is in scaled variables, which have the
 // unit of the root of the cost, so none of it depends on the user's units.
 type evidence struct {
 	p       *Problem
@@ -43,7 +43,7 @@ func newEvidence(p *Problem) (e *evidence, err error) {
 	if e.scaling, err = NewScaling(p); err != nil {
 		return nil, err
 	}
-	if e.solver, err = NewConjugate(p, p.N); err != nil {
+	if e.solver, err = NewConjugate(&p.Arena, p.N); err != nil {
 		return nil, err
 	}
 	return e, p.Alloc(p.N, &e.g, &e.step, &e.sizes, &e.work)

@@ -27,7 +27,7 @@ type Objective interface {
 	Fingerprint(rows []int) float64
 }
 
-// Distributed is an objective whose rows are shared among ranks; see [Problem.InParts].
+// Distributed is an objective whose rows are shared among ranks; see [Ranks.InParts].
 type Distributed interface {
 	InParts(f func() error) error
 	SumParts(v kernels.Vec) error

@@ -17,31 +17,30 @@ import (
 // Problem is all that a method sees: the objective, with its work counted, and
 // the random streams and device memory of one run.
 type Problem struct {
-	kernels.Space
+	Arena
+	Ranks
+	History
 	objective Objective
 	Curvature hvp.Curvature
 	Batch     []int           // the rows of this step; nil for all
 	Context   context.Context // for the methods whose steps are long
 
 	Groups Groups
-	Past   Past
 	// Evaluated, unless it is nil, is told of each cost on the whole batch.
 	Evaluated func(cost float64)
 
-	referee          *Referee
-	remember         bool
+	verifier         *Verifier
 	stream           kernels.Stream // the next one
 	propagations     int64
 	products, values int
 	productRows      []int
-	closers          []func()
 	failure          error
 }
 
 // NewProblem starts a run. Closing it does not close the objective.
 func NewProblem(ctx context.Context, o Objective, c *Settings) *Problem {
-	p := &Problem{Space: o.Space(), objective: o, Curvature: c.Curvature, Context: ctx, stream: kernels.Stream{Seed: c.Seed}}
-	if p.Distributed() {
+	p := &Problem{Arena: Arena{Space: o.Space()}, objective: o, Curvature: c.Curvature, Context: ctx, stream: kernels.Stream{Seed: c.Seed}}
+	if p.shared, _ = o.(Distributed); p.Distributed() {
 		p.Context = context.Background() // ranks stop only between steps, where they can agree
 	}
 	return p
@@ -50,7 +49,7 @@ func NewProblem(ctx context.Context, o Objective, c *Settings) *Problem {
 // Begin starts the step after last, on the given rows. It returns that step's first random
 // stream, for the objective's own noise.
 func (p *Problem) Begin(last Stats, rows []int) kernels.Stream {
-	p.Batch, p.Past, p.remember, p.failure = rows, Past{}, false, nil
+	p.Batch, p.History, p.failure = rows, History{}, nil
 	p.propagations, p.products, p.values = last.Propagations, 0, 0
 	p.stream.Step = uint64(last.Step + 1)
 	return p.stream

@@ -15,12 +15,18 @@ type Past struct {
 	Restored bool
 }
 
+// History is the record of what has changed since the last step.
+type History struct {
+	Past     Past
+	remember bool
+}
+
 // Remember asks that the next step be told if nothing has changed. That takes a pass over the
 // batch's inputs, so it is done only on request.
-func (p *Problem) Remember() { p.remember = true }
+func (h *History) Remember() { h.remember = true }
 
 // Remembers reports whether this step has asked for that.
-func (p *Problem) Remembers() bool { return p.remember }
+func (h *History) Remembers() bool { return h.remember }
 
 // Uncounted does work again that the run has already counted. A checkpoint leaves out whatever
 // can be computed, and a resumed run must report the same work as an unbroken one.

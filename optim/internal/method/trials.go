@@ -7,16 +7,16 @@ import (
 	"github.com/curvopt/curvopt/kernels"
 )
 
-// This file has the moves that a Referee tries. Each returns the cost at r.trial, or NaN if it has
+// This file has the moves that a Verifier tries. Each returns the cost at r.trial, or NaN if it has
 // found nothing lower than the present cost.
 
-func (r *Referee) tryNewton(x kernels.Vec) (float64, error) {
+func (r *Verifier) tryNewton(x kernels.Vec) (float64, error) {
 	r.evidence.scaling.Apply(r.move, r.evidence.step)
 	return r.backtrack(x, r.evidence.decrease)
 }
 
 // escape looks for a way down that Newton's step does not show.
-func (r *Referee) escape(x kernels.Vec) (float64, error) {
+func (r *Verifier) escape(x kernels.Vec) (float64, error) {
 	f, err := r.crossPlateau(x)
 	if err != nil || r.gains(f) || !r.powers.LeavesSaddles {
 		return f, err
@@ -34,7 +34,7 @@ const plateauDoublings, plateauHalvings = 24, 12
 
 // crossPlateau is for variables whose Newton's step is long, but changes the cost too little to
 // show, as far out on an exponential. It follows them until the cost does change.
-func (r *Referee) crossPlateau(x kernels.Vec) (float64, error) {
+func (r *Verifier) crossPlateau(x kernels.Vec) (float64, error) {
 	e, epsilon := r.evidence, r.p.DType.Epsilon()
 	if e.decrease > math.Sqrt(epsilon)*math.Abs(e.cost) || e.settled(math.Pow(epsilon, 0.25)) {
 		return math.NaN(), nil
@@ -66,7 +66,7 @@ func (r *Referee) crossPlateau(x kernels.Vec) (float64, error) {
 }
 
 // backtrack halves r.move until the cost falls by a part of what the whole move promises.
-func (r *Referee) backtrack(x kernels.Vec, promise float64) (float64, error) {
+func (r *Verifier) backtrack(x kernels.Vec, promise float64) (float64, error) {
 	cost := r.evidence.cost
 	for halvings := range MaxHalvings {
 		eta := math.Ldexp(1, -halvings)

@@ -67,7 +67,7 @@ func (s *Shared) share(failure error) error {
 		}
 		s.total += int(all[2*rank+1])
 		if all[2*rank] != all[0] {
-			err = fmt.Errorf("ranks 0 and %d differ in their method, seed, rate, schedule, momentum, clipping, parameters or kind of device", rank)
+			err = fmt.Errorf("ranks 0 and %d differ in their method, seed, rate, schedule, momentum, clipping, groups, parameters or kind of device", rank)
 		}
 	}
 	if err != nil {

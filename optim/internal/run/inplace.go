@@ -62,7 +62,7 @@ func (r *Run) stepInPlace(point method.Blocks, stats *method.Stats) error {
 			case move.Live[i]:
 				group.Descend(d, x, move.Rate, point.Of(move.Direction, i))
 			case group.WeightDecay > 0:
-				d.Axpby(x, group.Retained(move.Rate), x, 0, x)
+				method.Move(d, x, 0, x, group.Retained(move.Rate), x)
 			default:
 				continue
 			}

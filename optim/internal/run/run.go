@@ -20,8 +20,8 @@ import (
 type Plan struct {
 	Start    func(*method.Problem, *method.Settings) (method.Method, error)
 	Settings *method.Settings
-	// Leashed is for a method that has no rate, and judges a step by its own batch.
-	Leashed bool
+	// Bounded is for a method that has no rate, and judges a step by its own batch.
+	Bounded bool
 	// Powers is nil for a method that never says it has converged.
 	Powers *method.Powers
 	// Groups returns the options of each parameter.
@@ -36,10 +36,10 @@ type Run struct {
 
 	p          *method.Problem
 	method     method.Method
-	leash      *leash // nil for a method that has a rate
+	bound      *stepBound // nil for a method that has a rate
 	guard      *guard
-	referee    *method.Referee // nil if the plan has no powers
-	watched    bool            // by the referee, between the method's own calls
+	verifier   *method.Verifier // nil if the plan has no powers
+	watched    bool             // by the verifier, between the method's own calls
 	memory     memory
 	statistics statistics
 	averages   averages
@@ -65,11 +65,11 @@ func (r *Run) begin(plan Plan) (err error) {
 	}
 	r.CostChanged()
 	r.p.Groups = groupsOf(r.Objective, plan.Groups)
-	if plan.Leashed {
-		r.leash = &leash{p: r.p, regime: method.NewRegime()}
+	if plan.Bounded {
+		r.bound = &stepBound{p: r.p, regime: method.NewRegime()}
 	}
 	if plan.Powers != nil {
-		if r.referee, err = method.NewReferee(r.p, plan.Settings, *plan.Powers); err != nil {
+		if r.verifier, err = method.NewVerifier(r.p, plan.Settings, *plan.Powers); err != nil {
 			return err
 		}
 		r.watched = !r.p.Groups.Decay() // which leaves no minimum
@@ -121,16 +121,16 @@ func (r *Run) Close() {
 // Visit saves or restores all that one step leaves for the next.
 func (r *Run) Visit(v state.Visitor) {
 	r.method.Visit(v)
-	if !v.Predates(2) {
+	if !v.Predates(2) { // the parts keep the names that those formats gave them
 		r.guard.visit(v.In("guard"))
-		if r.leash != nil {
-			r.leash.visit(v.In("leash"))
+		if r.bound != nil {
+			r.bound.visit(v.In("leash"))
 		}
 	}
 	if !v.Predates(3) {
 		r.memory.visit(v.In("memory"))
-		if r.referee != nil {
-			r.referee.Visit(v.In("referee"))
+		if r.verifier != nil {
+			r.verifier.Visit(v.In("referee"))
 		}
 	}
 	if m, ok := r.method.(method.Averager); ok && m.Averaging() {
@@ -167,7 +167,7 @@ func (r *Run) stepOnCopy(noise kernels.Stream, last method.Stats, stats *method.
 		return err
 	}
 	normalizes := r.statistics.begin(r.p)
-	if r.leash != nil {
+	if r.bound != nil {
 		r.p.Device.Copy(r.start, r.x)
 	}
 	resting := r.p.Past.Unchanged && r.memory.converged
@@ -203,7 +203,7 @@ func (r *Run) conclude(stats *method.Stats, normalizes, resting bool) error {
 
 // origin returns the point that the step began at, which the parameters hold until it ends.
 func (r *Run) origin() (kernels.Vec, error) {
-	if r.leash != nil {
+	if r.bound != nil {
 		return r.start, nil
 	}
 	return r.start, r.Objective.Load(r.start)
@@ -240,30 +240,30 @@ func (r *Run) load(noise kernels.Stream) error {
 	return r.memory.recall(r.x, r.start)
 }
 
-// move takes the method's step from r.x, under the leash.
+// move takes the method's step from r.x, within the step bound.
 func (r *Run) move(stats *method.Stats) error {
 	if err := r.advance(stats); err != nil {
 		return r.guard.explain(r.p.Blame(r.x, err), r.start)
 	}
-	if err := r.p.Err(); err != nil || r.leash == nil {
+	if err := r.p.Err(); err != nil || r.bound == nil {
 		return err
 	}
-	return r.leash.hold(r.x, r.start, r.method, stats)
+	return r.bound.hold(r.x, r.start, r.method, stats)
 }
 
-// advance takes the step, under the referee's eye.
+// advance takes the step, and lets the verifier look at it.
 func (r *Run) advance(stats *method.Stats) error {
 	// A run on mini-batches has no minimum to test, so it is spared the memory for that.
 	m, averages := r.method.(method.Averager)
-	if r.referee != nil && (stats.Step&(stats.Step-1) == 0 || !r.referee.Noted()) && !(averages && (m.Averaging() || stats.Step == 1)) {
-		if err := r.referee.Note(r.x); err != nil {
+	if r.verifier != nil && (stats.Step&(stats.Step-1) == 0 || !r.verifier.Noted()) && !(averages && (m.Averaging() || stats.Step == 1)) {
+		if err := r.verifier.Note(r.x); err != nil {
 			return err
 		}
 	}
 	if err := r.method.Step(r.x, stats); err != nil || !r.watched || math.IsNaN(stats.NewLoss) {
 		return err
 	}
-	return r.referee.Watch(r.x, stats, r.memory.cost)
+	return r.verifier.Watch(r.x, stats, r.memory.cost)
 }
 
 // Loss returns the cost of all the rows at the stored point, or NaN.

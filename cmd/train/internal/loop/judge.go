@@ -61,7 +61,7 @@ func (l *loop) judge(s *report.Summary) error {
 	}
 	if first > 0 && last > ruinedAt*first && !(*s.TrainLoss <= ruinedAt*t.Constant) && s.Stop != StopInterrupted {
 		remedy := "another --optimizer"
-		if slices.Contains(flags.OptimizersWith("WithLearningRate"), l.options.Optimizer) {
+		if o := l.options; o.LR > 0 || o.Optimizer != flags.DefaultOptimizer && slices.Contains(flags.OptimizersWith("WithLearningRate"), o.Optimizer) {
 			remedy = "a lower --lr"
 		}
 		return fmt.Errorf("%w: its loss went from %.4g to %.4g; try %s", ErrRuined, first, last, remedy)

@@ -73,7 +73,7 @@ func (m *lbfgs) remember(x kernels.Vec, loss float64) error {
 		return nil
 	}
 	if step, gradient := m.pairs.Next(); p.Changed(loss, expected) {
-		p.Device.Axpby(m.trial, -1, step, 1, x)
+		method.Move(p.Device, m.trial, 1, x, -1, step)
 		if _, ok, err := p.TryGradient(gradient, m.trial, p.Batch); !ok {
 			return err
 		}

@@ -1,7 +1,6 @@
 package guided
 
 import (
-	"cmp"
 	"errors"
 	"math"
 	"slices"
@@ -14,9 +13,6 @@ import (
 	"github.com/curvopt/curvopt/optim/internal/method"
 	"github.com/curvopt/curvopt/optim/internal/precondition"
 )
-
-// Probes are half of the run so far apart, and at most probeEvery steps.
-const probeEvery = 32
 
 // stochastic is guided's step on a cost that changes. One batch's model would lead to that batch's own minimum,
 // so no step is judged by its batch. An iterate follows the whitened gradient's momentum at the trust region's
@@ -31,6 +27,7 @@ type stochastic struct {
 
 	steps, probedAt int
 	lastRate        float64
+	usualRows       float64   // of a batch
 	scales          []float64 // of each array's steps
 
 	iterate, momentum kernels.Vec
@@ -50,6 +47,7 @@ func (m *stochastic) Visit(v state.Visitor) {
 	m.region.visit(v)
 	m.average.visit(v)
 	v.Int("steps", &m.steps)
+	v.Float("usual_rows", &m.usualRows)
 	v.Vec("fast", m.p.Device, m.iterate)
 	v.Vec("momentum", m.p.Device, m.momentum)
 	if !v.Predates(5) {
@@ -66,7 +64,7 @@ func (m *stochastic) start(x kernels.Vec) {
 		m.p.Device.Fill(m.momentum, 0)
 	}
 	m.p.Device.Copy(m.iterate, x)
-	m.steps, m.probedAt, m.lastRate, m.region, m.average = 0, 0, 0, trustRegion{}, average{}
+	m.steps, m.probedAt, m.lastRate, m.usualRows, m.region, m.average = 0, 0, 0, 0, trustRegion{}, average{}
 }
 
 // evaluate sets g at the iterate, and returns the cost there. If the last step has left the cost's domain, the
@@ -97,28 +95,20 @@ func (m *stochastic) evaluate(x, g kernels.Vec) (float64, error) {
 func (m *stochastic) Step(x, g kernels.Vec, regime *method.Regime, stats *method.Stats) (err error) {
 	p, d, c := m.p, m.p.Device, m.settings
 	m.steps++
-	due := m.steps-m.probedAt >= min((m.probedAt+1)/2, probeEvery)
-	if c.Rate == 0 {
-		m.region.observeCost(stats.Loss)
-		m.region.observeGain(m.lastRate * m.dot(g, m.momentum, 1))
-	}
-	norm := stats.GradNorm
-	if c.Clips() {
-		c.ClipGradient(d, g)
-		norm = d.Norm(g)
-	}
-	m.pre.Steer(g, norm, m.momentum)
+	full := m.steer(g, stats)
+	due := full && m.steps-m.probedAt >= min((m.probedAt+1)/2, probeEvery)
 	if due && c.Rate == 0 {
 		m.pre.Scales(m.scales, m.iterate)
 	}
 	rate, _ := m.rate()
 	m.pre.Cap(g, rate, m.scales)
 	m.expectDots(g, g)
-	if norm = math.Sqrt(m.dot(g, g, 2)); stats.GradNorm == 0 && norm == 0 && !p.Groups.Decay() || !numeric.Finite(norm) {
+	norm := math.Sqrt(m.dot(g, g, 2))
+	if stats.GradNorm == 0 && norm == 0 && !p.Groups.Decay() || !numeric.Finite(norm) {
 		m.start(x) // squares that have overflowed would never recover
 		return nil
 	}
-	if m.average.isLong() && (due || m.average.inDoubt) {
+	if m.average.isLong() && (due || full && m.average.inDoubt) {
 		atMean, err := p.TryAt(x)
 		if err != nil {
 			return err
@@ -150,6 +140,27 @@ func (m *stochastic) Step(x, g kernels.Vec, regime *method.Regime, stats *method
 	return err
 }
 
+// steer replaces g with the direction. A short batch, such as an epoch's last, counts only for its rows. It
+// reports whether this one is full enough to measure anything by.
+func (m *stochastic) steer(g kernels.Vec, stats *method.Stats) (full bool) {
+	d, rows := m.p.Device, float64(m.p.Work(m.p.Batch))
+	share, norm := rows/max(rows, m.usualRows), stats.GradNorm
+	m.usualRows = max(0.9*m.usualRows, rows)
+	if full = share > 0.5; full && m.settings.Rate == 0 {
+		m.region.observeCost(stats.Loss)
+		m.region.observeGain(m.lastRate * m.dot(g, m.momentum, 1))
+	}
+	if m.settings.Clips() {
+		m.settings.ClipGradient(d, g)
+		norm = d.Norm(g)
+	}
+	if share < 1 {
+		d.Axpby(g, share, g, 0, g)
+	}
+	m.pre.Steer(g, share*norm, m.momentum)
+	return full
+}
+
 func (m *stochastic) rate() (float64, method.Limit) {
 	if m.settings.Rate > 0 {
 		return m.settings.Rate, method.GivenLimit
@@ -172,44 +183,6 @@ func (m *stochastic) mix(x kernels.Vec, weight float64) {
 	mean := f.Load(x)
 	f.Store(x, f.Apply(kernels.Add, mean, f.Times(weight, f.Apply(kernels.Sub, f.Load(m.iterate), mean))))
 	f.Run()
-}
-
-// probe measures the cost along the direction. loss is the iterate's.
-func (m *stochastic) probe(direction kernels.Vec, loss float64) error {
-	const tries, shrinkage = 8, 8
-	rate, _ := m.rate()
-	for try := 0; try < tries; try, rate = try+1, rate/shrinkage {
-		first, second, err := m.expand(direction, rate, loss)
-		if err != nil {
-			return err
-		}
-		// Nothing has vouched for the first probe's rate, so that must be seen to lie well short of the minimum.
-		if second == 0 || math.Abs(second) < first/4 || m.region.probes > 0 && !math.IsNaN(second) {
-			m.region.observeProbe(rate, first, second)
-			return nil
-		}
-	}
-	m.region.observeProbe(rate, 0, 0)
-	return nil
-}
-
-// expand returns the first-order gain of a step and its second-order term, from the costs a step ahead and a step
-// behind. Unlike a product with the Gauss-Newton matrix, that needs no memory, and sees the kinks of any loss.
-func (m *stochastic) expand(direction kernels.Vec, rate, loss float64) (first, second float64, err error) {
-	move := func(by float64) {
-		m.each(func(i int, group method.Group, part func(kernels.Vec) kernels.Vec) {
-			method.Move(m.p.Device, part(m.iterate), 1, part(m.iterate), by*group.Factor*m.scales[i], part(direction))
-		})
-	}
-	move(-rate)
-	ahead, err := m.p.TryAt(m.iterate)
-	move(2 * rate)
-	behind, other := m.p.TryAt(m.iterate)
-	move(-rate)
-	if second = (ahead+behind)/2 - loss; math.Abs(second) <= m.p.Roundoff(loss) {
-		second = 0
-	}
-	return (behind - ahead) / 2, second, cmp.Or(err, other)
 }
 
 // each goes through the arrays. part returns the array's share of a vector.

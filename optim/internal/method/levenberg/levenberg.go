@@ -65,7 +65,7 @@ func (m *levenberg) Visit(v state.Visitor) {
 	m.nystrom.visit(v.In("nystrom"))
 }
 
-// Shorten keeps the damping near the steps that the leash allows.
+// Shorten keeps the damping near the steps that the step bound allows.
 func (m *levenberg) Shorten(fraction float64) { m.damping = min(m.damping/fraction, mostDamping) }
 
 // Step forms one model, and raises the damping until a step from it lowers the cost.
@@ -143,7 +143,7 @@ func (m *levenberg) accept(x kernels.Vec, stats *method.Stats) bool {
 	return true
 }
 
-// conclude leaves the verdict to the referee, which has the Hessian that this method lacks.
+// conclude leaves the verdict to the verifier, which has the Hessian that this method lacks.
 func (m *levenberg) conclude(x kernels.Vec, stats *method.Stats) error {
 	m.damping = 0 // the inputs may change before the next step
 	return m.p.Conclude(x, stats)

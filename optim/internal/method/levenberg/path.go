@@ -6,6 +6,7 @@ import (
 
 	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
+	"github.com/curvopt/curvopt/optim/internal/method"
 )
 
 const (
@@ -86,7 +87,7 @@ func (p *path) follow(s solver, x kernels.Vec, start float64) (err error) {
 func (p *path) try(x kernels.Vec) (float64, error) {
 	d := p.Device
 	d.Copy(p.trial, p.step.Slice(0, p.N))
-	d.Axpby(p.trial, 1, x, 1, p.trial)
+	method.Move(d, p.trial, 1, x, 1, p.trial)
 	if p.general || !numeric.Finite(d.Norm(p.trial)) {
 		return p.p.TryAt(p.trial)
 	}

@@ -88,7 +88,7 @@ func (m *model) visitSolver(v state.Visitor) {
 	m.solver.visit(v)
 }
 
-// Shorten keeps the control near the steps that the leash allows.
+// Shorten keeps the control near the steps that the step bound allows.
 func (m *model) Shorten(fraction float64) { m.value = m.control.longer(m.value, fraction) }
 
 // sample sets the gradient and the Hessian at x, each from its own sample of the rows. After a
@@ -160,7 +160,7 @@ func (m *model) useAllRows() {
 
 func (m *model) restart() { m.value, m.failures = 0, 0 }
 
-// finish ends a step that is flat or stuck, and leaves the verdict to the referee.
+// finish ends a step that is flat or stuck, and leaves the verdict to the verifier.
 func (m *model) finish(x kernels.Vec, stats *method.Stats) error {
 	m.restart() // the inputs may change before the next step
 	return m.p.Conclude(x, stats)

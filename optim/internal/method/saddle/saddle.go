@@ -111,7 +111,7 @@ func (m *gradientDescent) estimate(gradNorm float64) error {
 	p, d, size := m.p, m.p.Device, max(1, m.stopping.Size)
 	r := math.Cbrt(p.DType.Epsilon()) * size
 	p.Direction(m.trial, r)
-	d.Axpby(m.trial, 1, m.ahead, 1, m.trial)
+	method.Move(d, m.trial, 1, m.ahead, 1, m.trial)
 	_, ok, err := p.TryGradient(m.velocity, m.trial, p.Batch)
 	m.moving = false
 	if ok {
@@ -209,7 +209,7 @@ func (m *gradientDescent) exploit(x, v kernels.Vec, length float64, stats *metho
 	}
 	t, err := s.Run()
 	if err == nil && t != 0 {
-		m.p.Device.Axpby(x, t, v, 1, x)
+		method.Move(m.p.Device, x, 1, x, t, v)
 		stats.Outcome, stats.NewLoss, stats.StepNorm = method.Accepted, costs[t], math.Abs(t)
 	}
 	return err

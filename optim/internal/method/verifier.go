@@ -12,9 +12,9 @@ import (
 	"github.com/curvopt/curvopt/subspace"
 )
 
-// Powers says what a Referee may expect of a method, and do for it.
+// Powers says what a Verifier may expect of a method, and do for it.
 type Powers struct {
-	// Newton is set if the method's own steps are Newton's, so that the referee may take one for it.
+	// Newton is set if the method's own steps are Newton's, so that the verifier may take one for it.
 	Newton bool
 	// LeavesSaddles is set if a saddle is no solution for the method.
 	LeavesSaddles bool
@@ -23,13 +23,13 @@ type Powers struct {
 // judgeIterations is how many products a judge spends on a step that is plainly not negligible.
 const judgeIterations = 50
 
-// firstWait is how many steps a tiny gradient is left to the method before the referee looks.
+// firstWait is how many steps a tiny gradient is left to the method before the verifier looks.
 const firstWait = 8
 
-// Referee decides whether a run has converged. A method's own view cannot: it may have seen only
+// Verifier decides whether a run has converged. A method's own view cannot: it may have seen only
 // the few directions in which the cost is steep, and it measures steps in the user's units. So the
-// referee scales the variables afresh, solves for Newton's step in all of them, and tries it.
-type Referee struct {
+// verifier scales the variables afresh, solves for Newton's step in all of them, and tries it.
+type Verifier struct {
 	p        *Problem
 	settings *Settings
 	powers   Powers
@@ -43,14 +43,14 @@ type Referee struct {
 	move, trial kernels.Vec
 }
 
-// NewReferee gives a problem its referee.
-func NewReferee(p *Problem, c *Settings, powers Powers) (*Referee, error) {
-	p.referee = &Referee{p: p, settings: c, powers: powers, wait: firstWait}
-	return p.referee, nil
+// NewVerifier gives a problem its verifier.
+func NewVerifier(p *Problem, c *Settings, powers Powers) (*Verifier, error) {
+	p.verifier = &Verifier{p: p, settings: c, powers: powers, wait: firstWait}
+	return p.verifier, nil
 }
 
 // Visit saves or restores what has been seen of the run.
-func (r *Referee) Visit(v state.Visitor) {
+func (r *Verifier) Visit(v state.Visitor) {
 	if v.Loading() && !v.Lacks("peak") || r.Noted() {
 		if v.Fail(r.makePeak()); v.Err() == nil {
 			v.Vec("peak", r.p.Device, r.peak)
@@ -66,7 +66,7 @@ func (r *Referee) Visit(v state.Visitor) {
 	}
 }
 
-func (r *Referee) makePeak() error {
+func (r *Verifier) makePeak() error {
 	if r.Noted() {
 		return nil
 	}
@@ -74,10 +74,10 @@ func (r *Referee) makePeak() error {
 }
 
 // Noted reports whether Note has been called.
-func (r *Referee) Noted() bool { return r.peak.Len() > 0 }
+func (r *Verifier) Noted() bool { return r.peak.Len() > 0 }
 
 // Note takes in the sizes of the variables.
-func (r *Referee) Note(x kernels.Vec) error {
+func (r *Verifier) Note(x kernels.Vec) error {
 	if err := r.makePeak(); err != nil {
 		return err
 	}
@@ -90,7 +90,7 @@ func (r *Referee) Note(x kernels.Vec) error {
 // Watch follows a step to x. A method can crawl for ever at a singular minimum, where its own tests
 // never fire. So while the gradient stays tiny, Watch looks at ever longer intervals, and ends the
 // run if only rounding error is left. lastCost is what the step before this one left.
-func (r *Referee) Watch(x kernels.Vec, stats *Stats, lastCost float64) error {
+func (r *Verifier) Watch(x kernels.Vec, stats *Stats, lastCost float64) error {
 	epsilon := r.p.DType.Epsilon()
 	r.largestCost = max(r.largestCost, math.Abs(stats.Loss))
 	if r.p.Changed(stats.Loss, lastCost) {
@@ -110,7 +110,7 @@ func (r *Referee) Watch(x kernels.Vec, stats *Stats, lastCost float64) error {
 	return ignoreRange(r.look(x, stats))
 }
 
-func (r *Referee) look(x kernels.Vec, stats *Stats) error {
+func (r *Verifier) look(x kernels.Vec, stats *Stats) error {
 	epsilon := r.p.DType.Epsilon()
 	if err := r.gather(x, epsilon, 0); err != nil {
 		return err
@@ -127,12 +127,12 @@ func (r *Referee) look(x kernels.Vec, stats *Stats) error {
 }
 
 // Conclude ends a step after which the method has nowhere to go. The outcome is Converged or
-// Stalled, or else Accepted if the referee has found a way on and taken it.
+// Stalled, or else Accepted if the verifier has found a way on and taken it.
 func (p *Problem) Conclude(x kernels.Vec, stats *Stats) error {
 	if stats.Outcome != Accepted {
 		stats.NewLoss, stats.StepNorm, stats.Ratio = stats.Loss, 0, math.NaN()
 	}
-	r := p.referee
+	r := p.verifier
 	stats.Outcome = Stalled
 	switch {
 	case r.settings.GradientTol > 0 && stats.GradNorm <= r.settings.GradientTol:
@@ -153,7 +153,7 @@ func ignoreRange(err error) error {
 }
 
 // tolerate follows a gradient within the user's tolerance, which is in the user's units.
-func (r *Referee) tolerate(x kernels.Vec, stats *Stats) error {
+func (r *Verifier) tolerate(x kernels.Vec, stats *Stats) error {
 	stats.Outcome = Converged
 	if !r.powers.Newton {
 		return nil
@@ -176,7 +176,7 @@ func (r *Referee) tolerate(x kernels.Vec, stats *Stats) error {
 
 // follow is for a method that takes Newton's steps. It goes on while one of those, or a move across
 // a plateau or from a saddle, gains anything that the cost can show.
-func (r *Referee) follow(x kernels.Vec, stats *Stats) error {
+func (r *Verifier) follow(x kernels.Vec, stats *Stats) error {
 	half := math.Sqrt(r.p.DType.Epsilon())
 	if err := r.gather(x, half, leastIterations); err != nil {
 		return err
@@ -212,7 +212,7 @@ func (r *Referee) follow(x kernels.Vec, stats *Stats) error {
 }
 
 // judge is for any other method. It leaves x alone, so that the run stays that method's.
-func (r *Referee) judge(x kernels.Vec, stats *Stats) error {
+func (r *Verifier) judge(x kernels.Vec, stats *Stats) error {
 	tolerance := math.Sqrt(r.p.DType.Epsilon())
 	if err := r.gather(x, math.Cbrt(r.p.DType.Epsilon()), judgeIterations); err != nil {
 		return err
@@ -232,7 +232,7 @@ func (r *Referee) judge(x kernels.Vec, stats *Stats) error {
 
 // approve reports convergence, unless some escape leads clearly further down than Newton's step
 // promises.
-func (r *Referee) approve(x kernels.Vec, stats *Stats) error {
+func (r *Verifier) approve(x kernels.Vec, stats *Stats) error {
 	e := r.evidence
 	f, err := r.escape(x)
 	margin := math.Sqrt(r.p.DType.Epsilon())*math.Abs(e.cost) + 10*e.decrease
@@ -243,12 +243,12 @@ func (r *Referee) approve(x kernels.Vec, stats *Stats) error {
 }
 
 // gains reports whether a cost is below the present one by more than rounding could explain.
-func (r *Referee) gains(f float64) bool { return f < r.evidence.cost-r.p.Roundoff(r.evidence.cost) }
+func (r *Verifier) gains(f float64) bool { return f < r.evidence.cost-r.p.Roundoff(r.evidence.cost) }
 
 // lostInNoise follows a Newton's step that gained nothing. That makes a solution if the step was
 // short, since a cost's real error can be far above its last digit. If it was long, the gradient
 // is wrong or the cost has a kink.
-func (r *Referee) lostInNoise(x kernels.Vec) (bool, error) {
+func (r *Verifier) lostInNoise(x kernels.Vec) (bool, error) {
 	e, short := r.evidence, math.Cbrt(r.p.DType.Epsilon())
 	if e.near(short) || e.atRounding() {
 		return true, nil
@@ -262,7 +262,7 @@ func (r *Referee) lostInNoise(x kernels.Vec) (bool, error) {
 	return f == e.cost, err
 }
 
-func (r *Referee) linearize(x kernels.Vec) (err error) {
+func (r *Verifier) linearize(x kernels.Vec) (err error) {
 	if r.evidence == nil {
 		e, err := newEvidence(r.p)
 		if err := cmp.Or(err, r.p.Alloc(r.p.N, &r.move, &r.trial)); err != nil {
@@ -276,7 +276,7 @@ func (r *Referee) linearize(x kernels.Vec) (err error) {
 }
 
 // gather finds Newton's step at x; see evidence.solve.
-func (r *Referee) gather(x kernels.Vec, tolerance float64, iterations int) error {
+func (r *Verifier) gather(x kernels.Vec, tolerance float64, iterations int) error {
 	if err := r.linearize(x); err != nil {
 		return err
 	}
@@ -292,7 +292,7 @@ func (r *Referee) gather(x kernels.Vec, tolerance float64, iterations int) error
 
 // polish ends at a solution. Newton's step still gains digits of x when the cost is too coarse to
 // show them, so it is kept unless the cost rises by more than rounding could explain.
-func (r *Referee) polish(x kernels.Vec, stats *Stats) error {
+func (r *Verifier) polish(x kernels.Vec, stats *Stats) error {
 	e := r.evidence
 	stats.Outcome = Converged
 	if e.decrease == 0 {
@@ -307,7 +307,7 @@ func (r *Referee) polish(x kernels.Vec, stats *Stats) error {
 }
 
 // take moves x to r.trial, whose cost is f.
-func (r *Referee) take(x kernels.Vec, f float64, outcome Outcome, stats *Stats) {
+func (r *Verifier) take(x kernels.Vec, f float64, outcome Outcome, stats *Stats) {
 	d := r.p.Device
 	d.Axpby(r.move, 1, r.trial, -1, x)
 	d.Copy(x, r.trial)

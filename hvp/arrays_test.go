@@ -1,0 +1,73 @@
+package hvp_test
+
+import (
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	G "gorgonia.org/gorgonia"
+	"gorgonia.org/tensor"
+
+	"github.com/curvopt/curvopt/hvp"
+	"github.com/curvopt/curvopt/internal/graphtest"
+	"github.com/curvopt/curvopt/models/nn"
+)
+
+func expectArrays(t *testing.T, what string, cost *G.Node, params G.Nodes, want ...hvp.Array) {
+	t.Helper()
+	p, err := hvp.Compile(cost, params)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer p.Close()
+	for i := range want[1:] {
+		want[i+1].Offset = want[i].Offset + want[i].Rows*want[i].Cols
+	}
+	if got := p.Arrays(); !slices.Equal(got, want) {
+		t.Errorf("%s:\n got %+v\nwant %+v", what, got, want)
+	}
+}
+
+func TestArraysAreDescribedByTheirUse(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 1))
+	w := func(name string, shape ...int) graphtest.Leaf { return graphtest.Normal(rng, name, shape...) }
+	plain := func(rows, cols int) hvp.Array { return hvp.Array{Rows: rows, Cols: cols, Bias: -1} }
+	layer := func(rows, cols int, inputs hvp.Side, data bool, bias int) hvp.Array {
+		return hvp.Array{Rows: rows, Cols: cols, Inputs: inputs, Data: data, Bias: bias}
+	}
+	for _, c := range []struct {
+		lines  string
+		params []graphtest.Leaf
+		want   []hvp.Array
+	}{
+		{"out = matmul x w", []graphtest.Leaf{w("w", 3)}, []hvp.Array{layer(3, 1, hvp.RowSide, true, -1)}},
+		{"out = matmul x w", []graphtest.Leaf{w("w", 3, 3)}, []hvp.Array{layer(3, 3, hvp.RowSide, true, -1)}},
+		{"v = transpose w; out = matmul x v", []graphtest.Leaf{w("w", 3, 3)}, []hvp.Array{layer(3, 3, hvp.ColumnSide, true, -1)}},
+		{"v = transpose x; out = matmul w v", []graphtest.Leaf{w("w", 3, 3)}, []hvp.Array{layer(3, 3, hvp.ColumnSide, true, -1)}},
+		// Each bias is declared next to the other layer's matrix.
+		{"a = matmul x w; b = badd a wb 0; h = tanh b; c = matmul h w2; out = badd c wc 0",
+			[]graphtest.Leaf{w("w", 3, 2), w("wc", 1, 2), w("w2", 2, 2), w("wb", 1, 2)},
+			[]hvp.Array{layer(3, 2, hvp.RowSide, true, 3), plain(2, 1), layer(2, 2, hvp.RowSide, false, 1), plain(2, 1)}},
+		// A gain is no bias, nor is a term that follows an activation.
+		{"a = matmul x w; b = bmul a wg 0; h = tanh b; out = badd h wb 0", []graphtest.Leaf{w("w", 3, 2), w("wg", 1, 2), w("wb", 1, 2)},
+			[]hvp.Array{layer(3, 2, hvp.RowSide, true, -1), plain(2, 1), plain(2, 1)}},
+		{"out = pick w i 0", []graphtest.Leaf{w("w", 5, 2)}, []hvp.Array{{Rows: 5, Cols: 2, Table: true, Bias: -1}}},
+		{"out = sub w x", []graphtest.Leaf{w("w", 4, 3)}, []hvp.Array{plain(4, 3)}},
+	} {
+		ids := graphtest.Leaf{Name: "i", Shape: []int{2}, Values: []float64{0, 3}}
+		g := graphtest.Parse(c.lines+"; s = tanh out; cost = mean s", append(c.params, w("x", 4, 3), ids)...).Build(tensor.Float64)
+		expectArrays(t, c.lines, g.Cost, g.Params, c.want...)
+	}
+}
+
+// Both matrices are square, so only their use shows which side has the inputs.
+func TestLayersHaveTheirInputsLast(t *testing.T) {
+	g := G.NewGraph()
+	net := nn.New(g, tensor.Float32, 1)
+	x := G.NewTensor(g, tensor.Float32, 4, G.WithShape(2, 1, 4, 4), G.WithName("x"), G.WithInit(G.Ones()))
+	features := G.Must(nn.Mean(G.Must(nn.GELU(G.Must(net.Conv2d("conv", x, 9, 3)))), 2, 3))
+	cost := G.Must(G.Mean(G.Must(G.Square(G.Must(net.Linear("fc", features, 9))))))
+	bias := hvp.Array{Rows: 9, Cols: 1, Bias: -1}
+	expectArrays(t, "conv and linear", cost, net.Weights(),
+		hvp.Array{Rows: 9, Cols: 9, Inputs: hvp.ColumnSide, Data: true, Bias: 1}, bias, hvp.Array{Rows: 9, Cols: 9, Inputs: hvp.ColumnSide, Bias: 3}, bias)
+}

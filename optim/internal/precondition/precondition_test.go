@@ -1,0 +1,153 @@
+package precondition
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/curvopt/curvopt/hvp"
+	"github.com/curvopt/curvopt/kernels"
+	"github.com/curvopt/curvopt/kernels/cpu"
+)
+
+func spaceOf(n int) kernels.Space {
+	return kernels.Space{Device: cpu.New(1), DType: kernels.Float64, N: n}
+}
+
+func start(t *testing.T, n int, inputs InputSquares, arrays ...hvp.Array) *Preconditioner {
+	t.Helper()
+	p, err := New(spaceOf(n), arrays, inputs)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(p.Close)
+	return p
+}
+
+func whiten(p *Preconditioner, g []float64) []float64 {
+	white := slices.Clone(g)
+	p.Prepare(kernels.Host(slices.Clone(g)))
+	p.Whiten(kernels.Host(white), floats.Norm(g, 2))
+	return white
+}
+
+func normal(rng *rand.Rand, n int) []float64 {
+	v := make([]float64, n)
+	for i := range v {
+		v[i] = rng.NormFloat64()
+	}
+	return v
+}
+
+func TestWithNoSidesItIsRMSProp(t *testing.T) {
+	rng, p, squares := rand.New(rand.NewPCG(1, 1)), start(t, 7, nil, hvp.Array{Rows: 7, Cols: 1, Bias: -1}), make([]float64, 7)
+	for step := 1.0; step <= 60; step++ {
+		g, mean := normal(rng, 7), make([]float64, 7)
+		got := slices.Clone(g)
+		p.Steer(kernels.Host(got), floats.Norm(g, 2), kernels.Host(mean))
+		for i, v := range g {
+			squares[i] += (v*v - squares[i]) / min(step, leastSpan)
+			if want := (1 - Momentum*Momentum) * v / math.Sqrt(squares[i]); !(math.Abs(got[i]-want) < 1e-4) {
+				t.Fatalf("step %v: got %v, want %v", step, got[i], want)
+			}
+		}
+	}
+}
+
+// A vector that a product sums over has one factor, which is the mean of g·gᵀ. Here the gradients repeat, so that is known.
+func TestASideIsTheDampedInverseRoot(t *testing.T) {
+	const n = 4
+	rng := rand.New(rand.NewPCG(2, 2))
+	gradients := mat.NewDense(observed, n, normal(rng, observed*n))
+	p := start(t, n, nil, hvp.Array{Rows: n, Cols: 1, Inputs: hvp.RowSide, Bias: -1})
+	for step := range 4000 {
+		whiten(p, gradients.RawRowView(step%observed))
+	}
+	var factor mat.SymDense
+	factor.SymOuterK(1/math.Pow(mat.Norm(gradients, 2), 2), gradients.T())
+	var eigen mat.EigenSym
+	var vectors mat.Dense
+	eigen.Factorize(&factor, true)
+	eigen.VectorsTo(&vectors)
+	values := eigen.Values(nil)
+	for j, value := range values {
+		want := mat.Col(nil, j, &vectors)
+		got := slices.Clone(want)
+		p.applySides(kernels.Host(got))
+		if floats.Scale(math.Sqrt((values[0]+damping/n)/(value+damping/n)), want); !floats.EqualApprox(got, want, 1e-6) {
+			t.Errorf("eigenvector %d: got %v, want %v", j, got, want)
+		}
+	}
+}
+
+// One layer lies in memory as gorgonia's users write it, and the other as PyTorch's do, with its bias first.
+func TestTheLayoutOfALayerDoesNotMatter(t *testing.T) {
+	rng := rand.New(rand.NewPCG(3, 3))
+	for range 10 {
+		in, out := 2+rng.IntN(25), 2+rng.IntN(25)
+		n := (in + 1) * out
+		plain := start(t, n, nil, hvp.Array{Rows: in, Cols: out, Inputs: hvp.RowSide, Bias: 1}, hvp.Array{Offset: in * out, Rows: out, Cols: 1, Bias: -1})
+		turned := start(t, n, nil, hvp.Array{Rows: out, Cols: 1, Bias: -1}, hvp.Array{Offset: out, Rows: out, Cols: in, Inputs: hvp.ColumnSide, Bias: 0})
+		turn := func(v []float64) []float64 {
+			return slices.Concat(v[in*out:], mat.DenseCopyOf(mat.NewDense(in, out, v[:in*out]).T()).RawMatrix().Data)
+		}
+		for range 30 {
+			g := normal(rng, n)
+			if got, want := whiten(turned, turn(g)), turn(whiten(plain, g)); !floats.EqualApprox(got, want, 1e-6) {
+				t.Fatalf("%d × %d: got %v, want %v", in, out, got, want)
+			}
+		}
+	}
+}
+
+func TestDivideIsSymmetricAndAFactorHasItsTranspose(t *testing.T) {
+	const n = 30 * 5
+	rng, array := rand.New(rand.NewPCG(4, 4)), hvp.Array{Rows: 30, Cols: 5, Inputs: hvp.RowSide, Bias: -1}
+	p := start(t, n, nil, array)
+	f, err := NewFactor(spaceOf(n), []hvp.Array{array}, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer f.Close()
+	for range 20 {
+		g, u, v := normal(rng, n), normal(rng, n), normal(rng, n)
+		whiten(p, g)
+		f.Learn(kernels.Host(g))
+		for name, apply := range map[string]func(a, b kernels.Vec){
+			"Divide": func(a, b kernels.Vec) { p.Divide(a); p.Divide(b) },
+			"Factor": func(a, b kernels.Vec) { f.Lift(a, a); f.Project(b, b) },
+		} {
+			a, b := slices.Clone(u), slices.Clone(v)
+			if apply(kernels.Host(a), kernels.Host(b)); !(math.Abs(floats.Dot(a, v)/floats.Dot(u, b)-1) < 1e-8) {
+				t.Errorf("%s: %v and %v", name, floats.Dot(a, v), floats.Dot(u, b))
+			}
+		}
+	}
+}
+
+// The inputs are large, always small, small but once absent, and small until one batch.
+func TestOnlyAnInputInSmallUnitsIsMagnified(t *testing.T) {
+	squares := []float64{4, 4e-8, 0, 4e-8}
+	p := start(t, 4, func(dst kernels.Vec) { cpu.New(1).Copy(dst, kernels.Host(squares)) }, hvp.Array{Rows: 4, Cols: 1, Inputs: hvp.RowSide, Data: true, Bias: -1})
+	u, rng := p.layers[0].units, rand.New(rand.NewPCG(5, 5))
+	for step := range 100 {
+		whiten(p, normal(rng, 4))
+		if squares[2], squares[3] = 4e-8, 4e-8; step == 70 {
+			squares[3] = 1
+		}
+	}
+	if want := []float64{1, 1e4 / tolerance, 1, 1}; !floats.EqualApprox(u.onHost, want, 1e-9) {
+		t.Errorf("the factors are %v, want %v", u.onHost, want)
+	}
+	scales, weights, direction := []float64{0}, kernels.Host([]float64{1, 5, 1, 1}), slices.Clone(u.onHost)
+	p.Scales(scales, weights)
+	p.Weigh(weights, kernels.Host(make([]float64, 4)))
+	p.Cap(kernels.Host(direction), 0.02, scales)
+	if step := 0.02 * scales[0] * direction[1]; !(math.Abs(scales[0]-0.5) < 0.01 && math.Abs(step-5*relativeStep) < 1e-9) {
+		t.Errorf("the scale is %v, and the magnified step %v", scales[0], step)
+	}
+}

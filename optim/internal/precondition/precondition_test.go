@@ -144,8 +144,8 @@ func TestOnlyAnInputInSmallUnitsIsMagnified(t *testing.T) {
 		t.Errorf("the factors are %v, want %v", u.onHost, want)
 	}
 	scales, weights, direction := []float64{0}, kernels.Host([]float64{1, 5, 1, 1}), slices.Clone(u.onHost)
-	p.Scales(scales, weights)
 	p.Weigh(weights, kernels.Host(make([]float64, 4)))
+	p.Scales(scales, weights)
 	p.Cap(kernels.Host(direction), 0.02, scales)
 	if step := 0.02 * scales[0] * direction[1]; !(math.Abs(scales[0]-0.5) < 0.01 && math.Abs(step-5*relativeStep) < 1e-9) {
 		t.Errorf("the scale is %v, and the magnified step %v", scales[0], step)

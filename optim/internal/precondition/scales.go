@@ -16,9 +16,10 @@ const (
 )
 
 // Scales sets, for each array, the size of a change in its elements that changes its layer's outputs by about 1.
-// That is 1 over the length of the layer's input, in which an element that is computed counts as 1. x has the weights.
+// That is 1 over the length of the layer's input, in which an element that is computed counts as 1. x has the weights,
+// which Weigh has seen.
 func (p *Preconditioner) Scales(scales []float64, x kernels.Vec) {
-	d, magnified := p.space.Device, make([]bool, len(p.arrays))
+	d, norms := p.space.Device, make([]float64, len(p.arrays))
 	weights := func(a hvp.Array) kernels.Vec { return x.Slice(a.Offset, a.Offset+a.Rows*a.Cols) }
 	for i, a := range p.arrays {
 		resident.ExpectNorms(d, weights(a))
@@ -30,11 +31,16 @@ func (p *Preconditioner) Scales(scales []float64, x kernels.Vec) {
 		case hvp.NoSide:
 		}
 	}
+	for i, a := range p.arrays {
+		norms[i] = d.Norm(weights(a))
+	}
 	for u := range p.allUnits {
 		if u.total > 0 {
 			scales[u.array] = 1 / math.Sqrt(u.total+u.bias)
 		}
-		magnified[u.array] = u.uneven // its weights are then large only because their inputs are small
+		if u.uneven {
+			norms[u.array] = u.evenNorm(d)
+		}
 	}
 	for i, a := range p.arrays {
 		if a.Bias >= 0 {
@@ -42,8 +48,6 @@ func (p *Preconditioner) Scales(scales []float64, x kernels.Vec) {
 		}
 	}
 	for i, a := range p.arrays {
-		if rms := d.Norm(weights(a)) / math.Sqrt(float64(a.Rows*a.Cols)); !magnified[i] {
-			scales[i] = max(scales[i], relativeScale*rms)
-		}
+		scales[i] = max(scales[i], relativeScale*norms[i]/math.Sqrt(float64(a.Rows*a.Cols)))
 	}
 }

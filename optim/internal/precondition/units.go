@@ -167,6 +167,16 @@ func (p *Preconditioner) Weigh(x, work kernels.Vec) {
 	}
 }
 
+// evenNorm returns the norm of those weights, each divided by its factor. They are large only because their input is small.
+func (u *units) evenNorm(d kernels.Device) float64 {
+	sizes, sum := make([]float64, len(u.onHost)), 0.0
+	d.Copy(kernels.Host(sizes), u.sizes)
+	for i, factor := range u.onHost {
+		sum += sizes[i] / (factor * factor)
+	}
+	return math.Sqrt(sum)
+}
+
 // Cap shortens the magnified parts of a direction, for a method that does not test its steps. At the given
 // rate and scales they are then small beside their weights. An input that has been tiny so far may be large in a
 // later batch, and will meet whatever its weights have become. Under the cap they grow only by compounding, which

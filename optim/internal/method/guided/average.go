@@ -13,6 +13,8 @@ const (
 	// A comparison has this weight in the running lag. The mean lags if that is over clearLag of its RMS.
 	lagWeight = 0.3
 	clearLag  = 0.6
+	// It must also be this part of what the run has gained. Where batches overlap, the iterate is always a little ahead.
+	leastLag = 0.2
 )
 
 // average is the weights of the iterates' running mean. The iterate takes long, noisy steps, and only the
@@ -44,15 +46,16 @@ func (a *average) isLong() bool { return a.age >= probeEvery }
 
 // compare takes in the costs of both points on one batch. The mean is usually the better one. If it is clearly
 // worse, it is holding on to points that progress, or a moving target, has left behind.
-func (a *average) compare(atMean, atIterate float64) {
+func (a *average) compare(atMean, atIterate, gain float64) (lags bool) {
 	excess := atMean - atIterate
 	if !numeric.Finite(excess * excess) {
-		return
+		return false
 	}
 	a.lag += lagWeight * (excess - a.lag)
 	a.square += lagWeight * (excess*excess - a.square)
-	if min(a.lag, excess) > clearLag*math.Sqrt(a.square) {
+	if lags = min(a.lag, excess) > max(clearLag*math.Sqrt(a.square), leastLag*gain); lags {
 		a.age, a.lag, a.square = a.age/2, 0, 0
 	}
-	a.inDoubt = excess > 0 && a.lag >= math.Sqrt(a.square)/2
+	a.inDoubt = excess > leastLag*gain && a.lag >= math.Sqrt(a.square)/2
+	return lags
 }

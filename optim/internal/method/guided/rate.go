@@ -12,8 +12,8 @@ const (
 	// The rate rises to highestRate over the first warmUp steps.
 	highestRate = 0.14
 	warmUp      = 20
-	// It falls as the root of the average's age, from about this age on.
-	fadingAge = 100
+	// It falls as the root of the clock's steps, from about this many on.
+	fadingSteps = 100
 	// It lies between these parts of the way to the minimum of the batch's own cost.
 	leastPart = 0.05
 	mostPart  = 0.8
@@ -27,7 +27,7 @@ const (
 	relaxation = 1.2
 	// A cost that has fallen by under borneOut of the gain cuts the rate in proportion, but to no less than leastTrust.
 	borneOut   = 0.5
-	leastTrust = 0.15
+	leastTrust = 0.1
 	// A batch has this weight in the running cost.
 	costWeight = 0.1
 	// A probe has this weight in the running slope and curvature.
@@ -44,8 +44,9 @@ type trustRegion struct {
 	probed, ceiling  float64 // rates
 	// sum adds up what steps gained on the batches after them, since it was last negative.
 	sum, squares, gain float64
-	// These are the running cost, its highest in the warm-up, the last batch's, and the variance between batches.
-	batches, cost, start, last, variance float64
+	clock              float64 // counts steps, but is halved with the average's age
+	// These are the running cost, its highest in the warm-up, its lowest since, the last batch's, and the variance between batches.
+	batches, cost, start, lowest, last, variance float64
 }
 
 func (r *trustRegion) visit(v state.Visitor) {
@@ -54,21 +55,22 @@ func (r *trustRegion) visit(v state.Visitor) {
 		var past, recent float64
 		v.In("pace").Float("past", &past)
 		v.In("pace").Float("recent", &recent)
+		v.Float("age", &r.clock)
 		r.gain = max(0, past-recent)
-		r.batches, r.start, r.cost, r.last = warmUp, past, recent, recent
+		r.batches, r.start, r.lowest, r.cost, r.last = warmUp, past, recent, recent, recent
 		return
 	}
 	for name, x := range map[string]*float64{
 		"slope": &r.slope, "curvature": &r.curvature, "probes": &r.probes, "probed": &r.probed, "ceiling": &r.ceiling,
-		"sum": &r.sum, "squares": &r.squares, "gain": &r.gain,
-		"batches": &r.batches, "cost": &r.cost, "start": &r.start, "last": &r.last, "variance": &r.variance,
+		"sum": &r.sum, "squares": &r.squares, "gain": &r.gain, "clock": &r.clock,
+		"batches": &r.batches, "cost": &r.cost, "start": &r.start, "lowest": &r.lowest, "last": &r.last, "variance": &r.variance,
 	} {
 		v.In("rate").Float(name, x)
 	}
 }
 
 // rate returns that of a step, counted from 1, and the bound that set it.
-func (r *trustRegion) rate(step int, age float64) (rate float64, limit method.Limit) {
+func (r *trustRegion) rate(step int) (rate float64, limit method.Limit) {
 	rate, limit = highestRate*min(1, float64(step)/warmUp), method.ScaleLimit
 	lower := func(to float64, by method.Limit) {
 		if to < rate {
@@ -80,16 +82,22 @@ func (r *trustRegion) rate(step int, age float64) (rate float64, limit method.Li
 		lower(mostPart*toMinimum, method.CurvatureLimit)
 		lower(max(leastPart*toMinimum, math.Sqrt(2*budget*r.gain/r.curvature)), method.GainLimit)
 	}
-	rate /= math.Sqrt(1 + age/fadingAge)
-	if r.gain > 0 && step > warmUp {
-		fall := r.start - r.cost + significance*math.Sqrt(r.variance)
-		lower(rate*max(leastTrust, fall/(borneOut*r.gain)), method.RatioLimit)
-	}
+	rate /= math.Sqrt(1 + r.clock/fadingSteps)
+	lower(rate*max(leastTrust, r.trust()), method.RatioLimit)
 	if r.probes > 0 {
 		lower(mostRise*r.probed, method.CurvatureLimit)
 		lower(r.ceiling, method.LinearityLimit)
 	}
 	return rate, limit
+}
+
+// trust is under 1 if the cost has not borne out the gain. That was then taken back by something else: an
+// opponent, or the new rows among batches that overlap. Long steps would only chase those.
+func (r *trustRegion) trust() float64 {
+	if r.gain == 0 || r.batches <= warmUp {
+		return 1
+	}
+	return (r.start - r.lowest + significance*math.Sqrt(r.variance)) / (borneOut * r.gain)
 }
 
 // observeGain takes in what the last step gained on a batch that it had not seen, to first order. With nothing
@@ -99,18 +107,19 @@ func (r *trustRegion) observeGain(gained float64) {
 		r.sum, r.squares = 0, 0
 	}
 	r.gain = max(r.gain, r.sum-significance*math.Sqrt(r.squares))
+	r.clock++
 }
 
-// observeCost takes in a batch's. Gains that it does not bear out were taken back by something else, such as
-// an opponent, and long steps would then go round in ever wider circles.
+// observeCost takes in a batch's.
 func (r *trustRegion) observeCost(cost float64) {
 	if r.batches++; r.batches > 1 {
 		r.variance += max(costWeight, 1/(r.batches-1)) * ((cost-r.last)*(cost-r.last)/2 - r.variance)
 	}
 	r.cost, r.last = r.cost+max(costWeight, 1/r.batches)*(cost-r.cost), cost
 	if r.batches == 1 || r.batches <= warmUp && r.cost > r.start {
-		r.start = r.cost
+		r.start, r.lowest = r.cost, r.cost
 	}
+	r.lowest = min(r.lowest, r.cost)
 }
 
 // observeProbe takes in a step's terms of first and second order, on its own batch.

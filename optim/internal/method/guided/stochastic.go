@@ -113,7 +113,9 @@ func (m *stochastic) Step(x, g kernels.Vec, regime *method.Regime, stats *method
 		if err != nil {
 			return err
 		}
-		m.average.compare(atMean, stats.Loss)
+		if m.average.compare(atMean, stats.Loss, m.region.gain) {
+			m.region.clock /= 2 // noise is not yet what limits the run
+		}
 	}
 	if due {
 		m.probedAt = m.steps
@@ -165,7 +167,7 @@ func (m *stochastic) rate() (float64, method.Limit) {
 	if m.settings.Rate > 0 {
 		return m.settings.Rate, method.GivenLimit
 	}
-	return m.region.rate(m.steps, m.average.age)
+	return m.region.rate(m.steps)
 }
 
 // usualScale returns the geometric mean of all the weights' scales. It makes a rate one that compares with Adam's.

@@ -64,9 +64,18 @@ func TestCheckpointsOfFormat1Open(t *testing.T) {
 // Nor must these. Each has a method after 40 mini-batches, and as its data the weights that
 // the next one gave. They hold the state that format 1 lacks.
 func TestCheckpointsOfFormat2Open(t *testing.T) {
+	checkOnBatches(t, "format2", "guided", "tr", "arc", "rshtr", "adam", "from-gradients")
+}
+
+// Nor must these, which are of the same runs and hold format 5's preconditioner.
+func TestCheckpointsOfFormat5Open(t *testing.T) {
+	checkOnBatches(t, "format5", "guided", "tr", "from-gradients")
+}
+
+func checkOnBatches(t *testing.T, format string, methods ...string) {
 	onCPUOnly(t)
-	for _, method := range []string{"guided", "tr", "arc", "rshtr", "adam", "from-gradients"} {
-		path, model := "testdata/format2/"+method+".safetensors", classifier(4, 24)
+	for _, method := range methods {
+		path, model := "testdata/"+format+"/"+method+".safetensors", classifier(4, 24)
 		s, step := onBatches(t, method, model)
 		var next []float64
 		check(t, optim.LoadData(path, &next))

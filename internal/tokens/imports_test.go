@@ -21,7 +21,7 @@ func TestOnlyExamplesBuildTheTokenizer(t *testing.T) {
 	for _, path := range packages {
 		for _, library := range []string{"github.com/sugarme/", "github.com/emirpasic/gods", "github.com/schollz/progressbar/v2"} {
 			if strings.HasPrefix(path, library) {
-				t.Errorf("%s is built outside the examples", path)
+				t.Errorf("%s is built for users of the library", path)
 			}
 		}
 	}

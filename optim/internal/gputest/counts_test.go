@@ -103,7 +103,7 @@ func (c trial) run(t *testing.T) (mean counts) {
 	return mean
 }
 
-// steady is where each method's steps are counted. guided's 32 are one turn of its preconditioner's cycle.
+// steady is where each method's steps are counted. guided's 32 are one interval between its probes.
 var steady = map[string]trial{
 	"adam":   {first: 2, steps: 1},
 	"guided": {first: 128, steps: 32},
@@ -147,11 +147,11 @@ func TestCountsHold(t *testing.T) {
 		{trial: trial{model: "mlp", method: "adam", batch: 256, first: 2, steps: 1}, fixed: 22, waits: 1},
 		{trial: trial{model: "deep16", method: "adam", batch: 256, first: 2, steps: 1}, fixed: 50, waits: 1},
 		{trial: trial{model: "convnet", method: "adam", batch: 16, side: 32, first: 2, steps: 1}, fixed: 50, waits: 1},
-		{trial: trial{model: "mlp", method: "guided", batch: 64, first: 200, steps: 1}, fixed: 38, waits: 1},
-		{trial: trial{model: "deep16", method: "guided", batch: 16, first: 128, steps: 32}, fixed: 40, waits: 1.6},
-		{trial: trial{model: "convnet", method: "guided", batch: 8, side: 32, first: 200, steps: 1}, fixed: 62, waits: 1},
-		{trial: trial{model: "mlp", method: "tr", batch: 64, first: 40, steps: 1}, fixed: 60, perProduct: 25, perValue: 8, waits: 4},
-		{trial: trial{model: "deep16", method: "tr", batch: 64, first: 40, steps: 1}, fixed: 75, perProduct: 58, perValue: 20, waits: 4},
+		{trial: trial{model: "mlp", method: "guided", batch: 64, first: 200, steps: 1}, fixed: 36, waits: 2},
+		{trial: trial{model: "deep16", method: "guided", batch: 16, first: 128, steps: 32}, fixed: 40, waits: 2.7},
+		{trial: trial{model: "convnet", method: "guided", batch: 8, side: 32, first: 200, steps: 1}, fixed: 62, waits: 2},
+		{trial: trial{model: "mlp", method: "tr", batch: 64, first: 40, steps: 1}, fixed: 60, perProduct: 31, perValue: 8, waits: 4},
+		{trial: trial{model: "deep16", method: "tr", batch: 64, first: 40, steps: 1}, fixed: 75, perProduct: 62, perValue: 20, waits: 4},
 		{trial: trial{model: "convnet", method: "tr", batch: 16, side: 16, first: 40, steps: 1}, fixed: 90, perProduct: 55, perValue: 20, waits: 4},
 		{trial: trial{model: "deep16", method: "rshtr", batch: 64, first: 3, steps: 1}, fixed: 50, perProduct: 50, perValue: 20, waits: 2},
 		{trial: trial{model: "convnet", method: "rshtr", batch: 16, side: 8, first: 3, steps: 1}, fixed: 50, perProduct: 45, perValue: 20, waits: 2},

@@ -121,13 +121,15 @@ func TestSteadyStepsStayOnTheDevice(t *testing.T) {
 		makeResident(t, d, leaves(g))
 		s, step := solver(t, m.Name, d, g)
 		s.SetRows(rand.New(rand.NewPCG(1, 1)).Perm(60)[:50])
-		check(t, step())
+		for range 3 { // guided sees by then that the cost stays the same
+			check(t, step())
+		}
 		testdevice.TakeCounters()
 		for range 3 {
 			check(t, step())
 		}
-		// The largest transfer is the state of Lanczos, whatever n is.
-		if c := testdevice.TakeCounters(); c.Launches == 0 || c.Allocations != 0 || c.LargestTransfer > 2500 {
+		// The largest transfer is the state of Lanczos, or the preconditioner's three Gram matrices, whatever n is.
+		if c := testdevice.TakeCounters(); c.Launches == 0 || c.Allocations != 0 || c.LargestTransfer > 3*16*16*8 {
 			t.Errorf("%s: %+v", m.Name, c)
 		}
 	}

@@ -24,7 +24,7 @@ const (
 	// These are the least RMS of an element, as a part of the whole gradient's. Below the first lies only rounding
 	// error. The second is for methods that search along the direction, and would take a tiny gradient too far.
 	steeringFloor = 1e-4
-	searchFloor   = 0.01
+	searchFloor   = 0.1
 )
 
 // Preconditioner is the state for one vector of parameters.
@@ -40,9 +40,8 @@ type Preconditioner struct {
 	refreshed int     // at this step
 	usual     float64 // the running mean square of a gradient's elements
 	squares   kernels.Vec
-	// The sides have parts of these, so that each crosses to or from a GPU at once.
+	// The sides have parts of these.
 	bases, images, work kernels.Vec
-	host                hostCopy
 }
 
 // New returns a preconditioner for the arrays of a point.

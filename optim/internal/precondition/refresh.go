@@ -2,11 +2,12 @@ package precondition
 
 import (
 	"math"
-	"math/rand/v2"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/internal/resident"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -21,7 +22,7 @@ const (
 	// damping is added to the eigenvalues, as a part of their mean. Whitening more fully than this takes
 	// the step out of the few directions in which a pretrained model has something to learn.
 	damping = 0.5
-	// dependent is the part of a column's length under which what is left of it is only float32's rounding error.
+	// dependent is the part of a column's square under which what is left of it is only float32's rounding error.
 	dependent = 1e-5
 )
 
@@ -30,76 +31,112 @@ func (p *Preconditioner) due(step int) bool {
 	return float64(step-p.refreshed) >= min(refreshPart*float64(p.refreshed), refreshEvery)
 }
 
-// hostCopy is where a refresh works, in float64.
-type hostCopy struct{ bases, images, columns []float64 }
-
 // resetSides gives every side a random basis, and the identity for its inverse root.
 func (p *Preconditioner) resetSides() {
-	clear(p.host.images)
-	clear(p.host.bases)
-	p.eachOnHost(func(s *side, basis, scaled, image []float64, _ float64) {
-		s.renew(basis, scaled, image, p.host.columns, 0, p.roots)
-	})
-}
-
-// refresh takes a step of orthogonal iteration for each side that has observed anything. keep is the weight of
-// the old factors.
-func (p *Preconditioner) refresh(keep float64) {
-	if len(p.layers) == 0 {
-		return
-	}
-	p.space.Device.Copy(kernels.Host(p.host.images), p.images)
-	p.space.Device.Copy(kernels.Host(p.host.bases), p.bases)
-	p.eachOnHost(func(s *side, basis, scaled, image []float64, trace float64) {
-		if trace > 1e-300 && numeric.Finite(trace+floats.Sum(image)) {
-			floats.Scale((1-keep)/trace, image)
-			s.renew(basis, scaled, image, p.host.columns, keep, p.roots)
-		}
-	})
-}
-
-// eachOnHost lets renew change each side's basis. It then gives those to the device, and clears the images there.
-func (p *Preconditioner) eachOnHost(renew func(s *side, basis, scaled, image []float64, trace float64)) {
-	bases, images := p.host.bases, p.host.images
+	d := p.space.Device
+	d.Fill(p.bases, 0)
+	d.Fill(p.images, 0)
 	for s := range p.allSides {
-		n := s.length * s.rank
-		renew(s, bases[:n], bases[n:2*n], images[:n], images[n])
-		bases, images = bases[2*n:], images[n+1:]
+		clear(s.eigenvalues)
+		s.complete(d, p.roots)
 	}
-	p.space.Device.Copy(p.bases, kernels.Host(p.host.bases))
-	p.space.Device.Fill(p.images, 0)
 }
 
-// renew adds the old factor's share to an image, and makes the basis from that by Gram-Schmidt. Each eigenvector
-// is then a sum of gradients, so it is exactly 0 in a row that has had none. A column that no gradient fills
-// gets random numbers, which serve only to look for more.
-func (s *side) renew(basis, scaled, image, columns []float64, keep float64, roots int) {
-	column := func(j int) []float64 { return columns[j*s.length:][:s.length] }
-	for j := range s.rank {
-		c, old := column(j), keep*s.eigenvalues[j]
-		for i := range c {
-			c[i] = image[i*s.rank+j] + old*basis[i*s.rank+j]
+// refresh takes a step of orthogonal iteration for each side that has observed anything. keep is the weight of the
+// old factors. The sides go through each stage together, so a GPU is waited for once a stage.
+func (p *Preconditioner) refresh(keep float64) {
+	d := p.space.Device
+	for s := range p.allSides {
+		resident.ExpectNorms(d, s.trace)
+	}
+	var sides []*side
+	for s := range p.allSides {
+		if trace := d.Norm(s.trace); trace > 1e-30 && numeric.Finite(trace) {
+			sides = append(sides, s)
+			d.Gemm(s.image, keep, s.matrix(s.basis), s.diagonal(d, s.eigenvalues), (1-keep)/trace)
+			s.eigenvalues = slices.Repeat([]float64{1}, s.rank)
 		}
-		before := math.Sqrt(floats.Dot(c, c))
+	}
+	// One pass of Cholesky QR leaves an error in float32, which a second removes.
+	orthonormalize(d, sides, func(s *side) (dst, src kernels.Vec) { return s.scaled, s.image })
+	orthonormalize(d, sides, func(s *side) (dst, src kernels.Vec) { return s.basis, s.scaled })
+	for _, s := range sides {
+		s.complete(d, p.roots)
+	}
+	d.Fill(p.images, 0)
+}
+
+func (s *side) matrix(v kernels.Vec) kernels.Matrix { return v.Matrix(s.length, s.rank) }
+
+// upload gives the device a square matrix, which lasts until the next.
+func (s *side) upload(d kernels.Device, square []float64) kernels.Matrix {
+	d.Copy(s.square, kernels.Host(square))
+	return s.square.Matrix(s.rank, s.rank)
+}
+
+func (s *side) diagonal(d kernels.Device, values []float64) kernels.Matrix {
+	square := make([]float64, s.rank*s.rank)
+	for j, v := range values {
+		square[j*s.rank+j] = v
+	}
+	return s.upload(d, square)
+}
+
+// orthonormalize sets each side's dst to the Q of its src, and multiplies its eigenvalues by the diagonal of R.
+func orthonormalize(d kernels.Device, sides []*side, operands func(*side) (dst, src kernels.Vec)) {
+	for _, s := range sides {
+		_, src := operands(s)
+		d.Gemm(s.square, 1, s.matrix(src).T(), s.matrix(src), 0)
+		resident.ExpectCopy(d, s.square)
+	}
+	for _, s := range sides {
+		gram := make([]float64, s.rank*s.rank)
+		d.Copy(kernels.Host(gram), s.square)
+		dst, src := operands(s)
+		d.Gemm(dst, 1, s.matrix(src), s.upload(d, gramSchmidt(gram, s.eigenvalues)).T(), 0)
+	}
+}
+
+// gramSchmidt returns, in its rows, the sums of some columns that are orthonormal, given their Gram matrix. It
+// multiplies each of lengths by that of a column's own part. A column that has none gets zeros.
+func gramSchmidt(gram, lengths []float64) []float64 {
+	n := len(lengths)
+	sums := make([]float64, n*n)
+	for j := range n {
+		sum, products := sums[j*n:][:j+1], gram[j*n:][:j+1]
+		own := products[j]
+		sum[j] = 1
 		for k := range j {
-			if s.eigenvalues[k] > 0 {
-				floats.AddScaled(c, -floats.Dot(c, column(k)), column(k))
-			}
+			earlier := sums[k*n:][:k+1]
+			along := floats.Dot(earlier, products[:k+1])
+			floats.AddScaled(sum[:k+1], -along, earlier)
+			own -= along * along
 		}
-		if s.eigenvalues[j] = math.Sqrt(floats.Dot(c, c)); !(s.eigenvalues[j] > max(dependent*before, 1e-30)) {
-			random := rand.New(rand.NewPCG(uint64(j), 0))
-			for i := range c {
-				c[i] = random.Float64() - 0.5
-			}
-			s.eigenvalues[j] = 0
-		}
-		floats.Scale(1/math.Sqrt(floats.Dot(c, c)), c)
-	}
-	for j, weight := range s.weigh(roots) {
-		for i, u := range column(j) {
-			basis[i*s.rank+j], scaled[i*s.rank+j] = u, u*weight
+		if own > max(dependent*products[j], 1e-30) {
+			floats.Scale(1/math.Sqrt(own), sum)
+			lengths[j] *= math.Sqrt(own)
+		} else {
+			clear(sum)
+			lengths[j] = 0
 		}
 	}
+	return sums
+}
+
+// complete sets the inverse root from the basis. Each eigenvector is a sum of gradients, so it is exactly 0 in a
+// row that has had none. A column that no gradient has filled gets random numbers, which serve only to look for more.
+func (s *side) complete(d kernels.Device, roots int) {
+	if slices.Contains(s.eigenvalues, 0) {
+		empty := make([]float64, s.rank)
+		for j, value := range s.eigenvalues {
+			if value == 0 {
+				empty[j] = 1 / math.Sqrt(float64(s.length))
+			}
+		}
+		d.Gaussian(s.scaled, s.rank, kernels.Stream{}, 0, 0)
+		d.Gemm(s.basis, 1, s.matrix(s.scaled), s.diagonal(d, empty), 1)
+	}
+	d.Gemm(s.scaled, 1, s.matrix(s.basis), s.diagonal(d, s.weigh(roots)), 0)
 }
 
 // weigh returns what each eigenvector adds to the identity in the factor's inverse root, or in a root of that.

@@ -48,7 +48,7 @@ type side struct {
 	basis, scaled kernels.Vec // length × rank
 	// These sum G·Gᵀ·U and the trace of G·Gᵀ since the last refresh.
 	image, trace kernels.Vec
-	work         kernels.Vec
+	work, square kernels.Vec
 }
 
 func (s *side) workLength() (n int) {
@@ -60,7 +60,7 @@ func (s *side) workLength() (n int) {
 
 // part returns the given rows of a length × rank matrix.
 func (s *side) part(m kernels.Vec, from, count int) kernels.Matrix {
-	return m.Matrix(s.length, s.rank).Block(from, from+count, 0, s.rank)
+	return s.matrix(m).Block(from, from+count, 0, s.rank)
 }
 
 // project leaves Uᵀ·G for one stack in the work space.
@@ -102,11 +102,11 @@ func (p *Preconditioner) allSides(yield func(*side) bool) {
 
 // allocateSides has the sides share their work space, unless the device can work on them all at once.
 func (p *Preconditioner) allocateSides() error {
-	elements, count, longest, work, apart := 0, 0, 0, 0, resident.Waits(p.space.Device)
+	elements, small, work, apart := 0, 0, 0, resident.Waits(p.space.Device)
 	for s := range p.allSides {
 		s.rank = min(s.length, rank)
 		s.eigenvalues = make([]float64, s.rank)
-		elements, count, longest = elements+s.length*s.rank, count+1, max(longest, s.length)
+		elements, small = elements+s.length*s.rank, small+1+s.rank*s.rank
 		if apart {
 			work += s.workLength()
 		} else {
@@ -114,10 +114,9 @@ func (p *Preconditioner) allocateSides() error {
 		}
 	}
 	alloc := func(v *kernels.Vec, n int) error { return p.space.WithLen(max(1, n)).Alloc(v) }
-	if err := cmp.Or(alloc(&p.bases, 2*elements), alloc(&p.images, elements+count), alloc(&p.work, work)); err != nil {
+	if err := cmp.Or(alloc(&p.bases, 2*elements), alloc(&p.images, elements+small), alloc(&p.work, work)); err != nil {
 		return err
 	}
-	p.host = hostCopy{make([]float64, p.bases.Len()), make([]float64, p.images.Len()), make([]float64, longest*rank)}
 	take := func(rest *kernels.Vec, n int) (first kernels.Vec) {
 		first, *rest = rest.Slice(0, n), rest.Slice(n, rest.Len())
 		return first
@@ -126,6 +125,7 @@ func (p *Preconditioner) allocateSides() error {
 	for s := range p.allSides {
 		n := s.length * s.rank
 		s.basis, s.scaled, s.image, s.trace, s.work = take(&bases, n), take(&bases, n), take(&images, n), take(&images, 1), p.work
+		s.square = take(&images, s.rank*s.rank)
 		if apart {
 			s.work = take(&free, s.workLength())
 		}

@@ -14,9 +14,9 @@ const (
 	// tolerance is how many times smaller than the largest an input may be before its units count as different.
 	tolerance = 10
 	// An input is often small by chance in this many batches, which are the first.
-	leastSamples = 12
+	leastSamples = 10
 	// relativeStep is about the most that a magnified step may be, as a part of its weight.
-	relativeStep = 0.08
+	relativeStep = 0.09
 )
 
 // InputSquares sets each element of dst to the mean square of the data that its weight multiplies in the

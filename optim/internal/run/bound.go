@@ -71,7 +71,7 @@ func (b *stepBound) hold(x, start kernels.Vec, m method.Method, stats *method.St
 	var step kernels.Vec
 	changed := b.regime.Observe(b.p, stats.Loss)
 	switch {
-	case !b.regime.Batches():
+	case !b.regime.Changing():
 		b.reach = 0
 	case b.reach == 0:
 		b.reach = firstReach * max(1, b.p.Device.Norm(start))

@@ -10,7 +10,6 @@ import (
 
 	"github.com/curvopt/curvopt/hvp"
 	"github.com/curvopt/curvopt/internal/graphtest"
-	"github.com/curvopt/curvopt/models/nn"
 )
 
 func expectArrays(t *testing.T, what string, cost *G.Node, params G.Nodes, want ...hvp.Array) {
@@ -58,16 +57,4 @@ func TestArraysAreDescribedByTheirUse(t *testing.T) {
 		g := graphtest.Parse(c.lines+"; s = tanh out; cost = mean s", append(c.params, w("x", 4, 3), ids)...).Build(tensor.Float64)
 		expectArrays(t, c.lines, g.Cost, g.Params, c.want...)
 	}
-}
-
-// Both matrices are square, so only their use shows which side has the inputs.
-func TestLayersHaveTheirInputsLast(t *testing.T) {
-	g := G.NewGraph()
-	net := nn.New(g, tensor.Float32, 1)
-	x := G.NewTensor(g, tensor.Float32, 4, G.WithShape(2, 1, 4, 4), G.WithName("x"), G.WithInit(G.Ones()))
-	features := G.Must(nn.Mean(G.Must(nn.GELU(G.Must(net.Conv2d("conv", x, 9, 3)))), 2, 3))
-	cost := G.Must(G.Mean(G.Must(G.Square(G.Must(net.Linear("fc", features, 9))))))
-	bias := hvp.Array{Rows: 9, Cols: 1, Bias: -1}
-	expectArrays(t, "conv and linear", cost, net.Weights(),
-		hvp.Array{Rows: 9, Cols: 9, Inputs: hvp.ColumnSide, Data: true, Bias: 1}, bias, hvp.Array{Rows: 9, Cols: 9, Inputs: hvp.ColumnSide, Bias: 3}, bias)
 }

@@ -125,7 +125,8 @@ func TestASolverSaysWhenItForgetsASetOfParameters(t *testing.T) {
 	s := solver(t, "adam", g, optim.WithWarnings(func(text string) { warnings = append(warnings, text) }))
 	for i := range 70 {
 		idle := G.NewScalar(g.Cost.Graph(), f64, G.WithName(fmt.Sprint("idle", i)), G.WithValue(0.0))
-		if steps(t, s, append(G.Nodes{idle}, g.Params...), 1); len(warnings) != min(1, i/64) {
+		steps(t, s, append(G.Nodes{idle}, g.Params...), 1)
+		if len(warnings) != min(1, i/64) {
 			t.Fatalf("after %d sets: %q", i+1, warnings)
 		}
 	}

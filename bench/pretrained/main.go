@@ -21,7 +21,7 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/curvopt/curvopt/internal/hub"
+	"github.com/curvopt/curvopt/examples/hub"
 )
 
 const script = "bench/peers/torch_pretrained.py"

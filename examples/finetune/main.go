@@ -13,8 +13,8 @@ import (
 	"os"
 	"slices"
 
+	"github.com/curvopt/curvopt/examples/hub"
 	"github.com/curvopt/curvopt/examples/internal/tune"
-	"github.com/curvopt/curvopt/internal/hub"
 )
 
 type options struct {

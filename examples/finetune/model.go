@@ -11,8 +11,8 @@ import (
 	"gorgonia.org/tensor"
 
 	"github.com/curvopt/curvopt/examples/internal/tune"
+	"github.com/curvopt/curvopt/examples/tokens"
 	"github.com/curvopt/curvopt/hvp"
-	"github.com/curvopt/curvopt/internal/tokens"
 	"github.com/curvopt/curvopt/models/nn"
 	"github.com/curvopt/curvopt/models/transformer"
 )

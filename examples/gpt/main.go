@@ -12,9 +12,9 @@ import (
 	"math"
 	"os"
 
+	"github.com/curvopt/curvopt/examples/hub"
 	"github.com/curvopt/curvopt/examples/internal/textfile"
 	"github.com/curvopt/curvopt/examples/internal/tune"
-	"github.com/curvopt/curvopt/internal/hub"
 )
 
 type options struct {

@@ -11,8 +11,8 @@ import (
 	"gorgonia.org/tensor"
 
 	"github.com/curvopt/curvopt/datasets"
-	"github.com/curvopt/curvopt/internal/hub"
-	"github.com/curvopt/curvopt/internal/tokens"
+	"github.com/curvopt/curvopt/examples/hub"
+	"github.com/curvopt/curvopt/examples/tokens"
 	"github.com/curvopt/curvopt/models"
 )
 

@@ -14,7 +14,7 @@ import (
 	G "gorgonia.org/gorgonia"
 	"gorgonia.org/tensor"
 
-	"github.com/curvopt/curvopt/internal/hub"
+	"github.com/curvopt/curvopt/examples/hub"
 	"github.com/curvopt/curvopt/models"
 	"github.com/curvopt/curvopt/models/nn"
 	"github.com/curvopt/curvopt/models/transformer"

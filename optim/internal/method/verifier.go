@@ -52,7 +52,8 @@ func NewVerifier(p *Problem, c *Settings, powers Powers) (*Verifier, error) {
 // Visit saves or restores what has been seen of the run.
 func (r *Verifier) Visit(v state.Visitor) {
 	if v.Loading() && !v.Lacks("peak") || r.Noted() {
-		if v.Fail(r.makePeak()); v.Err() == nil {
+		v.Fail(r.makePeak())
+		if v.Err() == nil {
 			v.Vec("peak", r.p.Device, r.peak)
 		}
 	}

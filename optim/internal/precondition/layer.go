@@ -42,7 +42,7 @@ func layersOf(arrays []hvp.Array) (layers []*layer) {
 		}
 		for _, s := range []*side{inputs, outputs} {
 			// Mixing a table's rows would move those that a batch did not look up.
-			if rows := !s.stacks[0][0].transposed; s.length > 1 && !(a.Table && rows) {
+			if columns := s.stacks[0][0].transposed; s.length > 1 && (columns || !a.Table) {
 				l.sides = append(l.sides, s)
 			}
 		}

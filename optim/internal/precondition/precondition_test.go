@@ -78,7 +78,8 @@ func TestASideIsTheDampedInverseRoot(t *testing.T) {
 		want := mat.Col(nil, j, &vectors)
 		got := slices.Clone(want)
 		p.applySides(kernels.Host(got))
-		if floats.Scale(math.Sqrt((values[0]+damping/n)/(value+damping/n)), want); !floats.EqualApprox(got, want, 1e-6) {
+		floats.Scale(math.Sqrt((values[0]+damping/n)/(value+damping/n)), want)
+		if !floats.EqualApprox(got, want, 1e-6) {
 			t.Errorf("eigenvector %d: got %v, want %v", j, got, want)
 		}
 	}
@@ -122,7 +123,8 @@ func TestDivideIsSymmetricAndAFactorHasItsTranspose(t *testing.T) {
 			"Factor": func(a, b kernels.Vec) { f.Lift(a, a); f.Project(b, b) },
 		} {
 			a, b := slices.Clone(u), slices.Clone(v)
-			if apply(kernels.Host(a), kernels.Host(b)); !(math.Abs(floats.Dot(a, v)/floats.Dot(u, b)-1) < 1e-8) {
+			apply(kernels.Host(a), kernels.Host(b))
+			if !(math.Abs(floats.Dot(a, v)/floats.Dot(u, b)-1) < 1e-8) {
 				t.Errorf("%s: %v and %v", name, floats.Dot(a, v), floats.Dot(u, b))
 			}
 		}

@@ -255,7 +255,8 @@ func (r *Run) move(stats *method.Stats) error {
 func (r *Run) advance(stats *method.Stats) error {
 	// A run on mini-batches has no minimum to test, so it is spared the memory for that.
 	m, averages := r.method.(method.Averager)
-	if r.verifier != nil && (stats.Step&(stats.Step-1) == 0 || !r.verifier.Noted()) && !(averages && (m.Averaging() || stats.Step == 1)) {
+	spared := averages && (m.Averaging() || stats.Step == 1)
+	if r.verifier != nil && !spared && (stats.Step&(stats.Step-1) == 0 || !r.verifier.Noted()) {
 		if err := r.verifier.Note(r.x); err != nil {
 			return err
 		}

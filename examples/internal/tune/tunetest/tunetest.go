@@ -32,7 +32,7 @@ var families = map[string]struct{ tokenizer, sizes string }{
 func Model(t *testing.T, family string, without ...string) string {
 	t.Helper()
 	folder, f := t.TempDir(), families[family]
-	Check(t, os.CopyFS(folder, os.DirFS(filepath.Join("../../internal/tokens/testdata", f.tokenizer))))
+	Check(t, os.CopyFS(folder, os.DirFS(filepath.Join("../tokens/testdata", f.tokenizer))))
 	settings := fmt.Sprintf(`{"model_type": %q, "vocab_size": 453, "torch_dtype": "float16", "_num_labels": 7, "note": "kept", %s}`, family, f.sizes)
 	Check(t, os.WriteFile(filepath.Join(folder, "config.json"), []byte(settings), 0o644))
 	config, err := transformer.ReadConfig(folder)

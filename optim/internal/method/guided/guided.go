@@ -56,17 +56,20 @@ func (m *guided) Visit(v state.Visitor) {
 		m.regime.Visit(v)
 	}
 	if m.noisy {
-		if v.Fail(m.makeStochastic()); v.Err() == nil {
+		v.Fail(m.makeStochastic())
+		if v.Err() == nil {
 			m.stochastic.Visit(v.In("averaged"))
 		}
 	}
 	if steady {
-		if v.Fail(m.makeSteady()); v.Err() == nil {
+		v.Fail(m.makeSteady())
+		if v.Err() == nil {
 			m.steady.Visit(v)
 		}
 	}
 	if escaped {
-		if v.Fail(m.makeEscape()); v.Err() == nil {
+		v.Fail(m.makeEscape())
+		if v.Err() == nil {
 			m.escape.Visit(v.In("escape"))
 		}
 	}

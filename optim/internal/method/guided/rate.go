@@ -112,7 +112,8 @@ func (r *trustRegion) observeGain(gained float64) {
 
 // observeCost takes in a batch's.
 func (r *trustRegion) observeCost(cost float64) {
-	if r.batches++; r.batches > 1 {
+	r.batches++
+	if r.batches > 1 {
 		r.variance += max(costWeight, 1/(r.batches-1)) * ((cost-r.last)*(cost-r.last)/2 - r.variance)
 	}
 	r.cost, r.last = r.cost+max(costWeight, 1/r.batches)*(cost-r.cost), cost
@@ -127,7 +128,8 @@ func (r *trustRegion) observeCost(cost float64) {
 // A loss is convex in a model's outputs, so a negative second term shows that those are not linear in the step.
 // That limit must be kept in mind, since the loss's own curvature hides it as the outputs grow.
 func (r *trustRegion) observeProbe(rate, first, second float64) {
-	if r.probes++; r.probes == 1 {
+	r.probes++
+	if r.probes == 1 {
 		r.ceiling = highestRate
 	}
 	weight := max(probeWeight, 1/r.probes)

@@ -55,12 +55,14 @@ func (m *steady) Visit(v state.Visitor) {
 		v.Bool("refining", &m.refining)
 	}
 	if m.refining {
-		if v.Fail(m.makeSecant()); v.Err() == nil {
+		v.Fail(m.makeSecant())
+		if v.Err() == nil {
 			m.secant.Visit(v.In("secant"))
 		}
 	}
 	hessian := m.matrix == hvp.Hessian
-	if v.Bool("hessian", &hessian); hessian {
+	v.Bool("hessian", &hessian)
+	if hessian {
 		m.matrix = hvp.Hessian
 	}
 }

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/curvopt/curvopt/internal/hub"
+	"github.com/curvopt/curvopt/examples/hub"
 )
 
 func TestPretrainedAgreesWithPython(t *testing.T) {

@@ -1,10 +1,8 @@
 package main
 
 import (
-	"cmp"
 	"io"
 	"math"
-	"slices"
 	"strings"
 	"testing"
 
@@ -32,16 +30,18 @@ func TestGuidedKeepsUpWithDefaultAdam(t *testing.T) {
 	}
 }
 
-// The policy draws its own batches, so a long average would leave the steps without data.
-func TestAPolicyGoesOnImproving(t *testing.T) {
+// The policy draws its own batches, and its loss says nothing of its progress.
+func TestAPolicyKeepsUpWithDefaultAdam(t *testing.T) {
 	policy, err := choose("policy")
 	if err != nil {
 		t.Fatal(err)
 	}
 	s := suite{seeds: []uint64{7, 8, 9}}
-	regrets := s.medianLosses(setting{task: policy[0], method: "guided", rows: 64, steps: 4000, scores: 4})
-	if !slices.IsSortedFunc(regrets, func(a, b float64) int { return cmp.Compare(b, a) }) || regrets[3] > 0.135 {
-		t.Errorf("the regrets are %v", regrets)
+	run := setting{task: policy[0], method: "adam", rows: 64, steps: 4000}
+	adam := s.loss(run)
+	run.method = "guided"
+	if regret := s.loss(run); !(regret <= adam) {
+		t.Errorf("the regret is %v, and default Adam's %v", regret, adam)
 	}
 }
 

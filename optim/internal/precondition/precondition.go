@@ -12,7 +12,7 @@ import (
 	"github.com/curvopt/curvopt/kernels"
 )
 
-// docs/guided.md has the source and the safe range of each constant.
+// docs/guided.md has the ranges over which these were tried.
 const (
 	// Momentum is how much of the direction's running mean survives a step.
 	Momentum = 0.8

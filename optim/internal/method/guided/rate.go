@@ -7,7 +7,7 @@ import (
 	"github.com/curvopt/curvopt/optim/internal/method"
 )
 
-// docs/guided.md has the source and the safe range of each constant.
+// docs/guided.md has the ranges over which these were tried.
 const (
 	// The rate rises to highestRate over the first warmUp steps.
 	highestRate = 0.14

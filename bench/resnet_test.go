@@ -15,7 +15,7 @@ import (
 // The rates and epochs were chosen on a tenth of the training images. There Adam needs seven epochs for 90%,
 // and SGD more.
 func BenchmarkTrainResnet(b *testing.B) {
-	tournament(b, 3, "--model resnet --dataset cifar10 --augment", *cifar10, "--optimizer guided", "--optimizer guided --epochs 5",
+	tournament(b, 3, "--model resnet --dataset cifar10 --augment", *cifar10, "--optimizer guided",
 		"--optimizer adam --decay --epochs 7 --lr 0.008 --weight-decay 0.2", "--optimizer sgd --decay --epochs 8 --lr 2.5 --weight-decay 0.001")
 }
 
@@ -26,7 +26,7 @@ func BenchmarkPeersResnet(b *testing.B) {
 	p.CompileLimit = compileLimit.Seconds()
 	p.describe(graphOf(checked))
 	p.write("whitening", checked.Graph.ByName("whitening")[0].Value().Data())
-	// guided measures curvature at every step at first, and from step 192 once in a cycle of 32.
+	// guided probes the cost often at first, and then once in a cycle of 32 steps.
 	stepper := func(name string, warmUp, cycle int) contestant {
 		m, rng := resnetOnNoise(b, rows), rand.New(rand.NewPCG(1, 1))
 		solver := must(optim.New(name, m.Cost, optim.WithBatch(m.X, m.Y)))

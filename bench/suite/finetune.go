@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"strings"
 )
 
 // fineTune gives Adam and guided the same steps. It fails if guided ends over 2% above tuned Adam's loss, or
@@ -11,7 +12,11 @@ func fineTune(s *suite) error {
 	behind := 0
 	for _, t := range s.tasks {
 		adam := s.usualAdam(t)
-		first, usual := s.loss(setting{task: t, method: "adam", rows: t.Batch}), s.loss(adam)
+		idle := setting{task: t, method: "adam", rows: t.Batch}
+		if t.Learnt && strings.HasPrefix(t.Name, "resnet") { // its BatchNorms' statistics move whatever the weights do
+			idle.rate, idle.steps = 1e-30, adam.steps
+		}
+		first, usual := s.loss(idle), s.loss(adam)
 		least, tuned := first, ""
 		if !t.Learnt {
 			var best setting

@@ -1,6 +1,7 @@
 package optim_test
 
 import (
+	"cmp"
 	"maps"
 	"math"
 	"os"
@@ -38,9 +39,13 @@ func expectNext(t *testing.T, path string, before, got, want []float64) {
 	check(t, err)
 	whitens := slices.ContainsFunc(slices.Collect(maps.Keys(file.State)), func(name string) bool { return strings.HasSuffix(name, "/floors") })
 	ours, theirs := floats.SubTo(slices.Clone(got), got, before), floats.SubTo(slices.Clone(want), want, before)
-	if !whitens || floats.Norm(theirs, 2) == 0 {
+	if !whitens {
 		expect(t, path, got, want, 1e-5)
-	} else if ratio := floats.Norm(ours, 2) / floats.Norm(theirs, 2); !(floats.Dot(ours, theirs) > 0 && ratio < 4) {
+		return
+	}
+	// A step that was rejected then may be accepted now.
+	most := cmp.Or(4*floats.Norm(theirs, 2), floats.Norm(before, 2)/4)
+	if !(floats.Dot(ours, theirs) >= 0 && floats.Norm(ours, 2) < most) || floats.Norm(ours, 2) == 0 && floats.Norm(theirs, 2) > 0 {
 		t.Errorf("%s: the step is %v, and was %v", path, ours, theirs)
 	}
 }

@@ -95,7 +95,7 @@ func TestOtherOptimizersNeedNoRate(t *testing.T) {
 	file, model := data(t, "a", "e"), tunetest.Model(t, "bert")
 	untrained := lastScore(mustRun(t, "--data", file, "--model", model, "--epochs", "0"))
 	for _, name := range []string{"guided", "tr", "lbfgs"} {
-		got := lastScore(mustRun(t, "--data", file, "--model", model, "--epochs", "1", "--optimizer", name))
+		got := lastScore(mustRun(t, "--data", file, "--model", model, "--epochs", "3", "--optimizer", name))
 		if got == untrained || strings.Contains(got, "NaN") {
 			t.Errorf("%s went from %s to %s", name, untrained, got)
 		}

@@ -18,7 +18,7 @@ type Term int
 
 // NewFormula starts a pass over vectors of a space.
 func NewFormula(s kernels.Space) *Formula {
-	return &Formula{device: s.Device, pass: kernels.Pass{DType: s.DType, Shape: []int{s.N}, Code: make([]kernels.Instr, 0, 24)}}
+	return &Formula{device: s.Device, pass: kernels.Pass{DType: s.DType, Shape: []int{s.N}}}
 }
 
 // NewMatrixFormula starts a pass over matrices of the given shape.

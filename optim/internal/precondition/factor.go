@@ -11,7 +11,8 @@ import (
 // needs a norm, or many products with one preconditioner, works on y in place of its step L·y.
 type Factor struct {
 	p       *Preconditioner
-	weights kernels.Vec // the inverse root of each element's running RMS
+	weights kernels.Vec  // the inverse root of each element's running RMS
+	product kernels.Pass // of two vectors, which a solver asks for hundreds of times in a step
 }
 
 // NewFactor is [New] for a factor.
@@ -20,7 +21,10 @@ func NewFactor(space kernels.Space, arrays []hvp.Array, inputs InputSquares) (*F
 	if err != nil {
 		return nil, err
 	}
-	f := &Factor{p: p}
+	f := &Factor{p: p, product: kernels.Pass{
+		DType: space.DType, Shape: []int{space.N}, Strides: [][]int{{1}, {1}}, Outputs: []int{2},
+		Code: []kernels.Instr{{Op: kernels.Load}, {Op: kernels.Load, A: 1}, {Op: kernels.Mul, A: 0, B: 1}},
+	}}
 	if err := space.Alloc(&f.weights); err != nil {
 		p.Close()
 		return nil, err
@@ -77,7 +81,5 @@ func (f *Factor) weigh() {
 }
 
 func (f *Factor) multiply(dst, v kernels.Vec) {
-	pass := numeric.NewFormula(f.p.space)
-	pass.Store(dst, pass.Apply(kernels.Mul, pass.Load(v), pass.Load(f.weights)))
-	pass.Run()
+	f.p.space.Device.Map(&f.product, []kernels.Vec{v, f.weights}, []kernels.Vec{dst})
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"math"
 
+	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -84,7 +85,7 @@ func (l *Lanczos) add(h Operator, u kernels.Vec) (added bool, err error) {
 	if norm < math.Sqrt(l.space.DType.Epsilon()) {
 		return false, nil
 	}
-	normalize(d, q, q, norm)
+	numeric.Normalize(d, q, q, norm)
 	if err := h.Product(w, q); err != nil {
 		return false, err
 	}

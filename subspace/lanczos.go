@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 
+	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -86,7 +87,7 @@ func (l *Lanczos) vector(k int) kernels.Vec { return l.basis.Slice(k*l.space.N, 
 // begin starts the basis from a vector whose norm is given.
 func (l *Lanczos) begin(start kernels.Vec, norm float64) {
 	l.alpha, l.beta, l.scale, l.products = l.alpha[:0], l.beta[:0], 0, 0
-	normalize(l.space.Device, l.vector(0), start, norm)
+	numeric.Normalize(l.space.Device, l.vector(0), start, norm)
 }
 
 // checks reports whether a basis of k vectors is tested. A decomposition costs
@@ -141,7 +142,7 @@ func (l *Lanczos) extend(h Operator) (alpha, beta float64, err error) {
 	if beta <= 4*l.space.DType.Epsilon()*l.scale && finite(l.scale) == nil {
 		return alpha, 0, nil
 	}
-	normalize(d, w, w, beta)
+	numeric.Normalize(d, w, w, beta)
 	return alpha, beta, nil
 }
 

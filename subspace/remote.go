@@ -3,6 +3,7 @@ package subspace
 import (
 	"cmp"
 
+	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/internal/resident"
 	"github.com/curvopt/curvopt/kernels"
 )
@@ -81,10 +82,12 @@ func (l *Lanczos) solveRemotely(step kernels.Vec, h Operator, g kernels.Vec, nor
 func (c *Steihaug) iterateRemotely(step kernels.Vec, h Operator, g kernels.Vec, m resident.TrustRegion) (s Solution, err error) {
 	var results [resident.SteihaugResults]float64
 	d := c.space.Device
-	vectors := resident.Conjugate{Gradient: g, Step: step, Residual: c.residual, Direction: c.direction, Product: c.product}
+	vectors := resident.Conjugate{Gradient: g, Step: step, Residual: c.cg.Residual, Direction: c.cg.Direction, Product: c.cg.Product}
+	numeric.Normalize(d, vectors.Residual, g, m.Gradient)
+	d.Axpby(vectors.Direction, -1, vectors.Residual, 0, vectors.Residual)
 	for length := 1; s.Products < c.limit && results[resident.Ended] == 0 && m.Tolerance < 1; length = min(2*length, burst) {
 		for end := min(s.Products+length, c.limit); s.Products < end; s.Products++ {
-			if err := h.Product(c.product, c.direction); err != nil {
+			if err := h.Product(vectors.Product, vectors.Direction); err != nil {
 				return s, err
 			}
 			d.(resident.Steihaug).Advance(c.state, vectors, s.Products, m)

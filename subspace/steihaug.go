@@ -4,6 +4,7 @@ import (
 	"errors"
 	"math"
 
+	"github.com/curvopt/curvopt/internal/conjugate"
 	"github.com/curvopt/curvopt/internal/resident"
 	"github.com/curvopt/curvopt/kernels"
 )
@@ -12,10 +13,10 @@ import (
 // where they leave the region or meet negative curvature. It keeps three
 // vectors, however many iterations it takes.
 type Steihaug struct {
-	space                        kernels.Space
-	limit                        int
-	residual, direction, product kernels.Vec
-	state                        kernels.Vec // empty unless the device keeps the iteration's scalars
+	space kernels.Space
+	limit int
+	cg    *conjugate.Solver
+	state kernels.Vec // empty unless the device keeps the iteration's scalars
 }
 
 // NewSteihaug returns a solver that takes at most the given number of products.
@@ -23,8 +24,8 @@ func NewSteihaug(space kernels.Space, iterations int) (*Steihaug, error) {
 	if err := checkSpace(space, "the number of iterations", iterations); err != nil {
 		return nil, err
 	}
-	c := &Steihaug{space: space, limit: iterations}
-	err := space.Alloc(&c.residual, &c.direction, &c.product)
+	c := &Steihaug{space: space, limit: iterations, cg: &conjugate.Solver{Device: space.Device}}
+	err := space.Alloc(&c.cg.Residual, &c.cg.Direction, &c.cg.Product)
 	if device, ok := space.Device.(resident.Steihaug); ok && err == nil {
 		c.state, err = space.Device.Alloc(kernels.Float64, device.SteihaugState())
 	}
@@ -36,7 +37,7 @@ func NewSteihaug(space kernels.Space, iterations int) (*Steihaug, error) {
 }
 
 // Close frees the device memory.
-func (c *Steihaug) Close() { c.space.Free(&c.residual, &c.direction, &c.product, &c.state) }
+func (c *Steihaug) Close() { c.space.Free(&c.cg.Residual, &c.cg.Direction, &c.cg.Product, &c.state) }
 
 // Solve sets step to an approximate solution that is at least as good as the
 // [CauchyPoint]. Inside the region it stops when ‖Hs + g‖ ≤ tolerance·‖g‖. At
@@ -51,10 +52,6 @@ func (c *Steihaug) Solve(step kernels.Vec, h Operator, g kernels.Vec, m TrustReg
 	if err := finite(norm); err != nil || norm == 0 {
 		return s, err
 	}
-
-	// The residual and the direction are in units of ‖g‖, so that their squares stay in range.
-	normalize(d, c.residual, g, norm)
-	d.Axpby(c.direction, -1, c.residual, 0, c.residual)
 	iterate := c.iterate
 	if c.state.Len() > 0 {
 		iterate = c.iterateRemotely
@@ -71,32 +68,20 @@ func (c *Steihaug) Solve(step kernels.Vec, h Operator, g kernels.Vec, m TrustReg
 }
 
 func (c *Steihaug) iterate(step kernels.Vec, h Operator, g kernels.Vec, m resident.TrustRegion) (s Solution, err error) {
-	d, r, p, hp, norm := c.space.Device, c.residual, c.direction, c.product, m.Gradient
-	for rr := 1.0; s.Products < c.limit && !s.Limited && math.Sqrt(rr) > m.Tolerance; {
-		if err := h.Product(hp, p); err != nil {
-			return s, err
-		}
+	d, p := c.space.Device, c.cg.Direction
+	err = c.cg.Solve(h, g, m.Gradient, c.limit, m.Tolerance, func(line conjugate.Line) bool {
 		s.Products++
-		curvature := d.Dot(p, hp)
-		if err := finite(curvature); err != nil {
-			return s, err
-		}
-		move, room := norm*rr/curvature, distanceToBoundary(s.Norm, d.Dot(step, p), d.Norm(p), m.Radius)
-		if curvature <= 0 || move >= room {
+		move, room := line.Descent/line.Curvature, distanceToBoundary(s.Norm, d.Dot(step, p), d.Norm(p), m.Radius)
+		if line.Curvature <= 0 || move >= room {
 			move, s.Limited = room, true
 		}
 		d.Axpby(step, move, p, 1, step)
 		s.Norm = d.Norm(step)
-		s.Decrease += move * (norm*rr - move*curvature/2)
-		if !s.Limited {
-			d.Axpby(r, rr/curvature, hp, 1, r)
-			next := d.Dot(r, r)
-			d.Axpby(p, -1, r, next/rr, p)
-			rr = next
-		}
-	}
+		s.Decrease += line.Decrease(move)
+		return !s.Limited
+	})
 	s.Slope = d.Dot(g, step)
-	return s, nil
+	return s, err
 }
 
 // distanceToBoundary returns the t ≥ 0 with ‖s + t·p‖ = radius, given sᵀp.

@@ -14,8 +14,8 @@ package subspace
 import (
 	"errors"
 	"fmt"
-	"math"
 
+	"github.com/curvopt/curvopt/internal/conjugate"
 	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
 )
@@ -33,7 +33,7 @@ type OperatorFunc func(dst, v kernels.Vec) error
 func (f OperatorFunc) Product(dst, v kernels.Vec) error { return f(dst, v) }
 
 // ErrNotFinite reports a NaN or an infinity in a gradient or a product.
-var ErrNotFinite = errors.New("subspace: the gradient or a matrix-vector product is not finite")
+var ErrNotFinite = conjugate.ErrNotFinite
 
 // Solution describes a step s.
 type Solution struct {
@@ -80,14 +80,4 @@ func checkSpace(space kernels.Space, what string, size int) error {
 		return fmt.Errorf("subspace: %s is %d, which is not positive", what, size)
 	}
 	return nil
-}
-
-// normalize divides v by its norm, which may be too small to invert.
-func normalize(d kernels.Device, dst, v kernels.Vec, norm float64) {
-	if norm < 0x1p-100 || norm > 0x1p100 {
-		root := math.Sqrt(norm)
-		d.Axpby(dst, 1/root, v, 0, v)
-		v, norm = dst, root
-	}
-	d.Axpby(dst, 1/norm, v, 0, v)
 }

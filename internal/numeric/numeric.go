@@ -43,3 +43,13 @@ func AsMatrix(shape []int) (rows, cols int) {
 	}
 	return rows, cols
 }
+
+// Normalize divides v by its norm, which may be too small to invert.
+func Normalize(d kernels.Device, dst, v kernels.Vec, norm float64) {
+	if norm < 0x1p-100 || norm > 0x1p100 {
+		root := math.Sqrt(norm)
+		d.Axpby(dst, 1/root, v, 0, v)
+		v, norm = dst, root
+	}
+	d.Axpby(dst, 1/norm, v, 0, v)
+}

@@ -1,6 +1,7 @@
 package method
 
 import (
+	"github.com/curvopt/curvopt/internal/conjugate"
 	"github.com/curvopt/curvopt/internal/resident"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/subspace"
@@ -56,6 +57,12 @@ func (a *Arena) Lanczos(n, iterations int, memory int64) (*subspace.Lanczos, err
 		a.Own(l.Close)
 	}
 	return l, err
+}
+
+// Conjugate returns a solver by conjugate gradients that lives as long as the arena.
+func (a *Arena) Conjugate() (*conjugate.Solver, error) {
+	c := &conjugate.Solver{Device: a.Device}
+	return c, a.Alloc(a.N, &c.Residual, &c.Direction, &c.Product)
 }
 
 // Close frees the device memory of the run.

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/curvopt/curvopt/hvp"
+	"github.com/curvopt/curvopt/internal/conjugate"
 	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/subspace"
@@ -26,7 +27,7 @@ const (
 type evidence struct {
 	p       *Problem
 	scaling *Scaling
-	solver  *Conjugate
+	solver  *conjugate.Solver
 
 	cost float64
 	// These are what Newton's step promises, and the step along negative curvature.
@@ -43,7 +44,7 @@ func newEvidence(p *Problem) (e *evidence, err error) {
 	if e.scaling, err = NewScaling(p); err != nil {
 		return nil, err
 	}
-	if e.solver, err = NewConjugate(&p.Arena, p.N); err != nil {
+	if e.solver, err = p.Conjugate(); err != nil {
 		return nil, err
 	}
 	return e, p.Alloc(p.N, &e.g, &e.step, &e.sizes, &e.work)
@@ -75,21 +76,21 @@ func (e *evidence) solve(tolerance float64, iterations int) error {
 	d, epsilon := e.p.Device, e.p.DType.Epsilon()
 	d.Fill(e.step, 0)
 	e.decrease = 0
-	e.solver.Begin(e.g)
-	for k := range max(leastIterations, min(4*e.p.N, mostIterations)) {
-		if e.solver.Residual() <= math.Sqrt(epsilon) || k >= iterations && k%10 == 0 && !e.near(tolerance) && !e.faint() {
-			break
+	shifted := subspace.OperatorFunc(func(dst, v kernels.Vec) error {
+		err := e.scaling.Product(dst, v)
+		d.Axpby(dst, epsilon, v, 1, dst)
+		return err
+	})
+	limit := max(leastIterations, min(4*e.p.N, mostIterations))
+	return e.solver.Solve(shifted, e.g, d.Norm(e.g), limit, math.Sqrt(epsilon), func(line conjugate.Line) bool {
+		if line.Curvature == 0 {
+			return false
 		}
-		curvature, err := e.solver.Curvature(e.scaling, epsilon)
-		if err != nil || curvature == 0 {
-			return err
-		}
-		length := e.solver.Descent() / math.Abs(curvature)
+		length, taken := line.Descent/math.Abs(line.Curvature), line.Iteration+1
 		d.Axpby(e.step, length, e.solver.Direction, 1, e.step)
-		e.decrease += length * e.solver.Descent() / 2
-		e.solver.Next(curvature)
-	}
-	return nil
+		e.decrease += length * line.Descent / 2
+		return taken < iterations || taken%10 != 0 || e.near(tolerance) || e.faint()
+	})
 }
 
 // near reports whether Newton's step changes the cost, or else every variable, by less than the

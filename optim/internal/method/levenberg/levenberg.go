@@ -50,7 +50,7 @@ func New(p *method.Problem, c *method.Settings) (_ method.Method, err error) {
 	m.path = path{model: m.model, units: m.units}
 	m.columns, m.rows = columns{damped: damped{model: m.model}, units: m.units}, rows{model: m.model}
 	err = cmp.Or(m.alloc(&m.columns.shift, &m.rows.weights), p.Alloc(p.N, &m.path.trial, &m.path.best))
-	gradients := &conjugate{damped: m.columns.damped, settings: c}
+	gradients := &iterative{damped: m.columns.damped, settings: c}
 	m.sample = sample{rows: m.rows, gradients: gradients, memory: c.Memory}
 	m.nystrom = nystrom{m: m.model, gradients: gradients, memory: c.Memory}
 	return m, err

@@ -21,7 +21,7 @@ const leastRank, mostRank = 8, 1000
 // Its inverse brings G's largest eigenvalues down to the least of those that it has.
 type nystrom struct {
 	m         *model
-	gradients *conjugate
+	gradients *iterative
 	memory    int64
 
 	rank   int

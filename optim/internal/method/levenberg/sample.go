@@ -25,7 +25,7 @@ const (
 // therefore far beyond that of a Gaussian sketch.
 type sample struct {
 	rows
-	gradients *conjugate
+	gradients *iterative
 	memory    int64
 
 	size   int  // of the next sample; 0 before the first

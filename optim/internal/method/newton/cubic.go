@@ -3,8 +3,8 @@ package newton
 import (
 	"math"
 
+	"github.com/curvopt/curvopt/internal/conjugate"
 	"github.com/curvopt/curvopt/kernels"
-	"github.com/curvopt/curvopt/optim/internal/method"
 	"github.com/curvopt/curvopt/subspace"
 )
 
@@ -13,7 +13,7 @@ import (
 // so it can take as many products as an ill-conditioned problem needs.
 type cubicPath struct {
 	d     kernels.Device
-	cg    *method.Conjugate
+	cg    *conjugate.Solver
 	limit int
 }
 
@@ -48,25 +48,22 @@ func (s segment) best() float64 {
 func (c cubicPath) solve(step kernels.Vec, h subspace.Operator, g kernels.Vec, sigma, tolerance float64) (s subspace.Solution, err error) {
 	d, p, gain := c.d, c.cg.Direction, 0.0
 	d.Fill(step, 0)
-	c.cg.Begin(g)
-	for s.Products < c.limit && !s.Limited && c.cg.Residual() > tolerance {
-		line := segment{norm: s.Norm, length: d.Norm(p), descent: c.cg.Descent(), sigma: sigma}
-		line.along = d.Dot(step, p) / line.length
-		if line.curvature, err = c.cg.Curvature(h, 0); err != nil {
-			return s, err
-		}
+	err = c.cg.Solve(h, g, d.Norm(g), c.limit, tolerance, func(line conjugate.Line) bool {
 		s.Products++
+		path := segment{norm: s.Norm, length: d.Norm(p), descent: line.Descent, curvature: line.Curvature, sigma: sigma}
+		path.along = d.Dot(step, p) / path.length
 		// A whole step keeps the later directions conjugate, and is taken if it is nearly the best.
-		t, best := line.descent/line.curvature, line.best()
-		if line.curvature <= 0 || best < 0.75*t {
+		t, best := line.Descent/line.Curvature, path.best()
+		if line.Curvature <= 0 || best < 0.75*t {
 			t, s.Limited = best, true
 		}
 		d.Axpby(step, t, p, 1, step)
 		s.Norm = d.Norm(step)
-		gain += t * (line.descent - t*line.curvature/2)
-		if !s.Limited {
-			c.cg.Next(line.curvature)
-		}
+		gain += line.Decrease(t)
+		return !s.Limited
+	})
+	if err != nil {
+		return s, err
 	}
 	s.Slope = d.Dot(g, step)
 	s.Curvature = -2 * (gain + s.Slope)

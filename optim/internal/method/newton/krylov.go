@@ -65,7 +65,7 @@ func (k *krylov) chooseInner(limit int) error {
 		}
 		return err
 	case cubic:
-		cg, err := method.NewConjugate(&p.Arena, n)
+		cg, err := p.Conjugate()
 		solver := cubicPath{d: p.Device, cg: cg, limit: limit}
 		k.inner = func(y kernels.Vec, m subspace.Model, tolerance float64) (subspace.Solution, error) {
 			return solver.solve(y, k.replay, k.g, m.(subspace.Cubic).Sigma, tolerance)

@@ -3,7 +3,7 @@ package levenberg
 import (
 	"cmp"
 
-	"github.com/curvopt/curvopt/internal/numeric"
+	"github.com/curvopt/curvopt/internal/conjugate"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/optim/internal/method"
 	"github.com/curvopt/curvopt/subspace"
@@ -19,8 +19,8 @@ type preconditioner interface {
 	precondition(dst, v kernels.Vec) error
 }
 
-// conjugate solves the damped systems by preconditioned conjugate gradients, with no matrix.
-type conjugate struct {
+// iterative solves the damped systems by preconditioned conjugate gradients, with no matrix.
+type iterative struct {
 	damped
 	settings   *method.Settings
 	iterations int // counted for the caller
@@ -31,12 +31,12 @@ type conjugate struct {
 	earlier, duals, overlaps buffer
 }
 
-func (s *conjugate) damp(lambda float64) {
+func (s *iterative) damp(lambda float64) {
 	s.Device.Fill(s.shift, lambda)
 	s.Device.Axpby(s.shift, 1, s.penalty, 1, s.shift)
 }
 
-func (s *conjugate) first(step kernels.Vec, with preconditioner) error {
+func (s *iterative) first(step kernels.Vec, with preconditioner) error {
 	if err := s.resize(s.N, &s.residual, &s.scaled, &s.direction, &s.bent); err != nil {
 		return err
 	}
@@ -44,64 +44,52 @@ func (s *conjugate) first(step kernels.Vec, with preconditioner) error {
 	if err := cmp.Or(s.resize(kept*s.N, &s.earlier, &s.duals), s.resize(kept, &s.overlaps)); err != nil {
 		return err
 	}
-	s.Device.Axpby(s.residual.Vec, -1, s.g, 0, s.g)
-	return s.solve(step, with)
+	return s.solve(step, s.g, with)
 }
 
-func (s *conjugate) correct(correction, step, residuals kernels.Vec, with preconditioner) error {
+func (s *iterative) correct(correction, step, residuals kernels.Vec, with preconditioner) error {
 	if err := s.rightSide(s.residual.Vec, step, residuals); err != nil {
 		return err
 	}
-	return s.solve(correction, with)
+	s.Device.Axpby(s.residual.Vec, -1, s.residual.Vec, 0, s.residual.Vec)
+	return s.solve(correction, s.residual.Vec, with)
 }
 
-// solve takes its right side from s.residual. It stops when the model's decrease has settled, which
+// solve sets the step against a gradient g. It stops when the model's decrease has settled, which
 // says more of a step than the residual does.
-func (s *conjugate) solve(step kernels.Vec, with preconditioner) error {
-	d, residual, scaled, direction, image := s.Device, s.residual.Vec, s.scaled.Vec, s.direction.Vec, s.bent.Vec
-	d.Fill(step, 0)
-	tolerance, squares, decrease := cmp.Or(s.settings.InnerTol, defaultTolerance), 0.0, 0.0
-	for k := range cmp.Or(s.settings.Iterations, defaultIterations) {
-		if err := with.precondition(scaled, residual); err != nil {
-			return err
+func (s *iterative) solve(step, g kernels.Vec, with preconditioner) error {
+	d, tolerance, decrease := s.Device, cmp.Or(s.settings.InnerTol, defaultTolerance), 0.0
+	cg := conjugate.Solver{Device: d, Residual: s.residual.Vec, Direction: s.direction.Vec, Product: s.bent.Vec}
+	cg.Precondition = func(k int) (kernels.Vec, error) {
+		if k > 0 {
+			s.orthogonalise(k)
 		}
-		before := squares
-		squares = d.Dot(residual, scaled)
-		if !(squares > 0) {
-			break
-		}
-		s.keep(k, squares)
-		if k == 0 {
-			d.Copy(direction, scaled)
-		} else {
-			d.Axpby(direction, 1, scaled, squares/before, direction)
-		}
-		if err := s.product(image, direction); err != nil {
-			return err
-		}
-		s.iterations++
-		s.addProduct(image, s.shift, direction)
-		curvature := d.Dot(direction, image)
-		if !numeric.Finite(curvature) {
-			return subspace.ErrNotFinite
-		}
-		if curvature <= 0 {
-			break
-		}
-		length := squares / curvature
-		d.Axpby(step, length, direction, 1, step)
-		d.Axpby(residual, -length, image, 1, residual)
-		s.orthogonalise(k + 1)
-		decrease += length * squares
-		if float64(k+1)*length*squares <= tolerance*decrease {
-			break
-		}
+		return s.scaled.Vec, with.precondition(s.scaled.Vec, s.residual.Vec)
 	}
+	d.Fill(step, 0)
+	return cg.Solve(subspace.OperatorFunc(s.dampedProduct), g, 1, cmp.Or(s.settings.Iterations, defaultIterations), 0, func(line conjugate.Line) bool {
+		if line.Curvature <= 0 {
+			return false
+		}
+		s.keep(line.Iteration, line.Descent)
+		length := line.Descent / line.Curvature
+		d.Axpby(step, length, cg.Direction, 1, step)
+		decrease += length * line.Descent
+		return float64(line.Iteration+1)*length*line.Descent > tolerance*decrease
+	})
+}
+
+func (s *iterative) dampedProduct(dst, v kernels.Vec) error {
+	if err := s.product(dst, v); err != nil {
+		return err
+	}
+	s.iterations++
+	s.addProduct(dst, s.shift, v)
 	return nil
 }
 
 // keep stores residual k, if there is room for it.
-func (s *conjugate) keep(k int, squares float64) {
+func (s *iterative) keep(k int, squares float64) {
 	if k < s.overlaps.Len() {
 		s.Device.Copy(s.earlier.Slice(k*s.N, (k+1)*s.N), s.residual.Vec)
 		s.Device.Axpby(s.duals.Slice(k*s.N, (k+1)*s.N), 1/squares, s.scaled.Vec, 0, s.scaled.Vec)
@@ -110,7 +98,7 @@ func (s *conjugate) keep(k int, squares float64) {
 
 // orthogonalise removes from the residual what rounding has left of the earlier ones. G has a few huge
 // eigenvalues, along which that error would grow within a few iterations until it changed the step.
-func (s *conjugate) orthogonalise(count int) {
+func (s *iterative) orthogonalise(count int) {
 	count = min(count, s.overlaps.Len())
 	overlaps := s.overlaps.Slice(0, count)
 	s.Device.Gemm(overlaps, 1, s.duals.Matrix(count, s.N), s.residual.Matrix(s.N, 1), 0)

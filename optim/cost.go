@@ -77,7 +77,6 @@ func (g *group) setCost(cost *G.Node, m marks) error {
 	}
 	g.cost, g.marks = cost, m
 	g.run.CostChanged()
-	g.audit.SetCost(cost)
 	return nil
 }
 

@@ -41,7 +41,7 @@ func Examine(ctx context.Context, problem Problem, opts ...Option) (s Spectrum, 
 	if err != nil {
 		return s, err
 	}
-	e := &examiner{Problem: method.NewProblem(ctx, o, &c.Settings), config: c}
+	e := &examiner{Driver: method.NewDriver(ctx, o, &c.Settings), config: c}
 	defer o.Close()
 	defer e.Close()
 	if err := e.Alloc(e.N, &e.x, &e.g, &e.v, &e.image); err != nil {
@@ -75,7 +75,7 @@ func Examine(ctx context.Context, problem Problem, opts ...Option) (s Spectrum, 
 }
 
 type examiner struct {
-	*method.Problem
+	*method.Driver
 	config         *config
 	solver         *subspace.Lanczos
 	x, g, v, image kernels.Vec

@@ -40,7 +40,6 @@ type group struct {
 	cost   *G.Node // that its objective has
 	marks  marks
 	run    *run.Run
-	audit  *run.Audit
 }
 
 const discardWarning = "curvopt: the parameters hold gradients that are not those of the solver's cost on its present inputs, " +
@@ -96,7 +95,7 @@ func (s *Solver) Step(model []G.ValueGrad) (err error) {
 	if err != nil {
 		return err
 	}
-	if !s.warned && g.audit.FindsOthers() {
+	if !s.warned && g.run.FindsOtherGradients(g.cost, g.params) {
 		s.warned = true
 		s.config.warn(discardWarning)
 	}
@@ -138,7 +137,7 @@ func (s *Solver) groupFor(params G.Nodes) (*group, error) {
 	if err != nil {
 		return nil, err
 	}
-	g := &group{params: params, cost: s.cost, marks: s.config.marks, run: r, audit: run.NewAudit(r, s.cost, params)}
+	g := &group{params: params, cost: s.cost, marks: s.config.marks, run: r}
 	s.groups = append(s.groups, g)
 	return g, nil
 }

@@ -1,6 +1,7 @@
 package gorgon
 
 import (
+	"maps"
 	"slices"
 
 	G "gorgonia.org/gorgonia"
@@ -33,7 +34,25 @@ func (b BatchNorm) Running() [2]*tensor.Dense {
 // RunningStatistics returns those of each BatchNorm whose scale is one of the nodes.
 // They are named after that node.
 func RunningStatistics(nodes G.Nodes) map[string]*tensor.Dense {
-	named, seen := map[string]*tensor.Dense{}, map[*tensor.Dense]bool{}
+	named := map[string]*tensor.Dense{}
+	for name, norm := range byScale(nodes) {
+		named[name+"running_mean"], named[name+"running_var"] = norm.Running()[0], norm.Running()[1]
+	}
+	return named
+}
+
+// ScaledBy returns the same BatchNorms, in the order of those names.
+func ScaledBy(nodes G.Nodes) (norms []BatchNorm) {
+	named := byScale(nodes)
+	for _, name := range slices.Sorted(maps.Keys(named)) {
+		norms = append(norms, named[name])
+	}
+	return norms
+}
+
+// byScale maps the start of those names, with its dot, to each BatchNorm.
+func byScale(nodes G.Nodes) map[string]BatchNorm {
+	named, seen := map[string]BatchNorm{}, map[*tensor.Dense]bool{}
 	var all G.Nodes
 	for i, n := range nodes {
 		if i == 0 || n.Graph() != nodes[i-1].Graph() {
@@ -62,11 +81,10 @@ func RunningStatistics(nodes G.Nodes) map[string]*tensor.Dense {
 		}
 		if scale := source(args[0]); ok && !seen[norm.Running()[0]] && slices.Contains(nodes, scale) {
 			name := scale.Name()
-			for named[name+".running_mean"] != nil { // the scale is shared
+			for named[name+"."] != (BatchNorm{}) { // the scale is shared
 				name += "'"
 			}
-			running := norm.Running()
-			named[name+".running_mean"], named[name+".running_var"], seen[running[0]] = running[0], running[1], true
+			named[name+"."], seen[norm.Running()[0]] = norm, true
 		}
 	}
 	return named
@@ -81,9 +99,6 @@ func BatchNorms(root *G.Node) (norms []BatchNorm) {
 	})
 	return norms
 }
-
-// IsReset reports whether the running statistics are as SetTraining(true) and a new machine leave them.
-func (b BatchNorm) IsReset() bool { return allAre(0, b.Running()[0]) && allAre(1, b.Running()[1]) }
 
 func allAre(value float64, tensors ...*tensor.Dense) bool {
 	for _, t := range tensors {
@@ -132,18 +147,4 @@ func (b BatchNorm) Mix(moments []float64, weight float64) {
 			}
 		}
 	}
-}
-
-// AppendRunning appends the running statistics to a list, in the order that Mix takes.
-func (b BatchNorm) AppendRunning(moments []float64) []float64 {
-	for _, t := range b.Running() {
-		for c := range t.Size() {
-			if t.Dtype() == tensor.Float32 {
-				moments = append(moments, float64(t.GetF32(c)))
-			} else {
-				moments = append(moments, t.GetF64(c))
-			}
-		}
-	}
-	return moments
 }

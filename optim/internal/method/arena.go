@@ -33,6 +33,16 @@ func (a *Arena) Zeros(vecs ...*kernels.Vec) error {
 	return err
 }
 
+// Need is Zeros for those of the vectors that are still empty.
+func (a *Arena) Need(vecs ...*kernels.Vec) (err error) {
+	for _, v := range vecs {
+		if v.Len() == 0 && err == nil {
+			err = a.Zeros(v)
+		}
+	}
+	return err
+}
+
 // Alloc makes vectors of length n that live as long as the arena.
 func (a *Arena) Alloc(n int, vecs ...*kernels.Vec) error {
 	err := a.WithLen(n).Alloc(vecs...)

@@ -4,7 +4,7 @@
 // A method is given a [Problem] and [Settings], and implements [Method]. It works on vectors in
 // a device's memory, and never sees a graph, so it is written once for every device, both
 // precisions and any number of ranks. The parts that several families need are here too:
-// [Stopping], [Verifier], [Line], [Sampler], [Subspace], [Scaling] and [Regime].
+// [Stopping], [Verifier], [Line], [Sampler], [Subspace] and [Scaling].
 package method
 
 import (

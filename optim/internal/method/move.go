@@ -3,7 +3,6 @@ package method
 import (
 	"slices"
 
-	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -46,16 +45,4 @@ func (all Groups) At(offset int) Group {
 // Decay reports whether any group has weight decay.
 func (all Groups) Decay() bool {
 	return slices.ContainsFunc(all, func(g Group) bool { return g.WeightDecay > 0 })
-}
-
-// TakeEdits gives dst those elements of x that the user has changed since the last step.
-func (p *Problem) TakeEdits(dst, x kernels.Vec) {
-	f := numeric.NewFormula(p.Space)
-	now, left := f.Load(x), f.Load(p.Past.Left)
-	same := f.Apply(kernels.Equal, now, left)
-	if e := p.objective.StorageError(); e > 0 {
-		same = f.Apply(kernels.LessEq, f.Apply(kernels.Abs, f.Apply(kernels.Sub, now, left)), f.Times(e, f.Apply(kernels.Abs, left)))
-	}
-	f.Store(dst, f.Apply(kernels.Add, f.Apply(kernels.Gate, same, f.Load(dst)), f.Apply(kernels.Gate, f.Apply(kernels.Sub, f.Const(1), same), now)))
-	f.Run()
 }

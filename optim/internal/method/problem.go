@@ -1,7 +1,6 @@
 package method
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,53 +10,27 @@ import (
 	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/optim/internal/precondition"
-	"github.com/curvopt/curvopt/subspace"
 )
 
-// Problem is all that a method sees: the objective, with its work counted, and
-// the random streams and device memory of one run.
+// Problem is all that a method sees. Its own methods evaluate the objective and count the work. Each of its
+// parts serves one other need: device memory, what has changed since the last step, random numbers, and sums over ranks.
 type Problem struct {
 	Arena
-	Ranks
 	History
-	objective Objective
+	Random
+	Ranks
 	Curvature hvp.Curvature
 	Batch     []int           // the rows of this step; nil for all
 	Context   context.Context // for the methods whose steps are long
-
-	Groups Groups
+	Groups    Groups
 	// Evaluated, unless it is nil, is told of each cost on the whole batch.
 	Evaluated func(cost float64)
 
-	verifier         *Verifier
-	stream           kernels.Stream // the next one
-	propagations     int64
-	products, values int
-	productRows      []int
-	failure          error
-}
-
-// NewProblem starts a run. Closing it does not close the objective.
-func NewProblem(ctx context.Context, o Objective, c *Settings) *Problem {
-	p := &Problem{Arena: Arena{Space: o.Space()}, objective: o, Curvature: c.Curvature, Context: ctx, stream: kernels.Stream{Seed: c.Seed}}
-	if p.shared, _ = o.(Distributed); p.Distributed() {
-		p.Context = context.Background() // ranks stop only between steps, where they can agree
-	}
-	return p
-}
-
-// Begin starts the step after last, on the given rows. It returns that step's first random
-// stream, for the objective's own noise.
-func (p *Problem) Begin(last Stats, rows []int) kernels.Stream {
-	p.Batch, p.History, p.failure = rows, History{}, nil
-	p.propagations, p.products, p.values = last.Propagations, 0, 0
-	p.stream.Step = uint64(last.Step + 1)
-	return p.stream
-}
-
-// Tally records the work that has been counted.
-func (p *Problem) Tally(stats *Stats) {
-	stats.Products, stats.Propagations, stats.Values = p.products, p.propagations, p.values
+	work
+	objective   Objective
+	verifier    *Verifier
+	productRows []int
+	failure     error
 }
 
 // Rows returns how many the whole batch has, or 0 if no input is marked as a batch.
@@ -80,23 +53,12 @@ func (p *Problem) Preconditioner() (*precondition.Preconditioner, error) {
 }
 
 // InputSquares is as in hvp.Program, on the step's rows. A preconditioner calls it in the midst of kernels,
-// so a failure is kept for Err, as theirs are.
+// so a failure is kept for [Driver.Err], as theirs are.
 func (p *Problem) InputSquares(dst kernels.Vec) {
 	if err := p.objective.InputSquares(dst, p.Batch); err != nil {
 		p.failure = err
 		p.Device.Fill(dst, 0)
 	}
-}
-
-// Err returns a failure of the device, or one of this step that has not been returned.
-func (p *Problem) Err() error { return cmp.Or(p.Device.Err(), p.failure) }
-
-// Work returns the propagations in one pass over rows.
-func (p *Problem) Work(rows []int) int {
-	if rows == nil {
-		return max(1, p.objective.Rows())
-	}
-	return len(rows)
 }
 
 // Value returns the cost on the whole batch. It may be NaN or infinite.
@@ -168,11 +130,6 @@ func (p *Problem) TryGradient(g, x kernels.Vec, rows []int) (f float64, ok bool,
 // Roundoff returns a change in the cost that rounding error may explain.
 func (p *Problem) Roundoff(loss float64) float64 { return 4 * p.DType.Epsilon() * math.Abs(loss) }
 
-// Changed reports whether the cost at one point differs between two steps.
-func (p *Problem) Changed(loss, before float64) bool {
-	return math.Abs(loss-before) > math.Pow(p.DType.Epsilon(), 0.75)*math.Abs(loss)
-}
-
 // Linearize prepares Product, and sets g unless it is empty.
 func (p *Problem) Linearize(g, x kernels.Vec, rows []int) (float64, error) {
 	p.propagations += int64(p.Work(rows))
@@ -201,29 +158,4 @@ func (p *Problem) explain(x kernels.Vec, rows []int) error {
 		return err
 	}
 	return fmt.Errorf("the cost or its curvature is %w at the current point: it overflows %v", hvp.ErrNotFinite, p.DType)
-}
-
-// Blame replaces a report of a NaN with its cause.
-func (p *Problem) Blame(x kernels.Vec, err error) error {
-	if failure := p.Device.Err(); failure != nil {
-		return failure
-	}
-	if errors.Is(err, subspace.ErrNotFinite) {
-		return p.explain(x, p.productRows)
-	}
-	return err
-}
-
-// Draw returns a new random stream, which depends only on the seed, the step
-// and how many the step has drawn.
-func (p *Problem) Draw() kernels.Stream {
-	s := p.stream
-	p.stream.Step += 1 << 48
-	return s
-}
-
-// Direction sets v to a vector of the given length, in a new random direction.
-func (p *Problem) Direction(v kernels.Vec, length float64) {
-	p.Device.Gaussian(v, p.N, p.Draw(), 0, 0)
-	p.Device.Axpby(v, length/max(p.Device.Norm(v), 1e-30), v, 0, v)
 }

@@ -13,7 +13,7 @@ const mostRepeats = 32
 // value at the current point is not what the last step left there. One change is a new
 // problem. Changes in quick succession are mini-batches, even if each gets several steps.
 type Regime struct {
-	Expected    float64 // NaN if the last step did not measure it
+	Expected    float64 // the cost that the last step left, or NaN if it did not measure that
 	fingerprint float64 // of the last step's inputs
 	alike       bool    // this step has the same
 	changes     int     // in quick succession, up to 2

@@ -44,15 +44,15 @@ type Verifier struct {
 }
 
 // NewVerifier gives a problem its verifier.
-func NewVerifier(p *Problem, c *Settings, powers Powers) (*Verifier, error) {
+func NewVerifier(p *Problem, c *Settings, powers Powers) *Verifier {
 	p.verifier = &Verifier{p: p, settings: c, powers: powers, wait: firstWait}
-	return p.verifier, nil
+	return p.verifier
 }
 
 // Visit saves or restores what has been seen of the run.
 func (r *Verifier) Visit(v state.Visitor) {
 	if v.Loading() && !v.Lacks("peak") || r.Noted() {
-		v.Fail(r.makePeak())
+		v.Fail(r.p.Need(&r.peak))
 		if v.Err() == nil {
 			v.Vec("peak", r.p.Device, r.peak)
 		}
@@ -67,19 +67,12 @@ func (r *Verifier) Visit(v state.Visitor) {
 	}
 }
 
-func (r *Verifier) makePeak() error {
-	if r.Noted() {
-		return nil
-	}
-	return r.p.Zeros(&r.peak)
-}
-
 // Noted reports whether Note has been called.
 func (r *Verifier) Noted() bool { return r.peak.Len() > 0 }
 
 // Note takes in the sizes of the variables.
 func (r *Verifier) Note(x kernels.Vec) error {
-	if err := r.makePeak(); err != nil {
+	if err := r.p.Need(&r.peak); err != nil {
 		return err
 	}
 	f := numeric.NewFormula(r.p.Space)
@@ -90,11 +83,14 @@ func (r *Verifier) Note(x kernels.Vec) error {
 
 // Watch follows a step to x. A method can crawl for ever at a singular minimum, where its own tests
 // never fire. So while the gradient stays tiny, Watch looks at ever longer intervals, and ends the
-// run if only rounding error is left. lastCost is what the step before this one left.
-func (r *Verifier) Watch(x kernels.Vec, stats *Stats, lastCost float64) error {
+// run if only rounding error is left. Weight decay leaves no minimum to look for.
+func (r *Verifier) Watch(x kernels.Vec, stats *Stats) error {
+	if math.IsNaN(stats.NewLoss) || r.p.Groups.Decay() {
+		return nil
+	}
 	epsilon := r.p.DType.Epsilon()
 	r.largestCost = max(r.largestCost, math.Abs(stats.Loss))
-	if r.p.Changed(stats.Loss, lastCost) {
+	if r.p.Changed(stats.Loss, r.p.Past.Cost) {
 		r.waited = 0 // a mini-batch's minimum is not worth the look
 	}
 	if stats.GradNorm > r.largestGradient {

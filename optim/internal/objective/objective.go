@@ -18,7 +18,6 @@ type Objective interface {
 	Store(x kernels.Vec) error
 	Draw(kernels.Stream)
 	Track(moments []float64, most float64) error
-	Digest(rows []int) (sum uint64, ok bool)
 	Params() G.Nodes // nil for plain functions
 	Close()
 }

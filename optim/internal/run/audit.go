@@ -9,84 +9,60 @@ import (
 	"github.com/curvopt/curvopt/internal/gorgon"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/kernels/cpu"
-	"github.com/curvopt/curvopt/optim/internal/objective"
 )
 
 // host measures vectors in the host's memory.
 var host = cpu.New(1)
 
-// Audit looks at the gradients that a machine has left, before a step discards them. Those
-// of the solver's own cost are no loss, and a stock loop leaves just those.
-type Audit struct {
-	run     *Run
-	given   G.Nodes
-	inexact bool // a machine's gradient of the cost is not ours
-	steps   int
-	largest float64 // of the norms of a machine's gradient
+// audit is the state of [Run.FindsOtherGradients].
+type audit struct {
+	steps    int
+	largest  float64     // of the norms of a machine's gradient
+	gradient kernels.Vec // ours; made when first needed
 }
 
-// NewAudit takes the run's cost, and the parameters that are given to its steps.
-func NewAudit(r *Run, cost *G.Node, given G.Nodes) *Audit {
-	return &Audit{run: r, given: given, inexact: gorgon.HasInexactGradient(cost)}
-}
-
-// SetCost follows the run to another cost.
-func (a *Audit) SetCost(cost *G.Node) { a.inexact = gorgon.HasInexactGradient(cost) }
-
-// FindsOthers reports whether the gradients hold something that the step would lose. It can
-// take a gradient of its own, so after the first steps it looks only now and then.
-func (a *Audit) FindsOthers() bool {
+// FindsOtherGradients reports whether the gradients that a machine has left in the given parameters hold
+// something that a step would lose. Those of the run's own cost are no loss, and a stock loop leaves just
+// those. It can take a gradient of its own, so after the first steps it looks only now and then.
+func (r *Run) FindsOtherGradients(cost *G.Node, given G.Nodes) bool {
+	a, d := &r.audit, r.p.Device
 	a.steps++
-	program, local := a.run.Objective.(*objective.Graph)
-	if a.steps > 16 && a.steps%61 != 0 || !local {
+	if a.steps > 16 && a.steps%61 != 0 || r.p.Distributed() {
 		return false
 	}
-	d, used, norm := a.run.p.Device, program.Params(), 0.0
-	for _, n := range a.given {
+	used, theirs, norm := r.Objective.Params(), map[*G.Node]kernels.Vec{}, 0.0
+	for _, n := range given {
 		gradient, err := gorgon.GradientOf(n)
-		if err != nil || !gradient.OnHost() || host.Norm(gradient.Vec) == 0 {
+		if err != nil || !gradient.OnHost() {
 			continue
 		}
-		if !slices.Contains(used, n) {
+		length := host.Norm(gradient.Vec)
+		if length != 0 && !slices.Contains(used, n) {
 			return true
 		}
-		norm = math.Hypot(norm, host.Norm(gradient.Vec))
+		theirs[n], norm = gradient.Vec, math.Hypot(norm, length)
 	}
-	if !(norm > 0) {
+	switch {
+	case !(norm > 0):
 		return false
-	}
-	if a.inexact {
+	case gorgon.HasInexactGradient(cost):
 		return slices.ContainsFunc(used, gorgon.Accumulated)
-	}
-	var ours, theirs kernels.Vec
-	if a.run.p.Space.Alloc(&ours, &theirs) != nil {
-		return false
-	}
-	defer a.run.p.Free(&ours, &theirs)
-	if program.Load(theirs) != nil {
+	case r.p.Need(&a.gradient) != nil || r.loadStored() != nil:
 		return false // the step reports it
 	}
-	if _, err := program.Gradient(ours, theirs, nil); err != nil {
+	if _, err := r.Objective.Gradient(a.gradient, r.work, nil); err != nil {
 		return false
 	}
-	collectGradients(d, theirs, ours, used)
-	d.Axpby(ours, 1, theirs, -1, ours)
+	// A parameter that has no gradient counts as having ours.
+	d.Copy(r.work, a.gradient)
+	for i, array := range r.p.Arrays() {
+		if g := theirs[used[i]]; g.Len() == array.Rows*array.Cols {
+			d.Copy(r.work.Slice(array.Offset, array.Offset+g.Len()), g)
+		}
+	}
+	d.Axpby(r.work, 1, a.gradient, -1, r.work)
 	// Another solver may have stepped since the machine ran, and near a minimum both
 	// gradients are rounding error.
 	a.largest = max(a.largest, norm)
-	return d.Norm(ours) > max(0.4*norm, 1e-2*a.largest)
-}
-
-// collectGradients lays the nodes' gradients end to end in dst. A node that has none gets its
-// part of fallback.
-func collectGradients(d kernels.Device, dst, fallback kernels.Vec, nodes G.Nodes) {
-	d.Copy(dst, fallback)
-	from := 0
-	for _, n := range nodes {
-		size := max(1, n.Shape().TotalSize())
-		if gradient, err := gorgon.GradientOf(n); err == nil && gradient.OnHost() && gradient.Len() == size {
-			d.Copy(dst.Slice(from, from+size), gradient.Vec)
-		}
-		from += size
-	}
+	return d.Norm(r.work) > max(0.4*norm, 1e-2*a.largest)
 }

@@ -4,7 +4,6 @@ import (
 	"math"
 
 	"github.com/curvopt/curvopt/internal/numeric"
-	"github.com/curvopt/curvopt/internal/resident"
 	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/optim/internal/method"
@@ -28,21 +27,20 @@ const (
 // tell. So the step bound judges each step again, on the next batch. It does nothing on a cost
 // that stays the same.
 type stepBound struct {
-	p      *method.Problem
-	regime method.Regime
+	p *method.Problem
 
 	reach   float64 // the longest step; 0 while the step bound is off
 	age     float64
 	binding bool    // the last step was shortened
 	promise float64 // the running mean of what the method's own steps gain
 
-	previous        resident.Draft // where the last step began; made when first needed
-	lastGain        float64        // of that step, on its own batch
-	ownGain, gained float64        // running means, on a step's own batch and on the next
+	previous, step  kernels.Vec // where the last step began, and this one's move; made when first needed
+	lastGain        float64     // of that step, on its own batch
+	ownGain, gained float64     // running means, on a step's own batch and on the next
 }
 
 func (b *stepBound) visit(v state.Visitor) {
-	b.regime.Visit(v)
+	b.p.Regime.Visit(v)
 	v.Float("reach", &b.reach)
 	if b.reach == 0 {
 		return
@@ -53,60 +51,44 @@ func (b *stepBound) visit(v state.Visitor) {
 	v.Float("last_gain", &b.lastGain)
 	v.Float("own_gain", &b.ownGain)
 	v.Float("gained", &b.gained)
-	v.Fail(b.allocate())
+	v.Fail(b.p.Need(&b.previous))
 	if v.Err() == nil {
-		v.Vec("previous", b.p.Device, b.previous.Now)
+		v.Vec("previous", b.p.Device, b.previous)
 	}
 }
 
-func (b *stepBound) allocate() error {
-	if b.previous.Now.Len() > 0 {
+// hold follows a step from start to x, and shortens it if need be. It may keep start, and give other memory for it.
+func (b *stepBound) hold(x kernels.Vec, start *kernels.Vec, m method.Method, stats *method.Stats) error {
+	p := b.p
+	changed := p.Regime.Observe(p, stats.Loss)
+	if !p.Regime.Changing() {
+		b.reach = 0
 		return nil
 	}
-	return b.p.Drafts(&b.previous)
-}
-
-// hold follows a step from start to x, and shortens it if need be.
-func (b *stepBound) hold(x, start kernels.Vec, m method.Method, stats *method.Stats) (err error) {
-	var step kernels.Vec
-	changed := b.regime.Observe(b.p, stats.Loss)
-	switch {
-	case !b.regime.Changing():
-		b.reach = 0
-	case b.reach == 0:
-		b.reach = firstReach * max(1, b.p.Device.Norm(start))
+	if err := p.Need(&b.previous, &b.step); err != nil {
+		return err
+	}
+	if stats.Moved() {
+		p.Device.Axpby(b.step, 1, x, -1, *start)
+		p.ExpectNorms(b.step)
+	}
+	if b.reach == 0 {
+		b.reach = firstReach * max(1, p.Device.Norm(*start))
 		b.age, b.promise, b.ownGain, b.gained = 0, 0, 0, 0
-		err = b.allocate()
-	case changed:
-		if b.p.RunsAhead() {
-			step = b.measure(x, start, stats)
+	} else if changed {
+		if err := b.review(stats.Loss); err != nil {
+			return err
 		}
-		err = b.review(stats.Loss)
 	}
-	if err == nil && b.reach > 0 {
-		if step.Len() == 0 {
-			step = b.measure(x, start, stats)
-		}
-		err = b.limit(x, start, step, m, stats)
-	}
-	b.regime.Expected, b.lastGain = stats.NewLoss, stats.Loss-stats.NewLoss
+	b.previous, *start = *start, b.previous
+	err := b.limit(x, m, stats)
+	b.lastGain = stats.Loss - stats.NewLoss
 	return err
-}
-
-// measure returns the step, if there was one. Where the problem runs ahead, that leaves the last
-// step's start alone.
-func (b *stepBound) measure(x, start kernels.Vec, stats *method.Stats) kernels.Vec {
-	if !stats.Moved() {
-		return kernels.Vec{}
-	}
-	b.p.Device.Axpby(b.previous.Next, 1, x, -1, start)
-	b.p.ExpectNorms(b.previous.Next)
-	return b.previous.Next
 }
 
 // review judges the last step on this step's batch, whose cost after it is loss.
 func (b *stepBound) review(loss float64) error {
-	before, err := b.p.Value(b.previous.Now)
+	before, err := b.p.Value(b.previous)
 	gain := before - loss
 	if err != nil || !numeric.Finite(gain+b.lastGain) {
 		return err
@@ -126,15 +108,14 @@ func (b *stepBound) review(loss float64) error {
 // limit cuts the step to the reach. A batch with little to gain gets less than that, or
 // the many that are classified rightly would inflate the weights as fast as the few others
 // correct them.
-func (b *stepBound) limit(x, start, step kernels.Vec, m method.Method, stats *method.Stats) error {
-	d, allowed := b.p.Device, b.reach
+func (b *stepBound) limit(x kernels.Vec, m method.Method, stats *method.Stats) error {
+	allowed, length := b.reach, 0.0
 	if gain := stats.Loss - stats.NewLoss; gain > 0 {
 		b.promise = 0.98*b.promise + 0.02*gain
 		allowed *= min(1, gain/b.promise)
 	}
-	length := 0.0
-	if step.Len() > 0 {
-		length = d.Norm(step)
+	if stats.Moved() {
+		length = b.p.Device.Norm(b.step)
 	}
 	b.binding = length > b.reach/2
 	if s, ok := m.(method.Shortener); ok && length > aim*b.reach {
@@ -143,11 +124,10 @@ func (b *stepBound) limit(x, start, step kernels.Vec, m method.Method, stats *me
 	var err error
 	if length > slack*allowed {
 		stats.StepNorm = allowed
-		stats.NewLoss, err = b.p.Try(x, start, allowed/length, step)
+		stats.NewLoss, err = b.p.Try(x, b.previous, allowed/length, b.step)
 		if math.IsNaN(stats.NewLoss) {
 			stats.Refuse(stats.NewLoss)
 		}
 	}
-	d.Copy(b.previous.Now, start)
 	return err
 }

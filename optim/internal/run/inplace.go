@@ -2,28 +2,17 @@ package run
 
 import (
 	"cmp"
-	"errors"
 
 	"github.com/curvopt/curvopt/hvp"
 	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/optim/internal/method"
-	"github.com/curvopt/curvopt/optim/internal/objective"
 )
 
-// loadInPlace returns nil unless the step can work on the parameters' own memory.
-func (r *Run) loadInPlace() (method.Blocks, error) {
-	graph, local := r.Objective.(*objective.Graph)
-	if _, follows := r.method.(method.Follower); !follows || !local {
-		return nil, nil
-	}
-	return graph.LoadInPlace()
-}
-
-// stepInPlace changes no parameter until nothing more can fail. If the guard has doubts, or the step might
-// overflow, it ends on copies as other steps do.
-func (r *Run) stepInPlace(point method.Blocks, stats *method.Stats) error {
-	d, normalizes := r.p.Device, r.statistics.begin(r.p)
+// direct is move on the parameters' own memory. It returns the function that changes them, so that none does
+// until nothing more can fail. A step that may yet be refused ends on a copy, as others do.
+func (r *Run) direct(point method.Blocks, stats *method.Stats) (store func(*method.Stats) error, err error) {
+	d := r.p.Device
 	if len(r.sizes) != len(point) {
 		// Idle blocks are read only this once.
 		r.sizes = make([]float64, len(point))
@@ -32,31 +21,27 @@ func (r *Run) stepInPlace(point method.Blocks, stats *method.Stats) error {
 		}
 		if !numeric.Finite(method.NormOfBlocks(r.sizes)) {
 			r.sizes = nil
-			return cmp.Or(r.Objective.Explain(kernels.Vec{}, r.p.Batch), hvp.ErrNotFinite)
+			return nil, cmp.Or(r.Objective.Explain(kernels.Vec{}, r.p.Batch), hvp.ErrNotFinite)
 		}
 	}
 	move, err := r.method.(method.Follower).Direct(point, stats)
-	if errors.Is(err, hvp.ErrNotFinite) && r.needCopies() == nil {
-		return r.guard.explain(err, r.start)
-	} else if err != nil {
-		return err
+	switch {
+	case err != nil:
+		return nil, err
+	case stats.StepNorm < method.HarmlessStep && !r.guard.alarming(stats.Loss):
+		return func(*method.Stats) error { r.descend(point, move); return nil }, nil
 	}
-	if r.guard.doubts(stats) {
-		if err := r.needCopies(); err != nil {
-			return err
-		}
-		r.sizes = nil
-		point.CopyTo(d, r.x)
-		r.p.Groups.Descend(d, r.x, move.Rate, move.Direction)
-		return r.conclude(stats, normalizes, false)
+	if err := r.p.Need(&r.x); err != nil {
+		return nil, err
 	}
-	if normalizes {
-		if err := r.statistics.choose(stats.Loss, func() (kernels.Vec, error) { return kernels.Vec{}, nil }, r.p.Batch); err != nil {
-			return err
-		}
-	}
-	r.guard.accept(func(dst kernels.Vec) { point.CopyTo(d, dst) }, stats)
-	point.Share(d, func(d kernels.Device, from, to int) {
+	point.CopyTo(d, r.x)
+	r.p.Groups.Descend(d, r.x, move.Rate, move.Direction)
+	return r.store, nil
+}
+
+// descend measures each block that it changes while that is in the cache.
+func (r *Run) descend(point method.Blocks, move method.Descent) {
+	point.Share(r.p.Device, func(d kernels.Device, from, to int) {
 		for i := from; i < to; i++ {
 			switch x, group := point[i].Values, r.p.Groups.At(point[i].Offset); {
 			case move.Live[i]:
@@ -69,6 +54,5 @@ func (r *Run) stepInPlace(point method.Blocks, stats *method.Stats) error {
 			r.sizes[i] = d.Norm(point[i].Values)
 		}
 	})
-	r.guard.size = lateNorm{value: method.NormOfBlocks(r.sizes)}
-	return r.finish(stats, normalizes)
+	r.p.SetSize(method.NormOfBlocks(r.sizes))
 }

@@ -34,53 +34,40 @@ type Plan struct {
 type Run struct {
 	Objective objective.Objective
 
-	p          *method.Problem
-	method     method.Method
-	bound      *stepBound // nil for a method that has a rate
-	guard      *guard
-	verifier   *method.Verifier // nil if the plan has no powers
-	watched    bool             // by the verifier, between the method's own calls
-	memory     memory
-	statistics statistics
-	averages   averages
-	// x is the method's point, and start is where the step began, if that was wanted. A run that works in
-	// place has neither until it needs them, and keeps the norms of its blocks in sizes.
-	x, start kernels.Vec
-	sizes    []float64
+	p        *method.Driver
+	method   method.Method
+	verifier *method.Verifier // nil if the plan has no powers
+	bound    *stepBound       // nil for a method that has a rate
+	guard    guard
+	norms    batchNorms
+	audit    audit
+	// x is the method's point. work holds the last step's when a step begins, and is free between steps. A run
+	// that works in place has neither until it needs them, and keeps the norms of its blocks in sizes.
+	x, work kernels.Vec
+	sizes   []float64
 }
 
 // New takes over the objective, and closes it if it fails.
-func New(ctx context.Context, o objective.Objective, plan Plan) (*Run, error) {
-	r := &Run{Objective: o, p: method.NewProblem(ctx, o, plan.Settings)}
-	if err := r.begin(plan); err != nil {
+func New(ctx context.Context, o objective.Objective, plan Plan) (r *Run, err error) {
+	r = &Run{Objective: o, p: method.NewDriver(ctx, o, plan.Settings)}
+	r.p.Volatile, r.p.Groups, r.p.Evaluated = plan.Volatile, groupsOf(o, plan.Groups), r.norms.see
+	r.guard, r.norms.run = newGuard(r), r
+	r.CostChanged()
+	if plan.Bounded {
+		r.bound = &stepBound{p: r.p.Problem}
+	}
+	if plan.Powers != nil {
+		r.verifier = method.NewVerifier(r.p.Problem, plan.Settings, *plan.Powers)
+	}
+	r.method, err = plan.Start(r.p.Problem, plan.Settings)
+	if _, follows := r.method.(method.Follower); err == nil && !follows {
+		err = r.p.Need(&r.x, &r.work)
+	}
+	if err = cmp.Or(err, r.p.Need(&r.guard.refuge)); err != nil {
 		r.Close()
 		return nil, err
 	}
 	return r, nil
-}
-
-func (r *Run) begin(plan Plan) (err error) {
-	if r.guard, err = newGuard(r.p, r.Objective); err != nil {
-		return err
-	}
-	r.CostChanged()
-	r.p.Groups = groupsOf(r.Objective, plan.Groups)
-	if plan.Bounded {
-		r.bound = &stepBound{p: r.p, regime: method.NewRegime()}
-	}
-	if plan.Powers != nil {
-		if r.verifier, err = method.NewVerifier(r.p, plan.Settings, *plan.Powers); err != nil {
-			return err
-		}
-		r.watched = !r.p.Groups.Decay() // which leaves no minimum
-	}
-	r.memory = memory{p: r.p, objective: r.Objective, volatile: plan.Volatile}
-	r.statistics.objective, r.p.Evaluated = r.Objective, r.statistics.see
-	r.method, err = plan.Start(r.p, plan.Settings)
-	if _, follows := r.method.(method.Follower); err != nil || follows {
-		return err
-	}
-	return r.needCopies()
 }
 
 // groupsOf joins the arrays that follow each other and have the same options.
@@ -97,18 +84,11 @@ func groupsOf(o objective.Objective, options func(*G.Node) method.Group) (groups
 	return groups
 }
 
-func (r *Run) needCopies() error {
-	if r.x.Len() > 0 {
-		return nil
-	}
-	return r.p.Alloc(r.p.N, &r.x, &r.start)
-}
-
 // CostChanged tells the run that its objective has another cost, of which the last step says nothing.
 func (r *Run) CostChanged() {
-	r.memory.known = false
+	r.p.Forget()
 	if graph, ok := r.Objective.(interface{ BatchNorms() []gorgon.BatchNorm }); ok {
-		r.averages.norms = graph.BatchNorms()
+		r.norms.average.Norms = graph.BatchNorms()
 	}
 }
 
@@ -121,23 +101,21 @@ func (r *Run) Close() {
 // Visit saves or restores all that one step leaves for the next.
 func (r *Run) Visit(v state.Visitor) {
 	r.method.Visit(v)
+	r.p.Visit(v)
+	r.norms.visit(v)
 	if !v.Predates(2) { // the parts keep the names that those formats gave them
 		r.guard.visit(v.In("guard"))
 		if r.bound != nil {
 			r.bound.visit(v.In("leash"))
 		}
 	}
-	if !v.Predates(3) {
-		r.memory.visit(v.In("memory"))
-		if r.verifier != nil {
-			r.verifier.Visit(v.In("referee"))
-		}
+	if !v.Predates(3) && r.verifier != nil {
+		r.verifier.Visit(v.In("referee"))
 	}
 	if m, ok := r.method.(method.Averager); ok && m.Averaging() {
 		// The user may have changed the nodes since the last step. The name is that of guided's own copy in format 4.
 		v.Vec("averaged/mean", r.p.Device, r.x)
 	}
-	r.averages.visit(v)
 	v.Fail(r.p.Device.Err())
 }
 
@@ -146,109 +124,73 @@ func (r *Run) Visit(v state.Visitor) {
 func (r *Run) Step(last method.Stats, rows []int) (method.Stats, error) {
 	stats := method.StatsAfter(last)
 	noise := r.p.Begin(last, rows)
-	point, err := r.loadInPlace()
-	switch {
-	case err != nil:
-	case point != nil:
+	point, err := r.load()
+	if err == nil {
 		r.Objective.Draw(noise)
-		err = r.stepInPlace(point, &stats)
-	default:
-		err = r.stepOnCopy(noise, last, &stats)
+		err = r.step(point, last, &stats)
 	}
-	if err != nil {
+	if err = cmp.Or(err, r.p.Device.Err()); err != nil {
+		return last, err
+	}
+	r.p.End(&stats)
+	if err := r.norms.track(&stats); err != nil {
 		return last, err
 	}
 	return stats, nil
 }
 
-func (r *Run) stepOnCopy(noise kernels.Stream, last method.Stats, stats *method.Stats) error {
-	r.sizes = nil
-	if err := r.load(noise); err != nil {
-		return err
-	}
-	normalizes := r.statistics.begin(r.p)
-	if r.bound != nil {
-		r.p.Device.Copy(r.start, r.x)
-	}
-	resting := r.p.Past.Unchanged && r.memory.converged
-	if resting {
-		stats.Outcome, stats.GradNorm = method.Converged, last.GradNorm
-		stats.Loss, stats.NewLoss = r.p.Past.Cost, r.p.Past.Cost
-	} else if err := r.move(stats); err != nil {
-		return err
-	}
-	return r.conclude(stats, normalizes, resting)
-}
-
-// conclude judges the step from r.start to r.x, and stores its end.
-func (r *Run) conclude(stats *method.Stats, normalizes, resting bool) error {
-	if normalizes {
-		if err := r.statistics.choose(stats.Loss, r.origin, r.p.Batch); err != nil {
-			return err
-		}
-		r.averages.restore(stats.Share)
-	}
-	if !resting {
-		if err := r.guard.judge(r.x, r.origin, stats); err != nil {
-			return err
+// load reads the parameters and the inputs. It returns the parameters' own memory if the step can work on
+// that. Otherwise it copies them to r.x, and finds out whether anything has changed.
+func (r *Run) load() (method.Blocks, error) {
+	graph, local := r.Objective.(*objective.Graph)
+	if _, follows := r.method.(method.Follower); follows && local {
+		if point, err := graph.LoadInPlace(); point != nil || err != nil {
+			return point, err
 		}
 	}
-	if stats.Moved() {
-		if err := r.Objective.Store(r.x); err != nil {
-			return err
-		}
+	if err := cmp.Or(r.p.Need(&r.x), r.loadStored()); err != nil {
+		return nil, err
 	}
-	return r.finish(stats, normalizes)
+	r.x, r.work = r.work, r.x
+	return nil, r.p.Compare(r.x, r.work)
 }
 
-// origin returns the point that the step began at, which the parameters hold until it ends.
-func (r *Run) origin() (kernels.Vec, error) {
-	if r.bound != nil {
-		return r.start, nil
+func (r *Run) step(point method.Blocks, last method.Stats, stats *method.Stats) (err error) {
+	r.norms.begin()
+	store := r.store
+	switch past := r.p.Past; {
+	case past.Converged:
+		stats.Outcome, stats.GradNorm, stats.Loss, stats.NewLoss = method.Converged, last.GradNorm, past.Cost, past.Cost
+		return r.norms.choose(stats)
+	case point != nil:
+		store, err = r.direct(point, stats)
+	default:
+		err = r.move(stats)
 	}
-	return r.start, r.Objective.Load(r.start)
-}
-
-// finish keeps what the next step must know of this one.
-func (r *Run) finish(stats *method.Stats, normalizes bool) error {
-	r.p.Tally(stats)
-	if err := r.p.Device.Err(); err != nil {
+	if err != nil {
+		return r.guard.explain(err)
+	}
+	if err := r.norms.choose(stats); err != nil {
 		return err
 	}
-	r.memory.keep(stats)
-	if !normalizes {
-		return nil
-	}
-	// Statistics that ran ahead of averaged weights would not suit them.
-	err := r.Objective.Track(r.statistics.chosen.moments, cmp.Or(stats.Share, 1))
-	r.averages.keep(stats.Share)
-	return err
-}
-
-// load reads the parameters and the inputs, and finds out whether they have changed.
-func (r *Run) load(noise kernels.Stream) error {
-	if err := r.needCopies(); err != nil {
+	if err := r.guard.judge(stats); err != nil || !stats.Moved() {
 		return err
 	}
-	r.x, r.start = r.start, r.x
-	if err := r.Objective.Load(r.x); err != nil {
-		r.x, r.start, r.memory.known = r.start, r.x, false
-		return err
-	}
-	r.Objective.Draw(noise)
-	r.p.Past.Left = r.start
-	return r.memory.recall(r.x, r.start)
+	return store(stats)
 }
 
 // move takes the method's step from r.x, within the step bound.
 func (r *Run) move(stats *method.Stats) error {
+	if r.bound != nil {
+		r.p.Device.Copy(r.work, r.x)
+	}
 	if err := r.advance(stats); err != nil {
-		return r.guard.explain(r.p.Blame(r.x, err), r.start)
+		return r.p.Blame(r.x, err)
 	}
 	if err := r.p.Err(); err != nil || r.bound == nil {
 		return err
 	}
-	return r.bound.hold(r.x, r.start, r.method, stats)
+	return r.bound.hold(r.x, &r.work, r.method, stats)
 }
 
 // advance takes the step, and lets the verifier look at it.
@@ -261,27 +203,49 @@ func (r *Run) advance(stats *method.Stats) error {
 			return err
 		}
 	}
-	if err := r.method.Step(r.x, stats); err != nil || !r.watched || math.IsNaN(stats.NewLoss) {
+	if err := r.method.Step(r.x, stats); err != nil || r.verifier == nil {
 		return err
 	}
-	return r.verifier.Watch(r.x, stats, r.memory.cost)
+	return r.verifier.Watch(r.x, stats)
+}
+
+// store writes r.x to the parameters, unless it has overflowed.
+func (r *Run) store(stats *method.Stats) error {
+	r.sizes = nil
+	if !r.p.MoveTo(r.x, stats.StepNorm) {
+		stats.Outcome = method.Invalid
+		return nil
+	}
+	return r.Objective.Store(r.x)
+}
+
+// loadStored sets r.work to the parameters. During a step they hold the point that it began at.
+func (r *Run) loadStored() error {
+	if err := r.p.Need(&r.work); err != nil {
+		return err
+	}
+	return r.Objective.Load(r.work)
+}
+
+// storedCost is loadStored, and returns the cost there. Its work is not counted as the method's.
+func (r *Run) storedCost(rows []int) (float64, error) {
+	if err := r.loadStored(); err != nil {
+		return 0, err
+	}
+	return r.Objective.Value(r.work, rows)
 }
 
 // Loss returns the cost of all the rows at the stored point, or NaN.
 func (r *Run) Loss() float64 {
-	if r.needCopies() != nil || r.Objective.Load(r.start) != nil {
-		return math.NaN()
+	if f, err := r.storedCost(nil); err == nil {
+		return f
 	}
-	f, err := r.Objective.Value(r.start, nil)
-	if err != nil {
-		return math.NaN()
-	}
-	return f
+	return math.NaN()
 }
 
 // Point returns a copy of the point that Loss has read, which must be of float64.
 func (r *Run) Point() []float64 {
 	x := make([]float64, r.p.N)
-	r.p.Device.Copy(kernels.Host(x), r.start)
+	r.p.Device.Copy(kernels.Host(x), r.work)
 	return x
 }

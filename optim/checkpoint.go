@@ -69,7 +69,9 @@ func (s *Solver) Save(path string, nodes G.Nodes, data any) (err error) {
 		}
 		f.Notes[key] = string(text)
 	}
-	if err := s.visit(state.Saving(f.State)); err != nil {
+	v := state.Saving(f.State)
+	s.arrays.Save(v)
+	if err := s.visit(v); err != nil {
 		return err
 	}
 	if f.Weights, err = m.Weights(); err != nil {
@@ -108,12 +110,13 @@ func (s *Solver) Load(path string, nodes G.Nodes) (err error) {
 			return err
 		}
 	}
+	v := state.Loading(f.State, f.Format)
 	for _, name := range saved.Parameters {
-		if err := restored.addNamed(m, name); err != nil {
+		if err := restored.loadNamed(v, m, name); err != nil {
 			return err
 		}
 	}
-	if err := restored.visit(state.Loading(f.State, f.Format)); err != nil {
+	if err := restored.visit(v); err != nil {
 		return fmt.Errorf("it does not suit the solver's options: %w", err)
 	}
 	if err := m.Set(match.Weights); err != nil {
@@ -156,12 +159,12 @@ func (s *Solver) addGroup(m *checkpoint.Model, g savedGroup) error {
 	return err
 }
 
-func (s *Solver) addNamed(m *checkpoint.Model, name string) error {
+func (s *Solver) loadNamed(v state.Visitor, m *checkpoint.Model, name string) error {
 	n := m.Node(name)
 	if n == nil || s.cost != nil {
 		return fmt.Errorf("its solver trains %.80q, which is not among the nodes", name)
 	}
-	return s.arrays.Add(n)
+	return s.arrays.Load(v, n)
 }
 
 func (s *Solver) visit(v state.Visitor) error {
@@ -179,6 +182,5 @@ func (s *Solver) visit(v state.Visitor) error {
 	for i, g := range s.groups {
 		g.run.Visit(v.In(i))
 	}
-	s.arrays.Visit(v)
 	return v.Err()
 }

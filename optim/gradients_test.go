@@ -217,3 +217,33 @@ func TestASolverWithACostWarnsOnceOfGradientsThatItDiscards(t *testing.T) {
 		}
 	}
 }
+
+// A framework may load a checkpoint as soon as it has made the parameters, and build on them afterwards.
+func TestFromGradientsLoadsBeforeItsGraphIsBuilt(t *testing.T) {
+	path, unbroken := scratch(t), network(8, 25, f64)
+	run, s := machine(t, unbroken), fromGradients(t)
+	for range 12 {
+		run()
+		steps(t, s, unbroken.Params, 1)
+	}
+	check(t, s.Save(path, unbroken.Params, nil))
+
+	bare, resumed := G.NewGraph(), fromGradients(t)
+	var params G.Nodes
+	for _, n := range unbroken.Params {
+		params = append(params, G.NewTensor(bare, f64, n.Dims(), G.WithName(n.Name()), G.WithShape(n.Shape()...), G.WithInit(G.Zeroes())))
+	}
+	check(t, resumed.Load(path, params))
+	g := network(8, 25, f64)
+	for i, n := range params {
+		check(t, G.Let(g.Params[i], n.Value()))
+	}
+	runResumed := machine(t, g)
+	for range 12 {
+		run()
+		runResumed()
+		steps(t, s, unbroken.Params, 1)
+		steps(t, resumed, g.Params, 1)
+	}
+	expect(t, "weights", graphtest.Weights(g.Params...), graphtest.Weights(unbroken.Params...), 0)
+}

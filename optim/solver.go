@@ -46,6 +46,8 @@ const discardWarning = "curvopt: the parameters hold gradients that are not thos
 	"as after several runs of a machine, or a run of another cost. This solver computes its own gradient and discards them. " +
 	"To step on them, use optim.NewFromGradients."
 
+var errNoParameters = errors.New("there are no parameters to train")
+
 var _ G.Solver = (*Solver)(nil)
 
 // New returns the solver of the given name; see [Methods]. The cost is a node
@@ -64,7 +66,7 @@ func New(name string, cost *G.Node, opts ...Option) (s *Solver, err error) {
 }
 
 func newSolver(cost *G.Node, e *entry, c *config) *Solver {
-	return &Solver{cost: cost, entry: e, config: c, known: c.marks, arrays: gradients.NewSet(c.device, &c.Settings, c.groupOf)}
+	return &Solver{cost: cost, entry: e, config: c, known: c.marks, arrays: &gradients.Set{Device: c.device, Settings: &c.Settings, Groups: c.groupOf}}
 }
 
 // Step takes one step in the given parameters, which come from
@@ -79,6 +81,9 @@ func newSolver(cost *G.Node, e *entry, c *config) *Solver {
 // that [ErrDiverged] puts them further back, and the method then starts afresh.
 func (s *Solver) Step(model []G.ValueGrad) (err error) {
 	defer wrap(&err)
+	if len(model) == 0 {
+		return errNoParameters
+	}
 	if s.cost == nil {
 		s.stats, err = s.arrays.Step(model, s.stats)
 		return err
@@ -115,7 +120,7 @@ func (s *Solver) Step(model []G.ValueGrad) (err error) {
 
 func (s *Solver) groupFor(params G.Nodes) (*group, error) {
 	if len(params) == 0 {
-		return nil, gradients.ErrNoParameters
+		return nil, errNoParameters
 	}
 	params = canonical(params)
 	i := slices.IndexFunc(s.groups, func(g *group) bool { return slices.Equal(g.params, params) })

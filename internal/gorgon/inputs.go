@@ -28,7 +28,7 @@ type Part struct {
 
 // Feeds returns what a parameter, or its reshape or transpose, is multiplied by.
 func Feeds(param *G.Node) (feeds []Feed) {
-	for _, n := range param.Graph().AllNodes() {
+	for _, n := range graphOf(param) {
 		if linear, ok := layer.Of(n).(layer.Linear); ok && Children(n)[1] == param {
 			x := Children(n)[0]
 			feeds = append(feeds, Feed{Parts: partsOf(x, false), Length: x.Shape()[x.Dims()-1], ParamFirst: linear.Transposed})
@@ -50,10 +50,18 @@ func Feeds(param *G.Node) (feeds []Feed) {
 
 // IsLookedUp reports whether some node picks rows of a parameter by their numbers.
 func IsLookedUp(param *G.Node) bool {
-	return slices.ContainsFunc(param.Graph().AllNodes(), func(n *G.Node) bool {
+	return slices.ContainsFunc(graphOf(param), func(n *G.Node) bool {
 		_, embeds := layer.Of(n).(layer.Embedding)
 		return (embeds || FieldsOf(n.Op()).Kind() == "byIndicesOp") && Children(n)[0] == param
 	})
+}
+
+// graphOf returns all the nodes of a parameter's graph, or none if it is nil or has no graph.
+func graphOf(param *G.Node) G.Nodes {
+	if param == nil || param.Graph() == nil {
+		return nil
+	}
+	return param.Graph().AllNodes()
 }
 
 // partsOf follows the first or the last axis of a factor back to the variables that it rearranges.

@@ -5,7 +5,9 @@ import (
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	G "gorgonia.org/gorgonia"
+	"gorgonia.org/tensor"
 
 	"github.com/curvopt/curvopt/internal/graphtest"
 	"github.com/curvopt/curvopt/optim"
@@ -53,6 +55,38 @@ func TestAGroupHasItsOwnFactorAndDecay(t *testing.T) {
 			}
 		}
 	}
+}
+
+// A value with gaps keeps adam and sgd from working in place, as a GPU and ranks do.
+func TestStepNormHasEachGroupsFactor(t *testing.T) {
+	for _, method := range []string{"guided", "adam", "sgd", "from-gradients"} {
+		for _, copies := range []bool{false, true} {
+			g := network(8, 3, f64)
+			opts := []optim.Option{optim.WithGroup(g.Params[:1], optim.WithStepFactor(0)), optim.WithGroup(g.Params[2:], optim.WithStepFactor(3))}
+			if copies {
+				withGaps(t, g.Params[0])
+			}
+			before := graphtest.Weights(g.Params[1:]...)
+			var s *optim.Solver
+			if method == "from-gradients" {
+				machine(t, g)()
+				s = fromGradients(t, opts...)
+			} else {
+				s = solver(t, method, g, opts...)
+			}
+			got := steps(t, s, g.Params, 1)[0].StepNorm
+			expect(t, method, []float64{got}, []float64{floats.Distance(graphtest.Weights(g.Params[1:]...), before, 2)}, 1e-12)
+		}
+	}
+}
+
+// withGaps gives a matrix a value that is the left half of a wider one.
+func withGaps(t *testing.T, n *G.Node) {
+	rows, cols := n.Shape()[0], n.Shape()[1]
+	wide := graphtest.Value(f64, []int{rows, 2 * cols}, slices.Repeat(graphtest.Weights(n), 2)...)
+	half, err := wide.(*tensor.Dense).Slice(nil, G.S(0, cols))
+	check(t, err)
+	check(t, G.Let(n, half))
 }
 
 func TestAGroupsLearningRateIsAFactor(t *testing.T) {

@@ -34,7 +34,7 @@ func (s *Set) Step(model []G.ValueGrad, last method.Stats) (method.Stats, error)
 	for _, p := range stepping {
 		rate, group := p.steer()*s.Settings.Decayed(stats.Step), s.Groups(p.node())
 		group.Descend(d, p.point, rate, p.direction)
-		stats.Control, stats.StepNorm = max(stats.Control, rate), math.Hypot(stats.StepNorm, rate*d.Norm(p.direction))
+		stats.Control, stats.StepNorm = max(stats.Control, rate), math.Hypot(stats.StepNorm, rate*group.Factor*d.Norm(p.direction))
 	}
 	if err := d.Err(); err != nil {
 		return last, err

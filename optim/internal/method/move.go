@@ -1,8 +1,10 @@
 package method
 
 import (
+	"math"
 	"slices"
 
+	"github.com/curvopt/curvopt/internal/resident"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -33,6 +35,22 @@ type Groups []Group
 func (all Groups) Descend(d kernels.Device, x kernels.Vec, rate float64, direction kernels.Vec) {
 	for _, g := range all {
 		g.Descend(d, x.Slice(g.From, g.To), rate, direction.Slice(g.From, g.To))
+	}
+}
+
+// Norm returns that of a direction, with each group's part times its factor.
+func (all Groups) Norm(d kernels.Device, direction kernels.Vec) (norm float64) {
+	all.ExpectNorm(d, direction)
+	for _, g := range all {
+		norm = math.Hypot(norm, g.Factor*d.Norm(direction.Slice(g.From, g.To)))
+	}
+	return norm
+}
+
+// ExpectNorm announces Norm; see [resident.Queue].
+func (all Groups) ExpectNorm(d kernels.Device, direction kernels.Vec) {
+	for _, g := range all {
+		resident.ExpectNorms(d, direction.Slice(g.From, g.To))
 	}
 }
 

@@ -43,7 +43,7 @@ func (m *follower) follow(x kernels.Vec, r rule, stats *method.Stats) (err error
 	if !m.settings.Clips() {
 		m.p.Ahead(func() {
 			r.steering()(d, 0, m.p.N)
-			m.p.ExpectNorms(r.direction())
+			m.p.Groups.ExpectNorm(d, r.direction())
 			steered = true
 		})
 	}
@@ -57,7 +57,7 @@ func (m *follower) follow(x kernels.Vec, r rule, stats *method.Stats) (err error
 	}
 	move := m.commit(r, stats)
 	m.p.Groups.Descend(d, x, move.Rate, move.Direction)
-	stats.StepNorm = stats.Control * d.Norm(move.Direction)
+	stats.StepNorm = stats.Control * m.p.Groups.Norm(d, move.Direction)
 	return nil
 }
 

@@ -14,7 +14,7 @@ type support struct {
 	cuts int // the sum of the blocks' offsets, since another cost may have other blocks
 	// unknown is set once the state has been written in any other way.
 	unknown             bool
-	gradient, direction []float64 // the blocks' norms
+	gradient, direction []float64 // the blocks' norms; the second have their groups' factors
 }
 
 func (s *support) update(point method.Blocks) {
@@ -65,7 +65,7 @@ func (m *follower) direct(point method.Blocks, r rule, stats *method.Stats) (_ m
 			measure(d, nil, i)
 		}
 		steer(d, point[i].Offset, point[i].Offset+point[i].Values.Len())
-		s.direction[i] = d.Norm(point.Of(r.direction(), i))
+		s.direction[i] = m.p.Groups.At(point[i].Offset).Factor * d.Norm(point.Of(r.direction(), i))
 	})
 	move := m.commit(r, stats)
 	stats.GradNorm, stats.StepNorm, move.Live = method.NormOfBlocks(s.gradient), stats.Control*method.NormOfBlocks(s.direction), s.live

@@ -1,6 +1,7 @@
 package ir
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/curvopt/curvopt/kernels"
@@ -17,15 +18,30 @@ type Use struct {
 	Bias        int  // the parameter that is added to its product, or -1
 }
 
+// usage is a Use with the nodes that show it.
+type usage struct {
+	Use
+	products   []edge // in which it multiplies an input
+	shiftsData bool   // it is added to a product with data
+}
+
 // Uses describes each of params. The first use that root has of a parameter counts.
-func Uses(root *Node, params []*Node) []Use {
-	active := Active(root, params)
+func Uses(root *Node, params []*Node) (uses []Use) {
 	computed, owners := dependents(root, params)
-	uses, index := slices.Repeat([]Use{{Bias: -1}}, len(params)), map[*Node]int{}
+	for _, u := range findUses(root, params, computed, owners) {
+		uses = append(uses, u.Use)
+	}
+	return uses
+}
+
+func findUses(root *Node, params []*Node, computed Set, owners map[*Node]*Node) []usage {
+	active := Active(root, params)
+	uses, index := slices.Repeat([]usage{{Use: Use{Bias: -1}}}, len(params)), map[*Node]int{}
 	for i, p := range params {
 		index[p] = i
 	}
 	products := map[*Node]*Node{} // the parameter whose product a node holds, or has as a term
+	fed := Set{}                  // the products with data, and the sums that have one as a term
 	for _, n := range Needed(root) {
 		_, takes := n.Op.(Take)
 		adds := n.Op == Elementwise{kernels.Add}
@@ -34,17 +50,19 @@ func Uses(root *Node, params []*Node) []Use {
 			switch use := &uses[index[param]]; {
 			case !active[n]:
 			case param == nil:
-				if products[n] == nil && (adds || n.Op.role(n) == rearranges) {
-					products[n] = products[arg]
+				if adds || n.Op.role(n) == rearranges {
+					products[n], fed[n] = cmp.Or(products[n], products[arg]), fed[n] || fed[arg]
 				}
 			case takes:
 				use.Table = use.Table || len(n.Args) > 1
 			case adds:
+				use.shiftsData = use.shiftsData || fed[n.Args[1-i]]
 				if weights := products[n.Args[1-i]]; weights != nil {
 					join(uses, index[weights], index[param], weights.Shape.Size()/param.Shape.Size())
 				}
 			case multiplies(n, i, computed, owners):
-				use.Data = use.Data || hasData(n.Args[1-i], computed)
+				fed[n] = hasData(n.Args[1-i], computed)
+				use.Data, use.products = use.Data || fed[n], append(use.products, edge{n: n, i: i})
 				if n.Op.role(n) == contracts {
 					if products[n] = param; use.Inputs == 0 {
 						use.Inputs, use.Consecutive = summedAxis(n, i)
@@ -61,9 +79,43 @@ func Uses(root *Node, params []*Node) []Use {
 	return uses
 }
 
+// dependents returns the nodes that depend on params in any way. owners maps those that only rearrange
+// one parameter's elements to that parameter.
+func dependents(root *Node, params []*Node) (computed Set, owners map[*Node]*Node) {
+	computed, owners = Set{}, map[*Node]*Node{}
+	for _, p := range params {
+		computed[p], owners[p] = true, p
+	}
+	for _, n := range Needed(root) {
+		computed[n] = computed[n] || slices.ContainsFunc(n.Args, func(arg *Node) bool { return computed[arg] })
+		if n.Op.role(n) == rearranges && owners[n.Args[0]] != nil {
+			owners[n] = owners[n.Args[0]]
+		}
+	}
+	return computed, owners
+}
+
+// multiplies reports whether n applies its argument i to an input, as a layer does. A product of
+// weights with weights or with a constant is none, since penalties are written so.
+func multiplies(n *Node, i int, computed Set, owners map[*Node]*Node) bool {
+	if n.Op.role(n) == contracts {
+		return owners[n.Args[1-i]] == nil
+	}
+	return n.Op == Elementwise{kernels.Mul} && hasData(n.Args[1-i], computed)
+}
+
+// hasData reports whether some elements of x depend on the inputs and on no parameter.
+func hasData(x *Node, computed Set) bool {
+	if _, joined := x.Op.(Concat); joined {
+		return slices.ContainsFunc(x.Args, func(part *Node) bool { return hasData(part, computed) })
+	}
+	_, constant := x.Op.(Const)
+	return !computed[x] && !constant
+}
+
 // join makes a parameter the bias of some weights, if it has one element for each output and both are free.
-func join(uses []Use, weights, bias, inputs int) {
-	taken := slices.ContainsFunc(uses, func(u Use) bool { return u.Bias == bias })
+func join(uses []usage, weights, bias, inputs int) {
+	taken := slices.ContainsFunc(uses, func(u usage) bool { return u.Bias == bias })
 	if !taken && uses[weights].Bias < 0 && uses[weights].Inputs == inputs {
 		uses[weights].Bias = bias
 	}

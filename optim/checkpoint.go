@@ -103,7 +103,8 @@ func (s *Solver) Load(path string, nodes G.Nodes) (err error) {
 	c := *s.config
 	c.Seed = saved.Seed
 	restored := newSolver(s.cost, s.entry, &c)
-	restored.known, restored.warned, restored.stats.Outcome = s.known, s.warned, saved.Outcome
+	restored.known, restored.stats.Outcome = s.known, saved.Outcome
+	restored.warned, restored.dropped = s.warned, s.dropped
 	defer restored.Close() // after the swap, it has the old state
 	for _, g := range saved.Groups {
 		if err := restored.addGroup(m, g); err != nil {

@@ -90,6 +90,34 @@ func TestAlternatingGroupsResume(t *testing.T) {
 	expect(t, "weights and data", append(graphtest.Weights(g.Params...), float64(data.Epoch)), append(graphtest.Weights(unbroken.Params...), 3), 0)
 }
 
+func TestTheWarningOfForgottenSetsIsNotRepeatedAfterLoad(t *testing.T) {
+	onCPUOnly(t)
+	var leaves []graphtest.Leaf
+	lines := "cost = square w0"
+	for i := range 7 {
+		leaves = append(leaves, scalar(fmt.Sprint("w", i), 1))
+		lines += fmt.Sprintf("; cost = add cost w%d", i)
+	}
+	g, warnings, path := graphtest.Parse(lines, leaves...).Build(f64), 0, scratch(t)
+	s := solver(t, "sgd", g, optim.WithWarnings(func(string) { warnings++ }))
+	for set := 1; set < 70; set++ {
+		var params G.Nodes
+		for i, n := range g.Params {
+			if set>>i&1 == 1 {
+				params = append(params, n)
+			}
+		}
+		steps(t, s, params, 1)
+		if set == 66 {
+			check(t, s.Save(path, g.Params, nil))
+			check(t, s.Load(path, g.Params))
+		}
+	}
+	if warnings != 1 {
+		t.Errorf("%d warnings", warnings)
+	}
+}
+
 func TestWeightsOfEveryKindOfNode(t *testing.T) {
 	build := func(trained bool) (G.Nodes, *G.BatchNormOp) {
 		row := func(name string, a, b float64) graphtest.Leaf {

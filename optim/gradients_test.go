@@ -14,6 +14,7 @@ import (
 
 	"github.com/curvopt/curvopt/hvp"
 	"github.com/curvopt/curvopt/internal/graphtest"
+	"github.com/curvopt/curvopt/kernels/cpu"
 	"github.com/curvopt/curvopt/optim"
 )
 
@@ -214,6 +215,25 @@ func TestASolverWithACostWarnsOnceOfGradientsThatItDiscards(t *testing.T) {
 		}
 		if warnings != c.want {
 			t.Errorf("%s: %d warnings", c.name, warnings)
+		}
+	}
+}
+
+func TestLookingAtAMachinesGradientsAllocatesOnlyOnce(t *testing.T) {
+	onCPUOnly(t)
+	for _, name := range []string{"adam", "guided"} {
+		model, d := classifier(16, 4), &counting{Device: cpu.New(1)}
+		s, run := solver(t, name, model.Graph, optim.WithDevice(d)), machine(t, model.Graph)
+		for step := range 12 {
+			if step == 6 {
+				d.allocated = 0
+			}
+			model.next(t)
+			run()
+			steps(t, s, model.Params, 1)
+		}
+		if d.allocated > 0 {
+			t.Errorf("%s allocated %d elements", name, d.allocated)
 		}
 	}
 }

@@ -31,14 +31,12 @@ func (f *Formula) emit(instr kernels.Instr) Term {
 	return Term(len(f.pass.Code) - 1)
 }
 
-// Load reads a vector, or repeats it if it has one element.
+// Load reads a vector that has the pass's shape.
 func (f *Formula) Load(v kernels.Vec) Term {
-	if shape := f.pass.Shape; len(shape) == 2 && v.Len() > 1 {
+	if shape := f.pass.Shape; len(shape) == 2 {
 		return f.LoadStrided(v, shape[1], 1)
-	} else if len(shape) == 2 {
-		return f.LoadStrided(v, 0, 0)
 	}
-	return f.LoadStrided(v, min(1, v.Len()-1))
+	return f.LoadStrided(v, 1)
 }
 
 // LoadStrided reads a vector with a stride for each axis of the pass.
@@ -73,14 +71,12 @@ func (f *Formula) Run() { f.device.Map(&f.pass, f.in, f.out) }
 
 // Ranges returns a function that runs the pass on some of the elements. It may not be called by two threads at once.
 func (f *Formula) Ranges() func(d kernels.Device, from, to int) {
-	pass, operands, n := f.pass, slices.Concat(f.in, f.out), f.pass.Shape[0]
+	pass, operands := f.pass, slices.Concat(f.in, f.out)
 	pass.Shape = []int{0}
 	parts := slices.Clone(operands)
 	return func(d kernels.Device, from, to int) {
 		for i, v := range operands {
-			if v.Len() == n {
-				parts[i] = v.Slice(from, to)
-			}
+			parts[i] = v.Slice(from, to)
 		}
 		pass.Shape[0] = to - from
 		d.Map(&pass, parts[:len(f.in)], parts[len(f.in):])

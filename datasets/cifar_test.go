@@ -52,7 +52,7 @@ func TestCIFARFromEverySource(t *testing.T) {
 		}
 		x, _, _ := data.Train.Tensors(tensor.Float64)
 		red, blue := x.Float64s()[3072], x.Float64s()[3071]
-		if !slices.Equal(data.Train.labels, []byte{3, 9, 0}) || data.Test.Label(0) != 7 || math.Abs(red-2.059) > 1e-3 || math.Abs(blue+1.707) > 1e-3 {
+		if !slices.Equal(data.Train.labels, []byte{3, 9, 0}) || data.Test.Label(0) != 7 || !(math.Abs(red-2.059) <= 1e-3) || !(math.Abs(blue+1.707) <= 1e-3) {
 			t.Errorf("%q: labels %v, red %v, blue %v", path, data.Train.labels, red, blue)
 		}
 	}
@@ -90,7 +90,7 @@ func TestRealCIFARIsStandardised(t *testing.T) {
 		t.Fatal(err)
 	}
 	x, _, _ := data.Train.Tensors(tensor.Float64)
-	if mean, deviation := stat.MeanStdDev(x.Float64s(), nil); math.Abs(mean) > 0.03 || math.Abs(deviation-1) > 0.03 {
+	if mean, deviation := stat.MeanStdDev(x.Float64s(), nil); !(math.Abs(mean) <= 0.03) || !(math.Abs(deviation-1) <= 0.03) {
 		t.Errorf("mean %v, deviation %v", mean, deviation)
 	}
 }

@@ -274,7 +274,7 @@ func TestHoldOutIsStratifiedAndLeaksNothing(t *testing.T) {
 		}
 	}
 	mean, deviation := stat.PopMeanStdDev(squares, nil)
-	if c := data.Train.Schema().Columns[0]; len(seen) != 100 || data.Test.Len() != 20 || held != 5 || math.Abs(c.Mean/mean-1)+math.Abs(c.Deviation/deviation-1) > 1e-12 {
+	if c := data.Train.Schema().Columns[0]; len(seen) != 100 || data.Test.Len() != 20 || held != 5 || !(math.Abs(c.Mean/mean-1)+math.Abs(c.Deviation/deviation-1) <= 1e-12) {
 		t.Errorf("%d test rows, %d of class b, and %+v", data.Test.Len(), held, c)
 	}
 }

@@ -77,7 +77,7 @@ func TestDropoutMaskIsFixedByTheStreamAndTheRow(t *testing.T) {
 	}
 	expect(t, "pairs of rows", sum, all, 1e-14)
 	expect(t, "chunks", chunked.gradient(h.point, nil), all, 1e-14)
-	if mean, variance := stat.MeanVariance(all, nil); math.Abs(mean-rows) > 1.5 || math.Abs(variance/(rows/3.0)-1) > 0.4 {
+	if mean, variance := stat.MeanVariance(all, nil); !(math.Abs(mean-rows) <= 1.5) || !(math.Abs(variance/(rows/3.0)-1) <= 0.4) {
 		t.Errorf("the counts have mean %v and variance %v", mean, variance)
 	}
 	h.Draw(kernels.Stream{Step: 1})

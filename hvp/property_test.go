@@ -65,7 +65,7 @@ func TestMatricesAreSymmetricAndBlocksMatchSingles(t *testing.T) {
 			if matrix == hvp.GaussNewton {
 				expect(t, "forward restriction", h.restrict(hvp.ForwardGaussNewton, slices.Concat(u, v)), want, 1e-12)
 			}
-			if curvature := floats.Dot(v, mv); matrix == hvp.GaussNewton && curvature <= 0 {
+			if curvature := floats.Dot(v, mv); matrix == hvp.GaussNewton && !(curvature > 0) {
 				t.Errorf("Gauss-Newton curvature is %v", curvature)
 			}
 		}

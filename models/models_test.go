@@ -39,7 +39,7 @@ func TestSizesAndInitialWeights(t *testing.T) {
 		if len(weights) != c.want || !slices.Equal(weights, graphtest.Weights(build(t, c.name, 7, c.shape...).Params...)) {
 			t.Errorf("%s has %d parameters, want %d, the same for any number of rows", c.name, len(weights), c.want)
 		}
-		if he := stat.Variance(graphtest.Weights(m.Params[0]), nil) * float64(m.X.Shape()[1]); m.Params[0].Dims() == 2 && math.Abs(he-2) > 0.05 {
+		if he := stat.Variance(graphtest.Weights(m.Params[0]), nil) * float64(m.X.Shape()[1]); m.Params[0].Dims() == 2 && !(math.Abs(he-2) <= 0.05) {
 			t.Errorf("%s: the first layer's variance times its fan-in is %v", c.name, he)
 		}
 	}

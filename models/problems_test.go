@@ -157,7 +157,7 @@ func TestSingleRatingsAndAPenaltyGiveTheirCosts(t *testing.T) {
 	}
 	dense, _ := cost("mf-masked", models.Config{Rows: 2, Shape: []int{3}}, []float64{0, 4, 0, 1, 0, 5}, []int{0, 1})
 	single, _ := cost("mf-masked", models.Config{Rows: 3, Shape: []int{1}, Users: 2, Items: 3, Ratings: 3}, []float64{4, 1, 5}, []int{0, 1, 1, 0, 1, 2})
-	if math.Abs(dense-single) > 1e-12 {
+	if !(math.Abs(dense-single) <= 1e-12) {
 		t.Errorf("single ratings cost %v, and their matrix %v", single, dense)
 	}
 	got, m := cost("mlp", models.Config{Rows: 2, Shape: []int{1}, Hidden: []int{3}, Regression: true, Penalty: 0.5}, []float64{0, 0}, []float64{1, 3})
@@ -165,7 +165,7 @@ func TestSingleRatingsAndAPenaltyGiveTheirCosts(t *testing.T) {
 	for _, w := range graphtest.Weights(m.Params[0], m.Params[2]) {
 		want += w * w / 4
 	}
-	if math.Abs(got-want) > 1e-12 {
+	if !(math.Abs(got-want) <= 1e-12) {
 		t.Errorf("the penalised cost is %v, want %v", got, want)
 	}
 }

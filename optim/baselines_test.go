@@ -93,7 +93,7 @@ func TestEveryFinderFindsTheLowestEigenvector(t *testing.T) {
 			if finder == optim.NEONPlus {
 				cosine = 0.75 // it stops at the first sign of negative curvature
 			}
-			if math.Abs(w[0]) < cosine*floats.Norm(w, 2) || !(first.NewLoss < 0) || first.Products != 0 {
+			if !(math.Abs(w[0]) >= cosine*floats.Norm(w, 2)) || !(first.NewLoss < 0) || first.Products != 0 {
 				t.Errorf("%s with %v: %+v at %v", finder, lipschitz, first, w[:4])
 			}
 			if finder != optim.NEONPlus && lipschitz[1] > 0 {

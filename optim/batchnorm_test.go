@@ -92,7 +92,7 @@ func TestRunningStatisticsSuitGuidedsAverage(t *testing.T) {
 			}
 		}
 	}
-	if miss := math.Sqrt(squares); miss > 0.1 {
+	if miss := math.Sqrt(squares); !(miss <= 0.1) {
 		t.Errorf("the running means are %.2g deviations from those of the weights in the nodes", miss)
 	}
 }

@@ -46,7 +46,7 @@ func (s *stream) until(t *testing.T, solver *optim.Solver, steps int) error {
 		if err := solver.Step(G.NodesToValueGrads(s.Params)); err != nil {
 			return err
 		}
-		if stats := solver.Stats(); math.Abs(stats.Loss) > 1e36 {
+		if stats := solver.Stats(); !(math.Abs(stats.Loss) <= 1e36) {
 			t.Fatalf("no error at %+v", stats)
 		}
 	}
@@ -114,7 +114,7 @@ func TestAHighCostThatIsTheUsersDoingIsNoDivergence(t *testing.T) {
 		w := s.Nodes["w"].Value().Data().([]float64)
 		w[0] = 1e14
 		s.train(t, method, 1, 1)
-		if w[0] < 1e12 {
+		if !(w[0] >= 1e12) {
 			t.Errorf("%s: the user's weight became %v", name, w[0])
 		}
 		s.train(t, method, 50, 1)

@@ -93,7 +93,7 @@ func minimize(t testing.TB, name string, p optim.Problem, opts ...optim.Option) 
 
 func expect(t testing.TB, what string, got, want []float64, tolerance float64) {
 	t.Helper()
-	if floats.HasNaN(got) || floats.Distance(got, want, math.Inf(1)) > tolerance {
+	if floats.HasNaN(got) || floats.HasNaN(want) || floats.Distance(got, want, math.Inf(1)) > tolerance {
 		t.Errorf("%s:\n got %v\nwant %v", what, got[:min(8, len(got))], want[:min(8, len(want))])
 	}
 }

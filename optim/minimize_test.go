@@ -98,7 +98,7 @@ func TestBadFuncs(t *testing.T) {
 	}
 	eachOnFuncs(t, func(t *testing.T, name string) {
 		uphill := optim.Func{Start: one, Value: square, Gradient: func(g, x []float64) { g[0] = 2*x[0] - 5 }}
-		if r := minimize(t, name, uphill); name != "lazy-tr" && (r.Stop != optim.StopStalled || math.Abs(r.X[0]-1) > 1e-15) {
+		if r := minimize(t, name, uphill); name != "lazy-tr" && (r.Stop != optim.StopStalled || !(math.Abs(r.X[0]-1) <= 1e-15)) {
 			t.Errorf("with a wrong gradient: %+v", r)
 		}
 	})

@@ -112,7 +112,7 @@ func TestACallbackMayChangeAFunc(t *testing.T) {
 		}
 		return nil
 	}))
-	if rejections != 1 || math.Abs(r.X[0]-20) > 1e-9 {
+	if rejections != 1 || !(math.Abs(r.X[0]-20) <= 1e-9) {
 		t.Errorf("%+v", r)
 	}
 }

@@ -48,7 +48,7 @@ func TestRSHTRFinishesSuperlinearlyWhenTheRankIsBelowS(t *testing.T) {
 		t.Errorf("with s = 100 the gradient's norms are %v", norms)
 	}
 	norms = gradients(25)
-	if len(norms) < 20 || rate(19) < 0.1 {
+	if len(norms) < 20 || !(rate(19) >= 0.1) {
 		t.Errorf("with s = 25, below the rank, they are %v", norms)
 	}
 }
@@ -108,7 +108,7 @@ func TestRSHTRsSearchLengthensAStepUnlessItIsThePapers(t *testing.T) {
 		}
 		expect(t, name, graphtest.Weights(g.Params...), []float64{1e5}, 1e-9)
 		g = build()
-		if s := steps(t, solver(t, name, g, optim.WithBacktracking()), g.Params, 1)[0]; s.Control != 1 || s.StepNorm > 1 {
+		if s := steps(t, solver(t, name, g, optim.WithBacktracking()), g.Params, 1)[0]; s.Control != 1 || !(s.StepNorm <= 1) {
 			t.Errorf("%s with the paper's search: %+v", name, s)
 		}
 	}

@@ -231,7 +231,7 @@ func TestANamedIterativeSolverKeepsTheEuclideanNorm(t *testing.T) {
 		s := steps(t, solver(t, "tr", g, opts...), g.Params, 1)[0]
 		w, k := graphtest.Weights(g.Params...), graphtest.Weights(g.Nodes["k"])
 		cosine := floats.Dot(w, k) / floats.Norm(w, 2) / floats.Norm(k, 2)
-		if s.Control != 1e-6 || math.Abs(s.StepNorm/1e-6-1) > 1e-6 || (cosine > 1-1e-9) != (sub != "") {
+		if s.Control != 1e-6 || !(math.Abs(s.StepNorm/1e-6-1) <= 1e-6) || (cosine > 1-1e-9) != (sub != "") {
 			t.Errorf("%q: the cosine is %v in %+v", sub, cosine, s)
 		}
 	}

@@ -58,7 +58,7 @@ func TestSpectrumAgreesWithADenseHessian(t *testing.T) {
 			for i := range 3 {
 				expect(t, "eigenvalues", []float64{s.Bottom[i].Value, s.Top[i].Value}, []float64{want[i], want[n-1-i]}, tolerance)
 			}
-			if math.Abs(s.Trace.Value-trace) > 3*s.Trace.Error+tolerance || s.Trace.Error > trace/5 || (s.Trace.Error == 0) != (n <= 200) || s.Shape != optim.Slope {
+			if !(math.Abs(s.Trace.Value-trace) <= 3*s.Trace.Error+tolerance) || !(s.Trace.Error <= trace/5) || (s.Trace.Error == 0) != (n <= 200) || s.Shape != optim.Slope {
 				t.Errorf("%d parameters: a %s with trace %+v, want %v", n, s.Shape, s.Trace, trace)
 			}
 			for _, cut := range []float64{want[0] / 3, want[n-1] / 30, math.Inf(1)} {
@@ -89,7 +89,7 @@ func TestSpectrumNamesTheShape(t *testing.T) {
 	} {
 		g := graphtest.Parse("s = square w; cost = matmul s k", vector("w", c.w...), vector("k", c.k...)).Build(f64)
 		s, err := optim.Examine(t.Context(), graph(g), onDevice(nil)...)
-		if err != nil || s.Shape != c.want || math.Abs(s.Trace.Value-2*floats.Sum(c.k)) > 1e-12 {
+		if err != nil || s.Shape != c.want || !(math.Abs(s.Trace.Value-2*floats.Sum(c.k)) <= 1e-12) {
 			t.Errorf("%v at %v: %s, trace %v, %v", c.k, c.w, s.Shape, s.Trace, err)
 		}
 	}

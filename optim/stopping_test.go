@@ -41,7 +41,7 @@ func TestAGradientThatHasFallenIsNoEvidence(t *testing.T) {
 			Value:    func(x []float64) float64 { return math.Cosh(x[0]) },
 			Gradient: func(g, x []float64) { g[0] = math.Sinh(x[0]) - 3 },
 		}
-		if r := minimize(t, name, wrong, optim.WithMaxSteps(500)); r.Stop == optim.StopConverged && !(r.Loss <= 1+1e-9) && math.Abs(math.Sinh(r.X[0])-3) > 1e-5 {
+		if r := minimize(t, name, wrong, optim.WithMaxSteps(500)); r.Stop == optim.StopConverged && !(r.Loss <= 1+1e-9) && !(math.Abs(math.Sinh(r.X[0])-3) <= 1e-5) {
 			t.Errorf("with a wrong gradient: %+v", r)
 		}
 		if r := minimize(t, name, kinked(1e9), optim.WithMaxSteps(500)); r.Stop == optim.StopConverged && !(r.Loss <= -0.25+1e-6) {
@@ -136,7 +136,7 @@ func TestFarStartsDoNotRunAlongValleys(t *testing.T) {
 			{plain(functions.Watson{}, slices.Repeat([]float64{100}, 9)...), 1.39976e-6},
 			{plain(functions.Gaussian{}, 0.4, 1, 0), 1.12793e-8}, // its last variable stays near 0
 		} {
-			if r := minimize(t, name, c.Func); r.Stop != optim.StopConverged || r.Steps > 300 || math.Abs(r.Loss-c.least) > 1e-5*c.least+1e-20 {
+			if r := minimize(t, name, c.Func); r.Stop != optim.StopConverged || r.Steps > 300 || !(math.Abs(r.Loss-c.least) <= 1e-5*c.least+1e-20) {
 				t.Errorf("%s from %v: %+v", name, c.Start, r)
 			}
 		}
@@ -168,7 +168,7 @@ func TestDifferencesSuitAnyUnitAndOffset(t *testing.T) {
 		}} {
 			p.Grad = grad
 			r := minimize(t, "tr", optim.Gonum{Problem: p, Start: []float64{c.offset + c.start*c.unit, 0}})
-			if r.Status != optimize.MethodConverge || math.Abs(z(r.X)-math.Ln2) > 1e-7 || r.Steps > 100 {
+			if r.Status != optimize.MethodConverge || !(math.Abs(z(r.X)-math.Ln2) <= 1e-7) || r.Steps > 100 {
 				t.Errorf("%+v, with a gradient %t: %+v", c, grad != nil, r)
 			}
 		}

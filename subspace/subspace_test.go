@@ -118,7 +118,7 @@ func (p *problem) checkGlobal(t *testing.T, m subspace.Model, s []float64, got s
 	residual.MulVec(p.h, vec(s))
 	floats.AddScaled(residual.RawVector().Data, got.Shift, s)
 	near(t, "‖(H+λI)s + g‖", floats.Norm(floats.AddTo(make([]float64, len(s)), residual.RawVector().Data, p.g), 2), 0, 1e-8)
-	if got.Shift < max(0, -p.values[0])-1e-9 {
+	if !(got.Shift >= max(0, -p.values[0])-1e-9) {
 		t.Errorf("λ = %v leaves H+λI indefinite", got.Shift)
 	}
 	norm, value := floats.Norm(s, 2), p.quadratic(s)
@@ -257,7 +257,7 @@ func TestSteihaugAndThePoints(t *testing.T) {
 
 			got := must(must(subspace.NewSteihaug(p.space, 5000)).Solve(kernels.Host(s), p, g, m, 1e-12))
 			near(t, "Steihaug's decrease", got.Decrease, -p.quadratic(s), slack)
-			if got.Decrease < cauchy.Decrease-slack || floats.Norm(s, 2) > radius*(1+1e-12) {
+			if !(got.Decrease >= cauchy.Decrease-slack) || !(floats.Norm(s, 2) <= radius*(1+1e-12)) {
 				t.Errorf("Steihaug gives %+v, the Cauchy point %+v", got, cauchy)
 			}
 			if p.values[0] > 0 && !best.Limited && best.Shift == 0 {
@@ -272,7 +272,7 @@ func TestSteihaugAndThePoints(t *testing.T) {
 			pair := must(must(subspace.NewLanczos(p.space, 100)).Lowest(kernels.Host(s), p, kernels.Stream{}, 1e-9))
 			eigen := must(subspace.EigenPoint(p.space, kernels.Host(s), kernels.Host(s), pair.Value, g, m))
 			near(t, "the eigen point's decrease", eigen.Decrease, -p.quadratic(s), slack)
-			if eigen.Decrease < -pair.Value*radius*radius/2-slack || eigen.Decrease > best.Decrease+slack {
+			if !(eigen.Decrease >= -pair.Value*radius*radius/2-slack) || !(eigen.Decrease <= best.Decrease+slack) {
 				t.Errorf("the eigen point gives %+v, the solution %+v", eigen, best)
 			}
 		}

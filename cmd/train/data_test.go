@@ -150,7 +150,7 @@ func TestEvalScoresAndPredicts(t *testing.T) {
 	var rating, predicted float64
 	got := sheet(t, filepath.Join(o.dir, predictionsFile))
 	_, _ = fmt.Sscan(got[9][2]+" "+got[9][3], &rating, &predicted)
-	if len(got) != 52 || rating < 1 || math.Abs(rating-predicted) > 1e-3 {
+	if len(got) != 52 || !(rating >= 1) || !(math.Abs(rating-predicted) <= 1e-3) {
 		t.Errorf("%d lines, such as %q", len(got), got[9])
 	}
 }

@@ -70,7 +70,7 @@ func TestFineTuningOutlivesItsFirstWeights(t *testing.T) {
 	bias := G.NewVector(G.NewGraph(), tensor.Float32, G.WithName("bn1.bias"), G.WithShape(64))
 	_, others, err := optim.LoadSomeWeights(filepath.Join(resumed.dir, "model.safetensors"), G.Nodes{bias})
 	check(t, err)
-	if got := bias.Value().Data().([]float32)[0]; got < 2.9 || len(others) != 101 || !slices.Contains(others, "layer4.1.bn2.running_var") {
+	if got := bias.Value().Data().([]float32)[0]; !(got >= 2.9) || len(others) != 101 || !slices.Contains(others, "layer4.1.bn2.running_var") {
 		t.Errorf("the exported bias is %v, beside %v", got, others)
 	}
 }

@@ -177,7 +177,7 @@ func TestEveryRowIsUsedOnceAnEpoch(t *testing.T) {
 		t.Fatalf("rows %v, losses %v, %d propagations", rows, losses, o.Propagations)
 	}
 	for _, l := range [][]float64{losses[:3], losses[3:]} {
-		if mean := (50*l[0] + 50*l[1] + 3*l[2]) / 103; math.Abs(mean-*o.TrainLoss) > 1e-12 {
+		if mean := (50*l[0] + 50*l[1] + 3*l[2]) / 103; !(math.Abs(mean-*o.TrainLoss) <= 1e-12) {
 			t.Errorf("an epoch's mean loss is %v, and the training loss %v", mean, *o.TrainLoss)
 		}
 	}
@@ -301,10 +301,10 @@ func TestWeightDecayAndClippingReachTheSolver(t *testing.T) {
 		return weights(t, succeed(t, flowers+" --dtype float64 --optimizer sgd --lr 0.1 --steps 1 "+flags).dir)
 	}
 	start := after("--clip 1e-300")
-	if length := floats.Distance(after("--clip-norm 1e-3"), start, 2); math.Abs(length-1e-4) > 1e-12 {
+	if length := floats.Distance(after("--clip-norm 1e-3"), start, 2); !(math.Abs(length-1e-4) <= 1e-12) {
 		t.Errorf("--clip-norm gives a step of length %v", length)
 	}
-	if largest := floats.Distance(after("--clip 1e-3"), start, math.Inf(1)); math.Abs(largest-1e-4) > 1e-12 {
+	if largest := floats.Distance(after("--clip 1e-3"), start, math.Inf(1)); !(math.Abs(largest-1e-4) <= 1e-12) {
 		t.Errorf("--clip moves a weight by %v", largest)
 	}
 	floats.Scale(0.8, start)

@@ -268,10 +268,10 @@ func TestRunsOfEveryFormatOpenAndGoOn(t *testing.T) {
 		rows := sheet(t, filepath.Join(out, report.MetricsFile))
 		var loss float64
 		_, _ = fmt.Sscan(rows[1][5], &loss)
-		if rows[1][0] != "21" || len(rows) != 11 || math.Abs(loss-want.next) > 1e-6 {
+		if rows[1][0] != "21" || len(rows) != 11 || !(math.Abs(loss-want.next) <= 1e-6) {
 			t.Errorf("%s goes on with %q, for %d lines", old, rows[1], len(rows))
 		}
-		if _, err := fmt.Sscanf(evaluate(out), "loss %g", &loss); err != nil || loss >= want.saved {
+		if _, err := fmt.Sscanf(evaluate(out), "loss %g", &loss); err != nil || !(loss < want.saved) {
 			t.Errorf("%s ends at %v: %v", old, loss, err)
 		}
 	}

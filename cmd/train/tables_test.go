@@ -50,7 +50,7 @@ func TestARegressionIsScoredInItsOwnUnits(t *testing.T) {
 		}
 		rmse, r2 := floats.Distance(values[0], values[1], 2)/math.Sqrt(40), stat.RSquaredFrom(values[1], values[0], nil)
 		scores := sheet(t, filepath.Join(o.dir, "scores.csv"))
-		if math.Abs(rmse / *o.TestRMSE - 1)+math.Abs(r2-*o.TestR2) > 1e-6 || !strings.Contains(printed, fmt.Sprintf("test R² %.4f", r2)) || scores[len(scores)-1][5] != report.Cell(*o.TestRMSE) {
+		if !(math.Abs(rmse / *o.TestRMSE - 1)+math.Abs(r2-*o.TestR2) <= 1e-6) || !strings.Contains(printed, fmt.Sprintf("test R² %.4f", r2)) || scores[len(scores)-1][5] != report.Cell(*o.TestRMSE) {
 			t.Errorf("%s: the predictions have RMSE %v and R² %v, beside %q and %q", args, rmse, r2, printed, scores[len(scores)-1])
 		}
 	}
@@ -100,7 +100,7 @@ func TestPredictionsKeepLabelsAndIDs(t *testing.T) {
 		must(t, "eval "+o.dir)
 		rows := sheet(t, filepath.Join(o.dir, predictionsFile))
 		last, _ := strconv.ParseFloat(rows[3][3], 64)
-		if o.Parameters != 200 || o.TrainRows != 2 || !slices.Equal(rows[3][:3], []string{"900", "160000", "3"}) || math.Abs(last-3) > 1e-2 {
+		if o.Parameters != 200 || o.TrainRows != 2 || !slices.Equal(rows[3][:3], []string{"900", "160000", "3"}) || !(math.Abs(last-3) <= 1e-2) {
 			t.Errorf("%+v predicts %q", o.Summary, rows)
 		}
 	}

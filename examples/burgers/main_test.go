@@ -12,7 +12,7 @@ func TestTheExactSolutionSolvesTheEquation(t *testing.T) {
 		x, time := at[0], at[1]
 		u, left, right := exact(x, time), exact(x-h, time), exact(x+h, time)
 		residual := (exact(x, time+h)-exact(x, time-h))/(2*h) + u*(right-left)/(2*h) - nu*(left-2*u+right)/(h*h)
-		if math.Abs(residual) > 1e-3 || math.Abs(exact(x, 0)+math.Sin(math.Pi*x)) > 1e-14 {
+		if !(math.Abs(residual) <= 1e-3) || !(math.Abs(exact(x, 0)+math.Sin(math.Pi*x)) <= 1e-14) {
 			t.Errorf("at %v the equation is off by %g", at, residual)
 		}
 	}

@@ -44,7 +44,7 @@ func TestWinogradIsNearlyAsPreciseAndIgnoresThreads(t *testing.T) {
 	single := newLayer(one, kernels.Float32, 20, 14, 64, 32)
 	got, shared := single.results(one), single.results(three)
 	for i := range want {
-		if err := floats.Distance(got[i], want[i], 2) / floats.Norm(want[i], 2); err > 2e-6 {
+		if err := floats.Distance(got[i], want[i], 2) / floats.Norm(want[i], 2); !(err <= 2e-6) {
 			t.Errorf("result %d has a relative error of %g", i, err)
 		}
 		if !floats.Equal(got[i], shared[i]) {

@@ -143,7 +143,7 @@ func TestAttentionWithDropoutMatchesFiniteDifferences(t *testing.T) {
 	cost := must(nn.Mean(tanh(m.MultiheadAttention("a", x, 2, m.mask(), nn.WithDropout(0.3))), 0, 1, 2))
 	p, chunked := compile(t, cost, m.Weights(), hvp.WithBatch(m.batch...)), compile(t, cost, m.Weights(), hvp.WithBatch(m.batch...), hvp.WithChunk(3))
 	value, _ := p.gradient(nil)
-	if math.Abs(value-evaluate(cost)[0]) < 1e-4 {
+	if !(math.Abs(value-evaluate(cost)[0]) >= 1e-4) {
 		t.Error("dropout changes nothing")
 	}
 	product, d := p.product(hvp.Hessian), p.Space().Device

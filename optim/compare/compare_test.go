@@ -44,7 +44,7 @@ func TestFindsTheMinimum(t *testing.T) {
 	for _, m := range methods {
 		for _, n := range []int{1, 2, 6} {
 			r, err := compare.Minimize(t.Context(), m, make([]float64, n), by(valley), compare.Options{})
-			if err != nil || r.Stop != compare.StopConverged || valley(r.Best)-float64(n) > 1e-7 {
+			if err != nil || r.Stop != compare.StopConverged || !(valley(r.Best)-float64(n) <= 1e-7) {
 				t.Errorf("%s in %d dimensions: %+v, %v", m, n, r, err)
 			}
 		}
@@ -76,7 +76,7 @@ func TestLeavesAnExactSaddle(t *testing.T) {
 	saddle := func(x []float64) float64 { return 2*floats.Dot(x, x) - 2.5*x[3]*x[3] + math.Pow(x[3], 4)/4 }
 	for m, want := range map[compare.Method]float64{compare.NGD: 0, compare.PNGD: -0.25, compare.TrustRegion: -0.25} {
 		r, err := compare.Minimize(t.Context(), m, make([]float64, 12), by(saddle), compare.Options{})
-		if err != nil || math.Abs(saddle(r.Best)-want) > 1e-9 {
+		if err != nil || !(math.Abs(saddle(r.Best)-want) <= 1e-9) {
 			t.Errorf("%s: %v at %+v, %v", m, saddle(r.Best), r, err)
 		}
 	}
@@ -89,7 +89,7 @@ func TestAFixedRadiusIsKept(t *testing.T) {
 			opts.MaxSteps = 300
 		}
 		r, err := compare.Minimize(t.Context(), m, []float64{0, 0}, by(valley), opts)
-		if d := floats.Norm(r.Best, 2); err != nil || d > 0.5+1e-12 || d < 0.499 {
+		if d := floats.Norm(r.Best, 2); err != nil || !(d <= 0.5+1e-12) || !(d >= 0.499) {
 			t.Errorf("%s: %+v, %v", m, r, err)
 		}
 	}
@@ -104,7 +104,7 @@ func TestEveryInterruptionKeepsTheBestPoint(t *testing.T) {
 			if spent.Stop == compare.StopConverged {
 				break
 			}
-			if err != nil || spent.Stop != compare.StopBudget || spent.Queries != limit || valley(spent.Best) > last {
+			if err != nil || spent.Stop != compare.StopBudget || spent.Queries != limit || !(valley(spent.Best) <= last) {
 				t.Fatalf("%s with a budget of %d: %+v, %v", m, limit, spent, err)
 			}
 			last = valley(spent.Best)
@@ -128,7 +128,7 @@ func TestEveryInterruptionKeepsTheBestPoint(t *testing.T) {
 				}
 			}
 		}
-		if last > 3 {
+		if !(last <= 3) {
 			t.Errorf("%s got only to %v", m, last)
 		}
 	}
@@ -164,7 +164,7 @@ func TestNoMethodStopsWhileASmallVariableIsWrong(t *testing.T) {
 	}
 	for _, m := range methods {
 		r, err := compare.Minimize(t.Context(), m, []float64{3e7, 3e-7}, by(f), compare.Options{MaxSteps: 3000})
-		if err != nil || r.Stop == compare.StopConverged && f(r.Best) > 1e-9 {
+		if err != nil || r.Stop == compare.StopConverged && !(f(r.Best) <= 1e-9) {
 			t.Errorf("%s: %+v, %v", m, r, err)
 		}
 	}

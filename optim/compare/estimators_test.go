@@ -84,7 +84,7 @@ func TestEstimatorsMeetTheirAccuracy(t *testing.T) {
 		o := oracle(t, c.value)
 		product, err := o.HessianProduct(c.origin(), v, accuracy)
 		near(t, "product", product, c.times(v), err, accuracy)
-		if e := c.errorOfHessian(t, accuracy); e > accuracy {
+		if e := c.errorOfHessian(t, accuracy); !(e <= accuracy) {
 			t.Errorf("trial %d: the Hessian's error is %v, over %v", trial, e, accuracy)
 		}
 
@@ -109,7 +109,7 @@ func TestDegenerateHessians(t *testing.T) {
 		"a tiny column":     {g: []float64{1, 1, 1}, h: mat.NewSymDense(3, []float64{1e-9, 0, 0, 0, 3, 1, 0, 1, -2})},
 		"g in a null space": {g: []float64{0, 1, 0}, h: mat.NewSymDense(3, []float64{1, 0, 0, 0, 0, 0, 0, 0, 1})},
 	} {
-		if e := c.errorOfHessian(t, 1e-3); e > 1e-3 {
+		if e := c.errorOfHessian(t, 1e-3); !(e <= 1e-3) {
 			t.Errorf("%s: the error is %v", name, e)
 		}
 		for _, v := range [][]float64{{1, 0, 0}, {0, 1, 0}} {
@@ -132,7 +132,7 @@ func TestThirdDerivativesBiasTheHessian(t *testing.T) {
 	c := cubic{h: mat.NewSymDense(3, []float64{2, 1, 0, 1, -1, 0, 0, 0, 1}), rho: 1}
 	for _, slope := range []float64{1, 1e-2, 1e-4} {
 		c.g = []float64{0.6 * slope, 0, 0.8 * slope}
-		if e := c.errorOfHessian(t, 1e-6); e > slope || e < slope/1000 {
+		if e := c.errorOfHessian(t, 1e-6); !(e <= slope) || !(e >= slope/1000) {
 			t.Errorf("at ‖g‖ = %v the error is %v", slope, e)
 		}
 	}
@@ -166,7 +166,7 @@ func TestBothFindersFindTheLowestEigenvector(t *testing.T) {
 	var eigen mat.EigenSym
 	eigen.Factorize(c.h, false)
 	for _, v := range [][]float64{small, large} {
-		if lowest := eigen.Values(nil)[0]; errors.Join(err, err2) != nil || floats.Dot(v, c.times(v)) > 0.95*lowest {
+		if lowest := eigen.Values(nil)[0]; errors.Join(err, err2) != nil || !(floats.Dot(v, c.times(v)) <= 0.95*lowest) {
 			t.Errorf("the curvature is %v, and the lowest %v", floats.Dot(v, c.times(v)), lowest)
 		}
 	}

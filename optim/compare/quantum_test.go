@@ -70,7 +70,7 @@ func TestQuantumTrustRegionLeavesASaddleAndConverges(t *testing.T) {
 	f := func(x []float64) float64 { return x[0]*x[0] - 2*x[1]*x[1] + x[1]*x[1]*x[1]*x[1] + x[0]*x[1] }
 	better := func(a, b []float64) (bool, error) { return f(a) < f(b), nil }
 	r, err := Minimize(t.Context(), QuantumTrustRegion, []float64{0, 0}, better, Options{})
-	if err != nil || r.Stop != StopConverged || math.Abs(f(r.Best)+81.0/64) > 1e-9 {
+	if err != nil || r.Stop != StopConverged || !(math.Abs(f(r.Best)+81.0/64) <= 1e-9) {
 		t.Errorf("%+v, %v", r, err)
 	}
 	r, err = Minimize(t.Context(), QuantumTrustRegion, []float64{1, 1}, better, Options{Budget: 500})

@@ -104,13 +104,13 @@ func sweep[T kernels.Float](t *testing.T, l *Loops[T]) {
 				t.Fatalf("pooling, n=%d: got %v and %v, want %v and %v", n, dst, choice, want, wantChoice)
 			}
 		}
-		if got, want := l.Dot(x, y), dot(x, y); math.Abs(got-want) > 1e-12 {
+		if got, want := l.Dot(x, y), dot(x, y); !(math.Abs(got-want) <= 1e-12) {
 			t.Fatalf("dot, n=%d: got %v, want %v", n, got, want)
 		}
 		if l.Squares != nil && l.Squares(x) != l.Dot(x, x) {
 			t.Fatalf("squares, n=%d: got %v, want %v", n, l.Squares(x), l.Dot(x, x))
 		}
-		if got, want := l.Sum(x), sum(x); math.Abs(got-want) > 1e-12 {
+		if got, want := l.Sum(x), sum(x); !(math.Abs(got-want) <= 1e-12) {
 			t.Fatalf("sum, n=%d: got %v, want %v", n, got, want)
 		}
 	}

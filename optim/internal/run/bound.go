@@ -57,8 +57,8 @@ func (b *stepBound) visit(v state.Visitor) {
 	}
 }
 
-// hold follows a step from start to x, and shortens it if need be. It may keep start, and give other memory for it.
-func (b *stepBound) hold(x kernels.Vec, start *kernels.Vec, m method.Method, stats *method.Stats) error {
+// hold follows a step from start to x, and shortens it if need be.
+func (b *stepBound) hold(x, start kernels.Vec, m method.Method, stats *method.Stats) error {
 	p := b.p
 	changed := p.Regime.Observe(p, stats.Loss)
 	if !p.Regime.Changing() {
@@ -69,18 +69,18 @@ func (b *stepBound) hold(x kernels.Vec, start *kernels.Vec, m method.Method, sta
 		return err
 	}
 	if stats.Moved() {
-		p.Device.Axpby(b.step, 1, x, -1, *start)
+		p.Device.Axpby(b.step, 1, x, -1, start)
 		p.ExpectNorms(b.step)
 	}
 	if b.reach == 0 {
-		b.reach = firstReach * max(1, p.Device.Norm(*start))
+		b.reach = firstReach * max(1, p.Device.Norm(start))
 		b.age, b.promise, b.ownGain, b.gained = 0, 0, 0, 0
 	} else if changed {
 		if err := b.review(stats.Loss); err != nil {
 			return err
 		}
 	}
-	b.previous, *start = *start, b.previous
+	p.Device.Copy(b.previous, start)
 	err := b.limit(x, m, stats)
 	b.lastGain = stats.Loss - stats.NewLoss
 	return err

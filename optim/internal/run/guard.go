@@ -109,7 +109,11 @@ func (g *guard) record(stats *method.Stats) (err error) {
 func (g *guard) keep(stats *method.Stats) error {
 	g.refugeStep = stats.Step - 1
 	g.statistics.Take()
-	return g.run.Objective.Load(g.refuge)
+	if !g.run.hasStart {
+		return g.run.Objective.Load(g.refuge)
+	}
+	g.run.p.Device.Copy(g.refuge, g.run.work)
+	return nil
 }
 
 // alarm looks into a cost that is far too high. It is not the steps' doing if the user set

@@ -45,6 +45,8 @@ type Run struct {
 	// that works in place has neither until it needs them, and keeps the norms of its blocks in sizes.
 	x, work kernels.Vec
 	sizes   []float64
+	// hasStart is set while work holds the step's start, which a GPU then need not be sent again.
+	hasStart bool
 }
 
 // New takes over the objective, and closes it if it fails.
@@ -128,6 +130,7 @@ func (r *Run) Step(last method.Stats, rows []int) (method.Stats, error) {
 	if err == nil {
 		r.Objective.Draw(noise)
 		err = r.step(point, last, &stats)
+		r.hasStart = false
 	}
 	if err = cmp.Or(err, r.p.Device.Err()); err != nil {
 		return last, err
@@ -183,6 +186,7 @@ func (r *Run) step(point method.Blocks, last method.Stats, stats *method.Stats) 
 func (r *Run) move(stats *method.Stats) error {
 	if r.bound != nil {
 		r.p.Device.Copy(r.work, r.x)
+		r.hasStart = true
 	}
 	if err := r.advance(stats); err != nil {
 		return r.p.Blame(r.x, err)
@@ -190,7 +194,7 @@ func (r *Run) move(stats *method.Stats) error {
 	if err := r.p.Err(); err != nil || r.bound == nil {
 		return err
 	}
-	return r.bound.hold(r.x, &r.work, r.method, stats)
+	return r.bound.hold(r.x, r.work, r.method, stats)
 }
 
 // advance takes the step, and lets the verifier look at it.
@@ -221,7 +225,7 @@ func (r *Run) store(stats *method.Stats) error {
 
 // loadStored sets r.work to the parameters. During a step they hold the point that it began at.
 func (r *Run) loadStored() error {
-	if err := r.p.Need(&r.work); err != nil {
+	if err := r.p.Need(&r.work); err != nil || r.hasStart {
 		return err
 	}
 	return r.Objective.Load(r.work)

@@ -23,10 +23,12 @@ type suite struct {
 	length float64
 	// memo is a folder that keeps Adam's scores between commands, or "".
 	memo string
-	out  io.Writer
+	// python is the interpreter that references runs, or "".
+	python string
+	out    io.Writer
 }
 
-var parts = map[string]func(*suite) error{"speed": speed, "safety": safety, "stock": stock, "finetune": fineTune}
+var parts = map[string]func(*suite) error{"speed": speed, "safety": safety, "stock": stock, "finetune": fineTune, "references": references}
 
 func main() {
 	// The garbage collector's work then counts as the one thread's.
@@ -39,11 +41,12 @@ func main() {
 
 func run(args []string, stdout io.Writer) (err error) {
 	s, f := &suite{out: stdout}, flag.NewFlagSet("suite", flag.ContinueOnError)
-	only := f.String("only", "speed,safety,stock", "the parts to run, with commas between; finetune needs pretrained tasks")
+	only := f.String("only", "speed,safety,stock", "the parts to run, with commas between; finetune needs pretrained tasks, and references needs --python")
 	names := f.String("tasks", "tuned,untuned", "tuned, untuned, pretrained or the names of tasks, with commas between")
 	seeds, first := f.Uint64("seeds", 3, "runs of each setting"), f.Uint64("seed", 1, "the first seed; tune with others than these")
 	f.Float64Var(&s.length, "length", 1, "a factor on the steps of every run")
 	f.StringVar(&s.memo, "memo", "", "a folder in which to keep Adam's scores, so that later commands need not repeat its runs")
+	f.StringVar(&s.python, "python", "", "an interpreter that has the packages of bench/peers/requirements.txt, for references")
 	f.StringVar(&tasks.Fortunes, "fortunes", tasks.Fortunes, "the folder of Debian's fortunes")
 	f.StringVar(&tasks.CIFAR10, "cifar10", "", "a folder with CIFAR-10, which is otherwise downloaded")
 	if err := f.Parse(args); err != nil {
@@ -60,7 +63,7 @@ func run(args []string, stdout io.Writer) (err error) {
 	}
 	chosen := strings.Split(*only, ",")
 	if i := slices.IndexFunc(chosen, func(name string) bool { return parts[name] == nil }); i >= 0 {
-		return fmt.Errorf("unknown part %q: choose from speed, safety, stock and finetune", chosen[i])
+		return fmt.Errorf("unknown part %q: choose from speed, safety, stock, finetune and references", chosen[i])
 	}
 	for _, name := range chosen {
 		err = errors.Join(err, parts[name](s))

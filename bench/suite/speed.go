@@ -5,6 +5,8 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/stat"
+
+	"github.com/curvopt/curvopt/bench/internal/tasks"
 )
 
 const (
@@ -25,9 +27,8 @@ func speed(s *suite) error {
 	s.header("Task", "Target", "Adam's rate, momentum", "Its steps", "Its time", "guided's steps", "At a fixed rate", "Time ÷ Adam's")
 	tallies := map[string]*tally{"tuned": {}, "untuned": {}}
 	for _, t := range s.tasks {
-		adam, least := s.tuneAdam(t)
-		target, tally := slack*least, tallies[group(t)]
-		adam, _ = s.shortest(adam, target)
+		adam, target := s.adamToTarget(t)
+		tally := tallies[group(t)]
 		search := func(rate float64, ratios *[]float64) (setting, string) {
 			found, reached := s.shortest(setting{task: t, method: "guided", rate: rate, warmUp: rate > 0, rows: t.Batch, decay: true}, target)
 			if *ratios = append(*ratios, float64(found.steps)/float64(adam.steps)); reached {
@@ -49,6 +50,13 @@ func speed(s *suite) error {
 		}
 	}
 	return nil
+}
+
+// adamToTarget returns a task's target, and tuned Adam with the fewest steps that reach it.
+func (s *suite) adamToTarget(t tasks.Task) (adam setting, target float64) {
+	adam, least := s.tuneAdam(t)
+	adam, _ = s.shortest(adam, slack*least)
+	return adam, slack * least
 }
 
 func summary(ratios []float64) string {

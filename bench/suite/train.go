@@ -24,7 +24,11 @@ type setting struct {
 	decay       bool
 	// scores is how many times the run is scored, at even intervals. 0 counts as 1.
 	scores int
+	// peer takes the steps, if the method is one of PyTorch's.
+	peer *peer
 }
+
+func (s setting) warmUpSteps() int { return max(1, s.steps/20) }
 
 // result is a run's scores, and the CPU time that it took to train.
 type result struct {
@@ -56,6 +60,9 @@ func (s setting) train(seed uint64) result {
 
 // stepper returns a function that gives each player a new batch and a step.
 func (s setting) stepper(run tasks.Run, seed uint64) (func() error, error) {
+	if s.peer != nil {
+		return s.peer.stepper(s, run, seed)
+	}
 	opts := []optim.Option{optim.WithDevice(cpu.New(1)), optim.WithSeed(seed)}
 	if s.rate > 0 {
 		opts = append(opts, optim.WithLearningRate(s.rate))
@@ -64,7 +71,7 @@ func (s setting) stepper(run tasks.Run, seed uint64) (func() error, error) {
 		opts = append(opts, optim.WithMomentum(s.momentum))
 	}
 	if s.warmUp {
-		opts = append(opts, optim.WithWarmUp(max(1, s.steps/20)))
+		opts = append(opts, optim.WithWarmUp(s.warmUpSteps()))
 	}
 	if s.decay {
 		opts = append(opts, optim.WithDecay(s.steps))

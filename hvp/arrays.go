@@ -16,6 +16,8 @@ type Array struct {
 	Data bool
 	// Table is set if its rows are looked up, as an embedding's are.
 	Table bool
+	// Output is set if it is a layer's weights, and no other layer that is trained comes after it.
+	Output bool
 	// Bias is the number of the array that is added to its product, or -1.
 	Bias int
 }
@@ -41,7 +43,7 @@ func (p *Program) Arrays() []Array {
 }
 
 func arrayOf(shape []int, use ir.Use) Array {
-	a := Array{Data: use.Data, Table: use.Table, Bias: use.Bias}
+	a := Array{Data: use.Data, Table: use.Table, Output: use.Output, Bias: use.Bias}
 	a.Rows, a.Cols = numeric.AsMatrix(shape)
 	switch {
 	case use.Inputs == a.Cols && (use.Consecutive && a.Cols > 1 || use.Inputs != a.Rows):
@@ -49,7 +51,7 @@ func arrayOf(shape []int, use ir.Use) Array {
 	case use.Inputs == a.Rows:
 		a.Inputs = RowSide
 	default:
-		a.Bias = -1
+		a.Bias, a.Output = -1, false
 	}
 	return a
 }

@@ -32,7 +32,11 @@ func TestArraysAreDescribedByTheirUse(t *testing.T) {
 	w := func(name string, shape ...int) graphtest.Leaf { return graphtest.Normal(rng, name, shape...) }
 	plain := func(rows, cols int) hvp.Array { return hvp.Array{Rows: rows, Cols: cols, Bias: -1} }
 	layer := func(rows, cols int, inputs hvp.Side, data bool, bias int) hvp.Array {
-		return hvp.Array{Rows: rows, Cols: cols, Inputs: inputs, Data: data, Bias: bias}
+		return hvp.Array{Rows: rows, Cols: cols, Inputs: inputs, Data: data, Output: true, Bias: bias}
+	}
+	hidden := func(a hvp.Array) hvp.Array {
+		a.Output = false
+		return a
 	}
 	for _, c := range []struct {
 		lines  string
@@ -46,10 +50,13 @@ func TestArraysAreDescribedByTheirUse(t *testing.T) {
 		// Each bias is declared next to the other layer's matrix.
 		{"a = matmul x w; b = badd a wb 0; h = tanh b; c = matmul h w2; out = badd c wc 0",
 			[]graphtest.Leaf{w("w", 3, 2), w("wc", 1, 2), w("w2", 2, 2), w("wb", 1, 2)},
-			[]hvp.Array{layer(3, 2, hvp.RowSide, true, 3), plain(2, 1), layer(2, 2, hvp.RowSide, false, 1), plain(2, 1)}},
+			[]hvp.Array{hidden(layer(3, 2, hvp.RowSide, true, 3)), plain(2, 1), layer(2, 2, hvp.RowSide, false, 1), plain(2, 1)}},
 		// A gain is no bias, nor is a term that follows an activation.
 		{"a = matmul x w; b = bmul a wg 0; h = tanh b; out = badd h wb 0", []graphtest.Leaf{w("w", 3, 2), w("wg", 1, 2), w("wb", 1, 2)},
 			[]hvp.Array{layer(3, 2, hvp.RowSide, true, -1), plain(2, 1), plain(2, 1)}},
+		// A layer that is used twice comes before itself, and each of two heads is an output.
+		{"h = matmul x w; t = tanh h; a = matmul t w; b = matmul a w2; c = matmul a w3; out = mul b c", []graphtest.Leaf{w("w", 3, 3), w("w2", 3, 2), w("w3", 3, 2)},
+			[]hvp.Array{hidden(layer(3, 3, hvp.RowSide, true, -1)), layer(3, 2, hvp.RowSide, false, -1), layer(3, 2, hvp.RowSide, false, -1)}},
 		{"out = pick w i 0", []graphtest.Leaf{w("w", 5, 2)}, []hvp.Array{{Rows: 5, Cols: 2, Table: true, Bias: -1}}},
 		{"out = sub w x", []graphtest.Leaf{w("w", 4, 3)}, []hvp.Array{plain(4, 3)}},
 	} {

@@ -109,7 +109,7 @@ func TestGuidedTracksAMovingTarget(t *testing.T) {
 	s.train(t, guided, 400, 1)
 	expect(t, "after a jump", s.weights(), truth, 0.1)
 
-	// Its own rule takes a slow drift for noise.
+	// Its own rule does not chase a slow drift.
 	guided = solver(t, "guided", s.Graph, optim.WithLearningRate(0.03))
 	for step := range 4000 {
 		truth[0] = -math.Cos(float64(step) / 300)
@@ -117,6 +117,45 @@ func TestGuidedTracksAMovingTarget(t *testing.T) {
 		if step%500 == 499 {
 			expect(t, "on the move", s.weights(), truth, 0.2)
 		}
+	}
+}
+
+// Each batch is the last with one row replaced, so every gradient repeats the noise of the one before.
+func TestGuidedDoesNotChaseBatchesThatOverlap(t *testing.T) {
+	onCPUOnly(t)
+	const rows = 32
+	heldOut := func(method string, seed uint64) float64 {
+		rng := rand.New(rand.NewPCG(seed, 21))
+		g := graphtest.Parse(meanLines, zeros("x", rows, 3), zeros("y", rows, 1), scaled(graphtest.Normal(rng, "w1", 3, 24), 0.5),
+			zeros("wb", 1, 24), scaled(graphtest.Normal(rng, "w2", 24, 1), 0.2)).Build(f64)
+		s, x, y := solver(t, method, g), elementsOf(g, "x"), elementsOf(g, "y")
+		replace := func(row int, noise float64) {
+			fillNormal(rng, x[3*row:][:3])
+			y[row] = math.Sin(x[3*row]) - x[3*row+1]/2 + noise*rng.NormFloat64()
+		}
+		for step := range 3000 + rows {
+			if replace(step%rows, 0.4); step >= rows {
+				steps(t, s, g.Params, 1)
+			}
+		}
+		ev, err := hvp.NewEvaluator(g.Cost)
+		check(t, err)
+		sum := 0.0
+		for i := range 50 * rows {
+			if replace(i%rows, 0); i%rows == rows-1 {
+				cost, err := ev.Eval()
+				check(t, err)
+				sum += graphtest.Floats(cost)[0] / 50
+			}
+		}
+		return sum
+	}
+	var ours, adams float64
+	for seed := range uint64(3) {
+		ours, adams = ours+heldOut("guided", seed), adams+heldOut("adam", seed)
+	}
+	if !(ours <= 1.25*adams) {
+		t.Errorf("the held-out losses sum to %v, and Adam's to %v", ours, adams)
 	}
 }
 
@@ -195,7 +234,7 @@ func TestAPolicyDoesNotLockOntoAWrongArm(t *testing.T) {
 			}
 			steps(t, guided, g.Params, 1)
 		}
-		if chance := math.Exp(logits[0] - floats.LogSumExp(logits)); chance < 0.8 {
+		if chance := math.Exp(logits[0] - floats.LogSumExp(logits)); !(chance >= 0.8) {
 			t.Errorf("seed %d: the best arm has chance %v, from logits %v", seed, chance, logits)
 		}
 	}

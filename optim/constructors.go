@@ -11,15 +11,13 @@ import (
 // NewGuided returns the default method for networks, which needs no learning rate. Its
 // direction is the gradient, whitened by Kronecker factors.
 //
-// On a cost that stays the same, it is a trust-region method in the plane of that direction
-// and the last step, with Gauss-Newton curvature, or the Hessian if the cost has no such
-// matrix. Where that stalls, it turns to Lanczos directions of the Hessian.
-//
 // It notices by itself when the cost changes between steps, as on mini-batches. It then
 // chooses a rate from each layer's size, the curvature and the progress on new batches, and leaves an
 // average of its points in the nodes, so they are good whenever the loop stops. [WithDecay]
-// gains a little more if you know how long the run is. On a cost that stays the same, that
-// option has no effect.
+// gains a little more if you know how long the run is.
+//
+// Once the cost is seen to stay the same, it is limited-memory BFGS, on which that option has no
+// effect. Where that stalls, it turns to trust-region steps on the Hessian.
 func NewGuided(cost *G.Node, opts ...Option) (*Solver, error) { return New("guided", cost, opts...) }
 
 // NewRSHTR returns the random subspace homogenized trust-region method of "Fast

@@ -32,14 +32,17 @@ func format1(t testing.TB) []string {
 func methodOf(path string) string { return filepath.Base(path[:len(path)-len(".safetensors")]) }
 
 // expectNext compares a step with the one that the file's release took. A preconditioner from before format 5 is
-// learnt afresh, so a step that uses one need only go the same way, and not much further.
+// learnt afresh, and guided's gain from before format 6 is measured afresh. A step that uses either need only go the same
+// way, and not much further.
 func expectNext(t *testing.T, path string, before, got, want []float64) {
 	t.Helper()
 	file, err := checkpoint.Read(path)
 	check(t, err)
-	whitens := slices.ContainsFunc(slices.Collect(maps.Keys(file.State)), func(name string) bool { return strings.HasSuffix(name, "/floors") })
+	migrates := slices.ContainsFunc(slices.Collect(maps.Keys(file.State)), func(name string) bool {
+		return strings.HasSuffix(name, "/floors") || strings.HasSuffix(name, "/rate/clock")
+	})
 	ours, theirs := floats.SubTo(slices.Clone(got), got, before), floats.SubTo(slices.Clone(want), want, before)
-	if !whitens {
+	if !migrates {
 		expect(t, path, got, want, 1e-5)
 		return
 	}
@@ -76,6 +79,9 @@ func TestCheckpointsOfFormat2Open(t *testing.T) {
 func TestCheckpointsOfFormat5Open(t *testing.T) {
 	checkOnBatches(t, "format5", "guided", "tr", "from-gradients")
 }
+
+// Nor must this, which holds guided's first point.
+func TestCheckpointsOfFormat6Open(t *testing.T) { checkOnBatches(t, "format6", "guided") }
 
 func checkOnBatches(t *testing.T, format string, methods ...string) {
 	onCPUOnly(t)

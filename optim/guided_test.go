@@ -88,19 +88,19 @@ func TestGuidedBeatsLBFGSOnACostThatStaysTheSame(t *testing.T) {
 	}
 }
 
-// refined returns a solver whose plane has given way to its secant.
+// refined returns a solver that takes quasi-Newton steps.
 func refined(t *testing.T) (*optim.Solver, *graphtest.Graph) {
 	g := network(40, 20, f64)
 	g.Add("one = const 1")
 	g.Add("cost = add cost one")
 	s := solver(t, "guided", g, batch(g))
-	if last := steps(t, s, g.Params, 90)[89]; last.Products != 0 || last.Outcome != optim.Accepted {
+	if last := steps(t, s, g.Params, 90)[89]; last.Kind != optim.QuasiNewtonStep || last.Outcome != optim.Accepted {
 		t.Fatalf("%+v", last)
 	}
 	return s, g
 }
 
-func TestGuidedResumesItsSecantAndLeavesItForMiniBatches(t *testing.T) {
+func TestGuidedResumesItsBFGSAndLeavesItForMiniBatches(t *testing.T) {
 	s, g := refined(t)
 	path := scratch(t)
 	check(t, s.Save(path, g.Params, nil))
@@ -119,12 +119,16 @@ func TestStatsShowWhatGuidedDecided(t *testing.T) {
 	s := classifier(16, 8)
 	guided := solver(t, "guided", s.Graph)
 	s.train(t, guided, 30, 1)
-	if got := guided.Stats(); got.Kind != optim.StochasticStep || got.Limit == "" || !(got.Gain > 0) || got.AverageWeight != 9.0/38 {
+	if got := guided.Stats(); got.Kind != optim.StochasticStep || got.Limit == "" || !(got.Gain > 0) || got.AverageWeight != 12.0/41 {
 		t.Errorf("on mini-batches: %+v", got)
 	}
 	g := network(40, 3, f64)
-	if got := steps(t, solver(t, "guided", g), g.Params, 2); got[0].Kind != optim.StochasticStep || got[1].Kind != optim.SubspaceStep || got[1].Limit != "" {
-		t.Errorf("on one batch: %+v", got)
+	if got := steps(t, solver(t, "guided", g), g.Params, 2); got[0].Kind != optim.StochasticStep || got[1].Kind != optim.QuasiNewtonStep || got[1].Limit != "" {
+		t.Errorf("a small fit on one batch: %+v", got)
+	}
+	g = network(40, 30, f64)
+	if got := steps(t, solver(t, "guided", g), g.Params, 40); got[30].Kind != optim.StochasticStep || got[39].Kind != optim.QuasiNewtonStep {
+		t.Errorf("a network on one batch: %+v", got)
 	}
 	given := solver(t, "guided", g, optim.WithLearningRate(0.02), optim.WithWarmUp(4))
 	for i, got := range steps(t, given, g.Params, 50) {

@@ -166,8 +166,8 @@ func TestFineTuningSparesRareWords(t *testing.T) {
 		"a row for each word":    vocabulary("h = matmul x wbody; v = transpose w; out = matmul h v", false),
 		"a column for each word": vocabulary("h = matmul x wbody; out = matmul h w", true),
 		"a head alone":           head,
-	}, func(_ string, ours, adam outcome) bool {
-		return ours.after <= ours.before && ours.largest <= 5*adam.largest
+	}, func(method string, ours, adam outcome) bool {
+		return ours.after <= ours.before && ours.largest <= 5*adam.largest && (method != "guided" || ours.after <= adam.after)
 	})
 }
 

@@ -50,8 +50,8 @@ type Stats struct {
 
 	// The rest is what guided decided, and is zero for other methods. docs/guided.md explains it.
 	Kind Kind
-	// On a [StochasticStep], Limit is the bound that set the rate, and Gain is the fall in the cost that
-	// new batches have borne out so far. AverageWeight is the step's weight in the nodes' average.
+	// On a [StochasticStep], Limit is the bound that set the rate, and Gain is how far the cost of
+	// new batches lies below that at the first weights. AverageWeight is the step's weight in the nodes' average.
 	Limit               Limit
 	Gain, AverageWeight float64
 }
@@ -59,7 +59,8 @@ type Stats struct {
 // Kind is one of guided's kinds of step.
 type Kind string
 
-// The first is for a cost that changes, and for a run's first step. The others are for one that stays the same.
+// The first is for a cost that changes, and for a run's first steps. The others are for one that stays the same.
+// Only the Stats of a checkpoint in format 5 can have a SubspaceStep.
 const (
 	StochasticStep  Kind = "stochastic"
 	SubspaceStep    Kind = "subspace"

@@ -15,6 +15,7 @@ type Use struct {
 	Consecutive bool
 	Data        bool // some of what it multiplies depends on no parameter
 	Table       bool // its rows are looked up
+	Output      bool // no product with other weights comes after its own
 	Bias        int  // the parameter that is added to its product, or -1
 }
 
@@ -28,7 +29,21 @@ type usage struct {
 // Uses describes each of params. The first use that root has of a parameter counts.
 func Uses(root *Node, params []*Node) (uses []Use) {
 	computed, owners := dependents(root, params)
-	for _, u := range findUses(root, params, computed, owners) {
+	found := findUses(root, params, computed, owners)
+	var inputs []*Node
+	for _, u := range found {
+		for _, product := range u.products {
+			if u.Inputs > 0 {
+				inputs = append(inputs, product.n.Args[1-product.i])
+			}
+		}
+	}
+	hidden := Set{}
+	for _, n := range Needed(inputs...) {
+		hidden[n] = true
+	}
+	for _, u := range found {
+		u.Output = u.Inputs > 0 && !slices.ContainsFunc(u.products, func(product edge) bool { return hidden[product.n] })
 		uses = append(uses, u.Use)
 	}
 	return uses

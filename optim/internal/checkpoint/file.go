@@ -21,7 +21,7 @@ import (
 )
 
 // version is the format that is written. Every earlier one must stay readable.
-const version = 5
+const version = 6
 
 const (
 	// prefix starts our keys of the metadata, and the names of the state's tensors.

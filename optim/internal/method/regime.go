@@ -18,7 +18,6 @@ type Regime struct {
 	alike       bool    // this step has the same
 	changes     int     // in quick succession, up to 2
 	same        int     // steps since the last
-	Repeats     int     // of the last mini-batch, after its first step
 }
 
 // NewRegime starts by taking the cost to stay the same.
@@ -29,7 +28,6 @@ func (r *Regime) Visit(v state.Visitor) {
 	v.Float("fingerprint", &r.fingerprint)
 	state.Count(v, "changes", &r.changes, 2)
 	v.Int("same", &r.same)
-	v.Int("repeats", &r.Repeats)
 }
 
 // Observe takes in the cost at the start of a step, and reports whether it has changed.
@@ -40,13 +38,11 @@ func (r *Regime) Observe(p *Problem, loss float64) (changed bool) {
 	r.alike = r.fingerprint == before
 	changed = p.Changed(loss, r.Expected) || r.Batches() && !r.alike
 	switch {
-	case changed && r.changes == 0:
-		r.changes, r.same, r.Repeats = 1, 0, 0
 	case changed:
-		r.changes, r.same, r.Repeats = 2, 0, r.same
+		r.changes, r.same = min(r.changes+1, 2), 0
 	case math.IsNaN(r.Expected):
 	case r.same >= mostRepeats:
-		r.changes, r.Repeats = 0, 0
+		r.changes = 0
 	default:
 		r.same++
 	}
@@ -65,5 +61,5 @@ func (r *Regime) Changing() bool { return r.Batches() || r.changes == 1 && r.sam
 // InDoubt reports whether the next step must know if the cost has changed again. While it keeps changing, that
 // is asked only when a look is due and the inputs seem the same.
 func (r *Regime) InDoubt(due bool) bool {
-	return !r.Batches() || r.same > 0 || r.Repeats > 0 || due && r.alike
+	return !r.Batches() || r.same > 0 || due && r.alike
 }

@@ -75,7 +75,7 @@ func (f *Factor) weigh() {
 		return
 	}
 	pass := numeric.NewFormula(f.p.space)
-	rms := pass.Apply(kernels.Sqrt, f.p.floored(pass, pass.Load(f.p.squares), searchFloor))
+	rms := pass.Apply(kernels.Sqrt, f.p.floored(pass, pass.Load(f.p.squares), leastRMS))
 	pass.Store(f.weights, pass.Apply(kernels.Div, pass.Const(1), pass.Apply(kernels.Sqrt, rms)))
 	pass.Run()
 }

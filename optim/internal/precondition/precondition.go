@@ -16,15 +16,12 @@ import (
 const (
 	// Momentum is how much of the direction's running mean survives a step.
 	Momentum = 0.8
-	// The running squares span leastSpan steps, or spanPart of the run up to mostSpan. A rare large
-	// gradient then keeps its weight beside the small ones, but is forgotten in the end.
-	leastSpan = 30
-	spanPart  = 0.1
-	mostSpan  = 200
-	// These are the least RMS of an element, as a part of the whole gradient's. Below the first lies only rounding
-	// error. The second is for methods that search along the direction, and would take a tiny gradient too far.
-	steeringFloor = 1e-4
-	searchFloor   = 0.1
+	// span is the steps that the running squares span.
+	span = 30
+	// An element's RMS counts as at least leastRMS of its layer's, or of the whole gradient's for a method that
+	// searches along the direction. Below roundingRMS of the whole lies only rounding error.
+	leastRMS    = 0.1
+	roundingRMS = 1e-4
 )
 
 // Preconditioner is the state for one vector of parameters.
@@ -112,22 +109,41 @@ func (p *Preconditioner) Prepare(work kernels.Vec) {
 }
 
 // Whiten learns from g, whose norm is given, and replaces it with a direction whose elements are about 1.
-// Those of inputs in small units are larger; see [Preconditioner.Cap].
+// Those of inputs in small units are larger.
 func (p *Preconditioner) Whiten(g kernels.Vec, norm float64) {
-	f, white := p.learn(g, norm, searchFloor)
+	f, white := p.learn(g, norm, leastRMS)
 	f.Store(g, white)
 	f.Run()
 	p.magnify(g)
 }
 
-// Steer is Whiten with Nesterov's momentum, whose running mean the caller keeps.
-func (p *Preconditioner) Steer(g kernels.Vec, norm float64, mean kernels.Vec) {
-	f, white := p.learn(g, norm, steeringFloor)
+// Steer is Whiten for a method that does not test its steps, and will take one at about the given rate and scales.
+// It adds Nesterov's momentum, whose running mean the caller keeps. Call it after [Preconditioner.Weigh].
+func (p *Preconditioner) Steer(g kernels.Vec, norm float64, mean kernels.Vec, rate float64, scales []float64) {
+	f, white := p.learn(g, norm, roundingRMS)
 	next := f.Mix(Momentum, f.Load(mean), white)
 	f.Store(mean, next)
 	f.Store(g, f.Mix(Momentum, next, white))
 	f.Run()
-	p.magnify(g)
+	p.magnifyCapped(g, rate, scales)
+	if p.refreshed == p.steps {
+		p.raiseSquares()
+	}
+}
+
+// raiseSquares holds each layer's running squares to leastRMS. A rare word's gradient is tiny and keeps its sign
+// until the batch that holds the word, and would otherwise get as long a step as any.
+func (p *Preconditioner) raiseSquares() {
+	for _, a := range p.arrays {
+		if n := a.Rows * a.Cols; a.Inputs != hvp.NoSide {
+			squares, sum := p.squares.Slice(a.Offset, a.Offset+n), p.work.Slice(0, 1)
+			p.space.Device.Reduce(kernels.Add, sum, squares, 1, n, 1)
+			f := numeric.NewFormula(p.space.WithLen(n))
+			own, least := f.Load(squares), f.Times(leastRMS*leastRMS/float64(n), f.LoadStrided(sum, 0))
+			f.Store(squares, f.Apply(kernels.Add, own, f.Apply(kernels.Rectify, f.Apply(kernels.Sub, least, own))))
+			f.Run()
+		}
+	}
 }
 
 // learn multiplies g by the factors, and begins the pass that divides it by its running RMS.
@@ -136,8 +152,7 @@ func (p *Preconditioner) learn(g kernels.Vec, norm, floor float64) (f *numeric.F
 	p.magnify(g)
 	p.learnSides(g)
 
-	t := float64(p.steps)
-	keep := 1 - 1/min(t, mostSpan, max(leastSpan, spanPart*t))
+	keep := 1 - 1/min(float64(p.steps), span)
 	p.usual += (1 - keep) * (norm*norm/float64(p.space.N) - p.usual)
 	f = numeric.NewFormula(p.space)
 	z := f.Load(g)
@@ -160,7 +175,7 @@ func (p *Preconditioner) Divide(v kernels.Vec) {
 	p.magnify(v)
 	p.applySides(v)
 	f := numeric.NewFormula(p.space)
-	f.Store(v, f.Apply(kernels.Div, f.Load(v), p.floored(f, f.Load(p.squares), searchFloor)))
+	f.Store(v, f.Apply(kernels.Div, f.Load(v), p.floored(f, f.Load(p.squares), leastRMS)))
 	f.Run()
 	p.applySides(v)
 	p.magnify(v)

@@ -48,9 +48,9 @@ func TestWithNoSidesItIsRMSProp(t *testing.T) {
 	for step := 1.0; step <= 60; step++ {
 		g, mean := normal(rng, 7), make([]float64, 7)
 		got := slices.Clone(g)
-		p.Steer(kernels.Host(got), floats.Norm(g, 2), kernels.Host(mean))
+		p.Steer(kernels.Host(got), floats.Norm(g, 2), kernels.Host(mean), 1, nil)
 		for i, v := range g {
-			squares[i] += (v*v - squares[i]) / min(step, leastSpan)
+			squares[i] += (v*v - squares[i]) / min(step, span)
 			if want := (1 - Momentum*Momentum) * v / math.Sqrt(squares[i]); !(math.Abs(got[i]-want) < 1e-4) {
 				t.Fatalf("step %v: got %v, want %v", step, got[i], want)
 			}
@@ -145,11 +145,22 @@ func TestOnlyAnInputInSmallUnitsIsMagnified(t *testing.T) {
 	if want := []float64{1, 1e4 / tolerance, 1, 1}; !floats.EqualApprox(u.onHost, want, 1e-9) {
 		t.Errorf("the factors are %v, want %v", u.onHost, want)
 	}
-	scales, weights, direction := []float64{0}, kernels.Host([]float64{1, 5, 1, 1}), slices.Clone(u.onHost)
+	scales, weights, direction := []float64{0}, kernels.Host([]float64{1, 5, 1, 1}), []float64{1, 1, 1, 1}
 	p.Weigh(weights, kernels.Host(make([]float64, 4)))
-	p.Scales(scales, weights)
-	p.Cap(kernels.Host(direction), 0.02, scales)
+	p.Scales(scales, weights, 1)
+	p.magnifyCapped(kernels.Host(direction), 0.02, scales)
 	if step := 0.02 * scales[0] * direction[1]; !(math.Abs(scales[0]-0.5) < 0.01 && math.Abs(step-5*relativeStep) < 1e-9) {
 		t.Errorf("the scale is %v, and the magnified step %v", scales[0], step)
+	}
+}
+
+func TestAnOutputLayerTakesTheRoomThatOthersLeave(t *testing.T) {
+	body := hvp.Array{Rows: 100, Cols: 4, Inputs: hvp.RowSide, Bias: -1}
+	head := hvp.Array{Offset: 400, Rows: 4, Cols: 100, Inputs: hvp.ColumnSide, Output: true, Bias: -1}
+	p, scales := start(t, 800, nil, body, head), make([]float64, 2)
+	for room, want := range map[float64]float64{1: 0.1, 3: 0.3, 1000: 0.5} {
+		if p.Scales(scales, kernels.Host(make([]float64, 800)), room); !floats.EqualApprox(scales, []float64{0.1, want}, 1e-12) {
+			t.Errorf("with room for a factor of %v the scales are %v", room, scales)
+		}
 	}
 }

@@ -19,9 +19,10 @@ const (
 	observed     = 6
 	// survival is the weight of the old factor in a refresh.
 	survival = 0.2
-	// damping is added to the eigenvalues, as a part of their mean. Whitening more fully than this takes
-	// the step out of the few directions in which a pretrained model has something to learn.
-	damping = 0.5
+	// damping + earlyDamping/steps is added to the eigenvalues, as a part of their mean. Whitening fully on the evidence
+	// of a few batches takes the step out of the directions in which a pretrained model has something to learn.
+	damping      = 0.01
+	earlyDamping = 15
 	// dependent is the part of a column's square under which what is left of it is only float32's rounding error.
 	dependent = 1e-5
 )
@@ -38,7 +39,7 @@ func (p *Preconditioner) resetSides() {
 	d.Fill(p.images, 0)
 	for s := range p.allSides {
 		clear(s.eigenvalues)
-		s.complete(d, p.roots)
+		p.complete(s)
 	}
 }
 
@@ -61,7 +62,7 @@ func (p *Preconditioner) refresh(keep float64) {
 	orthonormalize(d, sides, func(s *side) (dst, src kernels.Vec) { return s.scaled, s.image })
 	orthonormalize(d, sides, func(s *side) (dst, src kernels.Vec) { return s.basis, s.scaled })
 	for _, s := range sides {
-		s.complete(d, p.roots)
+		p.complete(s)
 	}
 	d.Fill(p.images, 0)
 }
@@ -125,7 +126,8 @@ func gramSchmidt(gram, lengths []float64) []float64 {
 
 // complete sets the inverse root from the basis. Each eigenvector is a sum of gradients, so it is exactly 0 in a
 // row that has had none. A column that no gradient has filled gets random numbers, which serve only to look for more.
-func (s *side) complete(d kernels.Device, roots int) {
+func (p *Preconditioner) complete(s *side) {
+	d := p.space.Device
 	if slices.Contains(s.eigenvalues, 0) {
 		empty := make([]float64, s.rank)
 		for j, value := range s.eigenvalues {
@@ -136,12 +138,12 @@ func (s *side) complete(d kernels.Device, roots int) {
 		d.Gaussian(s.scaled, s.rank, kernels.Stream{}, 0, 0)
 		d.Gemm(s.basis, 1, s.matrix(s.scaled), s.diagonal(d, empty), 1)
 	}
-	d.Gemm(s.scaled, 1, s.matrix(s.basis), s.diagonal(d, s.weigh(roots)), 0)
+	d.Gemm(s.scaled, 1, s.matrix(s.basis), s.diagonal(d, s.weigh(damping+earlyDamping/float64(max(1, p.steps)), p.roots)), 0)
 }
 
 // weigh returns what each eigenvector adds to the identity in the factor's inverse root, or in a root of that.
 // The other directions are left as they are, so a refresh does not upset the running squares.
-func (s *side) weigh(roots int) []float64 {
+func (s *side) weigh(damping float64, roots int) []float64 {
 	weights, rest := make([]float64, s.rank), floats.Min(s.eigenvalues)
 	if s.length > s.rank {
 		rest = min(rest, max(0, 1-floats.Sum(s.eigenvalues))/float64(s.length-s.rank))

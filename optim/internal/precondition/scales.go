@@ -8,17 +8,16 @@ import (
 	"github.com/curvopt/curvopt/kernels"
 )
 
-const (
-	// plainScale is that of an array that no product sums over, such as a table or a norm's gain.
-	plainScale = 0.2
-	// A scale is at least this part of the array's RMS, so that weights that must be large get there by compounding.
-	relativeScale = 0.3
-)
+// plainScale is that of an array that no product sums over, such as a table or a norm's gain.
+const plainScale = 0.2
 
 // Scales sets, for each array, the size of a change in its elements that changes its layer's outputs by about 1.
-// That is 1 over the length of the layer's input, in which an element that is computed counts as 1. x has the weights,
-// which Weigh has seen.
-func (p *Preconditioner) Scales(scales []float64, x kernels.Vec) {
+// That is 1 over the length of the layer's input, in which an element that is computed counts as 1. It is at least the array's
+// RMS, so that weights that must be large get there by compounding. x has the weights, which Weigh has seen.
+//
+// An output layer's step has a rank of at most its outputs, so beside a square layer's it moves few directions. Where
+// the other layers hold the rate down, its scale rises to make that up, by a factor of at most room.
+func (p *Preconditioner) Scales(scales []float64, x kernels.Vec, room float64) {
 	d, norms := p.space.Device, make([]float64, len(p.arrays))
 	weights := func(a hvp.Array) kernels.Vec { return x.Slice(a.Offset, a.Offset+a.Rows*a.Cols) }
 	for i, a := range p.arrays {
@@ -48,6 +47,13 @@ func (p *Preconditioner) Scales(scales []float64, x kernels.Vec) {
 		}
 	}
 	for i, a := range p.arrays {
-		scales[i] = max(scales[i], relativeScale*norms[i]/math.Sqrt(float64(a.Rows*a.Cols)))
+		scales[i] = max(scales[i], norms[i]/math.Sqrt(float64(a.Rows*a.Cols)))
+		if a.Output {
+			ratio := float64(a.Rows) / float64(a.Cols)
+			if a.Inputs == hvp.ColumnSide {
+				ratio = 1 / ratio
+			}
+			scales[i] *= max(1, min(room, math.Sqrt(ratio)))
+		}
 	}
 }

@@ -131,34 +131,27 @@ func (u *units) setFactors(d kernels.Device) {
 func (p *Preconditioner) magnify(v kernels.Vec) {
 	for u := range p.allUnits {
 		if u.uneven {
-			f := u.formula(p.space)
-			f.Store(u.weights.of(v), f.Apply(kernels.Mul, f.Load(u.weights.of(v)), u.spread(f, u.factors)))
-			f.Run()
+			u.multiply(p.space, v, u.factors)
 		}
 	}
 }
 
-// formula starts a pass over the weights.
-func (u *units) formula(space kernels.Space) *numeric.Formula {
-	if b := u.weights; b.transposed {
-		return numeric.NewMatrixFormula(space, b.other, b.length)
-	}
-	return numeric.NewMatrixFormula(space, u.weights.length, u.weights.other)
-}
-
-// spread gives each weight its input's element of v.
-func (u *units) spread(f *numeric.Formula, v kernels.Vec) numeric.Term {
+// multiply multiplies each input's elements of v by its element of factors.
+func (u *units) multiply(space kernels.Space, v, factors kernels.Vec) {
+	rows, cols, strides := u.weights.length, u.weights.other, []int{1, 0}
 	if u.weights.transposed {
-		return f.LoadStrided(v, 0, 1)
+		rows, cols, strides = cols, rows, []int{0, 1}
 	}
-	return f.LoadStrided(v, 1, 0)
+	f := numeric.NewMatrixFormula(space, rows, cols)
+	f.Store(u.weights.of(v), f.Apply(kernels.Mul, f.Load(u.weights.of(v)), f.LoadStrided(factors, strides...)))
+	f.Run()
 }
 
-// Weigh measures the weights x for [Preconditioner.Cap]. Call it after Prepare, with the same work space.
+// Weigh measures the weights x for [Preconditioner.Steer]. Call it after Prepare, with the same work space.
 func (p *Preconditioner) Weigh(x, work kernels.Vec) {
 	for u := range p.allUnits {
 		if u.uneven {
-			f := u.formula(p.space)
+			f := numeric.NewFormula(p.space.WithLen(u.weights.length * u.weights.other))
 			weights := f.Load(u.weights.of(x))
 			f.Store(u.weights.of(work), f.Apply(kernels.Mul, weights, weights))
 			f.Run()
@@ -177,19 +170,18 @@ func (u *units) evenNorm(d kernels.Device) float64 {
 	return math.Sqrt(sum)
 }
 
-// Cap shortens the magnified parts of a direction, for a method that does not test its steps. At the given
-// rate and scales they are then small beside their weights. An input that has been tiny so far may be large in a
-// later batch, and will meet whatever its weights have become. Under the cap they grow only by compounding, which
-// takes a gradient that keeps its sign.
-func (p *Preconditioner) Cap(direction kernels.Vec, rate float64, scales []float64) {
+// magnifyCapped is magnify, but keeps a magnified step small beside its weights. An input that has been tiny so far
+// may be large in a later batch, and will meet whatever its weights have become. Under the cap they grow only by
+// compounding, which takes a gradient that keeps its sign. It overwrites what Weigh measured.
+func (p *Preconditioner) magnifyCapped(direction kernels.Vec, rate float64, scales []float64) {
 	for u := range p.allUnits {
-		if !u.uneven {
-			continue
+		if u.uneven {
+			f := numeric.NewFormula(p.space.WithLen(u.weights.length))
+			perSize := relativeStep / max(rate*scales[u.array], 1e-15) / math.Sqrt(float64(u.weights.other))
+			allowed := f.Apply(kernels.Max, f.Const(1), f.Times(perSize, f.Apply(kernels.Sqrt, f.Load(u.sizes))))
+			f.Store(u.sizes, f.Apply(kernels.Min, allowed, f.Load(u.factors)))
+			f.Run()
+			u.multiply(p.space, direction, u.sizes)
 		}
-		f, z := u.formula(p.space), u.weights.of(direction)
-		perSize := relativeStep / max(rate*scales[u.array], 1e-15) / math.Sqrt(float64(u.weights.other))
-		allowed := f.Apply(kernels.Max, f.Const(1), f.Times(perSize, f.Apply(kernels.Sqrt, u.spread(f, u.sizes))))
-		f.Store(z, f.Apply(kernels.Mul, f.Load(z), f.Apply(kernels.Min, f.Const(1), f.Apply(kernels.Div, allowed, u.spread(f, u.factors)))))
-		f.Run()
 	}
 }

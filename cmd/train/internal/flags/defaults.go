@@ -22,7 +22,7 @@ const (
 	PenalisedSteps = 240
 	DefaultHoldOut = 0.2
 	// resnet has its own. They were chosen on a tenth of CIFAR-10's training images.
-	ResnetEpochs, ResnetBatch, ResnetWeightDecay = 6, 128, 0.7
+	ResnetEpochs, ResnetBatch, ResnetWeightDecay = 6, 128, 0.2
 	// resnet18's suit a brief fine-tuning on a CPU.
 	Resnet18Epochs, Resnet18Batch, Resnet18Size = 2, 64, 64
 )

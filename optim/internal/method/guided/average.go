@@ -8,8 +8,8 @@ import (
 )
 
 const (
-	// A new iterate's weight is recency/(age + recency), so the average is mostly that of the last ninth of its age.
-	recency = 9
+	// A new iterate's weight is recency/(age + recency), so the average is mostly that of the last twelfth of its age.
+	recency = 12
 	// A comparison has this weight in the running lag. The mean lags if that is over clearLag of its RMS.
 	lagWeight = 0.3
 	clearLag  = 0.6
@@ -41,21 +41,17 @@ func (a *average) next() float64 {
 	return recency / (a.age - 1 + recency)
 }
 
-// isLong reports whether the mean is far enough from the iterate to be worth comparing.
-func (a *average) isLong() bool { return a.age >= probeEvery }
-
-// compare takes in the costs of both points on one batch. The mean is usually the better one. If it is clearly
-// worse, it is holding on to points that progress, or a moving target, has left behind.
-func (a *average) compare(atMean, atIterate, gain float64) (lags bool) {
-	excess := atMean - atIterate
+// compare takes in a batch's cost at the mean, less that at the iterate. The mean is usually the better one. If it is
+// clearly worse, it is holding on to points that progress, or a moving target, has left behind.
+func (a *average) compare(excess, gain float64) (lags bool) {
 	if !numeric.Finite(excess * excess) {
 		return false
 	}
 	a.lag += lagWeight * (excess - a.lag)
 	a.square += lagWeight * (excess*excess - a.square)
-	if lags = min(a.lag, excess) > max(clearLag*math.Sqrt(a.square), leastLag*gain); lags {
+	if lags = min(a.lag, excess) > max(clearLag*math.Sqrt(a.square), leastLag*math.Abs(gain)); lags {
 		a.age, a.lag, a.square = a.age/2, 0, 0
 	}
-	a.inDoubt = excess > leastLag*gain && a.lag >= math.Sqrt(a.square)/2
+	a.inDoubt = excess > leastLag*math.Abs(gain) && a.lag >= math.Sqrt(a.square)/2
 	return lags
 }

@@ -5,7 +5,6 @@ package guided
 import (
 	"slices"
 
-	"github.com/curvopt/curvopt/hvp"
 	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/optim/internal/method"
@@ -24,7 +23,6 @@ type Escape interface {
 type guided struct {
 	p        *method.Problem
 	settings *method.Settings
-	regime   method.Regime
 
 	stochastic *stochastic
 	steady     *steady
@@ -37,7 +35,7 @@ type guided struct {
 
 // New returns the method. It calls newEscape if it ever needs one.
 func New(p *method.Problem, c *method.Settings, newEscape func() (Escape, error)) (method.Method, error) {
-	return &guided{p: p, settings: c, newEscape: newEscape, regime: method.NewRegime()}, nil
+	return &guided{p: p, settings: c, newEscape: newEscape}, nil
 }
 
 func (m *guided) Visit(v state.Visitor) {
@@ -53,7 +51,7 @@ func (m *guided) Visit(v state.Visitor) {
 	if v.Predates(2) {
 		m.migrate(v)
 	} else {
-		m.regime.Visit(v)
+		m.p.Regime.Visit(v)
 	}
 	if m.noisy {
 		v.Fail(m.makeStochastic())
@@ -77,10 +75,10 @@ func (m *guided) Visit(v state.Visitor) {
 
 // migrate reads format 1, which has no average. A run on mini-batches starts one from its weights.
 func (m *guided) migrate(v state.Visitor) {
-	v.Float("expected", &m.regime.Expected)
+	v.Float("expected", &m.p.Regime.Expected)
 	if m.noisy {
 		m.noisy = false
-		m.regime.AssumeBatches()
+		m.p.Regime.AssumeBatches()
 	}
 }
 
@@ -88,28 +86,33 @@ func (m *guided) migrate(v state.Visitor) {
 func (m *guided) Averaging() bool { return m.noisy }
 
 func (m *guided) Step(x kernels.Vec, stats *method.Stats) (err error) {
-	// A first step cannot know whether the cost will change, and it must not fit one mini-batch.
+	// A first step cannot know whether the cost will change, and it must not fit one mini-batch. A network goes on
+	// as if it would, until it is seen not to: a line search from random weights only takes it somewhere steep.
+	regime := &m.p.Regime
 	first := !m.noisy && m.steady == nil && (!m.settings.Unattended || prescribed(m.p, m.settings))
+	if first && isNetwork(m.p) {
+		regime.AssumeBatches()
+	}
 	stats.Loss, err = m.evaluate(x, m.noisy || first)
 	if err != nil {
 		return err
 	}
-	m.regime.Observe(m.p, stats.Loss)
-	if noisy := first || m.regime.Changing() || prescribed(m.p, m.settings); noisy != m.noisy {
+	regime.Observe(m.p, stats.Loss)
+	if noisy := first || regime.Changing() || prescribed(m.p, m.settings); noisy != m.noisy {
 		if stats.Loss, err = m.evaluate(x, noisy); err != nil {
 			return err
 		}
 	}
 	if m.noisy {
 		stats.Kind, stats.GradNorm = method.Stochastic, m.p.Device.Norm(m.p.Past.Left)
-		err = m.stochastic.Step(x, m.p.Past.Left, &m.regime, stats)
+		err = m.stochastic.Step(x, m.p.Past.Left, stats)
 	} else if stats.GradNorm = m.p.Device.Norm(m.steady.g); !m.escaping {
+		stats.Kind = method.QuasiNewton
 		err = m.steady.Step(x, stats)
 	}
 	if err == nil && stats.Outcome == "" {
 		err = m.takeEscape(x, stats)
 	}
-	m.regime.Expected = stats.NewLoss
 	return err
 }
 
@@ -132,13 +135,12 @@ func (m *guided) evaluate(x kernels.Vec, noisy bool) (loss float64, err error) {
 		m.stochastic.start(x)
 		m.escaping = false
 	case !noisy && m.noisy:
-		m.steady.restart()
-		m.steady.forget()
+		m.steady.started = false
 	}
 	if m.noisy = noisy; noisy {
 		return m.stochastic.evaluate(x, m.p.Past.Left)
 	}
-	return m.steady.evaluate(x)
+	return m.p.Gradient(m.steady.g, x, m.p.Batch)
 }
 
 // takeEscape takes a step of TR on the Hessian of all the rows, which also has the test for a solution.
@@ -146,10 +148,10 @@ func (m *guided) takeEscape(x kernels.Vec, stats *method.Stats) error {
 	if err := m.makeEscape(); err != nil {
 		return err
 	}
-	stats.Kind, m.p.Curvature = method.TrustRegion, hvp.Hessian
+	stats.Kind = method.TrustRegion
 	if m.steady != nil {
-		m.escape.Inherit(&m.steady.plane.stopping)
-		m.steady.restart()
+		m.escape.Inherit(&m.steady.stopping)
+		m.steady.started = false
 	}
 	err := m.escape.Step(x, stats)
 	m.escaping = !m.noisy && stats.Outcome != method.Accepted

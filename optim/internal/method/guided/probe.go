@@ -11,6 +11,19 @@ import (
 // Probes are half of the run so far apart, and at most probeEvery steps.
 const probeEvery = 32
 
+// measureGain sets this batch's cost at the first point against loss, which is the iterate's. The last step's gain
+// on it stands for those of all the steps since the last probe.
+func (m *stochastic) measureGain(g kernels.Vec, loss float64) error {
+	if m.steps == 1 {
+		return nil
+	}
+	predicted := m.rates * m.dot(g, m.momentum, 1)
+	m.rates = 0
+	atOrigin, err := m.p.TryAt(m.origin)
+	m.region.observeGain(atOrigin-loss, predicted)
+	return err
+}
+
 // probe measures the cost along the direction. loss is the iterate's.
 func (m *stochastic) probe(direction kernels.Vec, loss float64) error {
 	const tries, shrinkage = 8, 8

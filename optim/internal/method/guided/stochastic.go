@@ -21,25 +21,30 @@ type stochastic struct {
 	p        *method.Problem
 	settings *method.Settings
 	arrays   []hvp.Array
+	hidden   bool // some array is neither an output layer nor the bias of one
 	pre      *precondition.Preconditioner
 	region   trustRegion
 	average  average
 
 	steps, probedAt int
-	lastRate        float64
+	lastRate, rates float64   // the second is their sum since the last probe
 	usualRows       float64   // of a batch
 	scales          []float64 // of each array's steps
 
-	iterate, momentum kernels.Vec
+	// origin is the first point, from which gains are measured.
+	origin, iterate, momentum kernels.Vec
 }
 
 func newStochastic(p *method.Problem, c *method.Settings) (m *stochastic, err error) {
 	m = &stochastic{p: p, settings: c, arrays: p.Arrays()}
+	for i, a := range m.arrays {
+		m.hidden = m.hidden || !a.Output && !slices.ContainsFunc(m.arrays, func(w hvp.Array) bool { return w.Output && w.Bias == i })
+	}
 	m.scales = slices.Repeat([]float64{1}, len(m.arrays))
 	if m.pre, err = p.Preconditioner(); err != nil {
 		return nil, err
 	}
-	return m, p.Zeros(&m.iterate, &m.momentum)
+	return m, p.Zeros(&m.origin, &m.iterate, &m.momentum)
 }
 
 func (m *stochastic) Visit(v state.Visitor) {
@@ -55,6 +60,12 @@ func (m *stochastic) Visit(v state.Visitor) {
 		v.Float("last_rate", &m.lastRate)
 		v.Floats("scales", m.scales)
 	}
+	if v.Predates(6) { // gains are then measured from here
+		m.p.Device.Copy(m.origin, m.iterate)
+	} else {
+		v.Vec("origin", m.p.Device, m.origin)
+		v.Float("rates", &m.rates)
+	}
 }
 
 // start forgets any earlier run, and begins at x.
@@ -63,8 +74,9 @@ func (m *stochastic) start(x kernels.Vec) {
 		m.pre.Reset()
 		m.p.Device.Fill(m.momentum, 0)
 	}
+	m.p.Device.Copy(m.origin, x)
 	m.p.Device.Copy(m.iterate, x)
-	m.steps, m.probedAt, m.lastRate, m.usualRows, m.region, m.average = 0, 0, 0, 0, trustRegion{}, average{}
+	m.steps, m.probedAt, m.lastRate, m.rates, m.usualRows, m.region, m.average = 0, 0, 0, 0, 0, trustRegion{}, average{}
 }
 
 // evaluate sets g at the iterate, and returns the cost there. If the last step has left the cost's domain, the
@@ -78,7 +90,6 @@ func (m *stochastic) evaluate(x, g kernels.Vec) (float64, error) {
 	}
 	m.pre.Prepare(g)
 	m.pre.Weigh(m.iterate, g)
-	p.Ahead(func() { m.expectDots(g, m.momentum) })
 	loss, err := p.Gradient(g, m.iterate, p.Batch)
 	if !errors.Is(err, hvp.ErrNotFinite) || m.steps == 0 {
 		return loss, err
@@ -92,66 +103,56 @@ func (m *stochastic) evaluate(x, g kernels.Vec) (float64, error) {
 }
 
 // Step follows evaluate, and turns g into the direction. It leaves stats.Outcome empty if there is none.
-func (m *stochastic) Step(x, g kernels.Vec, regime *method.Regime, stats *method.Stats) (err error) {
-	p, d, c := m.p, m.p.Device, m.settings
+func (m *stochastic) Step(x, g kernels.Vec, stats *method.Stats) (err error) {
+	p, c := m.p, m.settings
 	m.steps++
-	full := m.steer(g, stats)
-	due := full && m.steps-m.probedAt >= min((m.probedAt+1)/2, probeEvery)
-	if due && c.Rate == 0 {
-		m.pre.Scales(m.scales, m.iterate)
+	// A short batch, such as an epoch's last, counts only for its rows, and nothing is measured on it.
+	rows := float64(p.Work(p.Batch))
+	share := rows / max(rows, m.usualRows)
+	m.usualRows = max(0.9*m.usualRows, rows)
+	due := share > 0.5 && float64(m.steps-m.probedAt) >= min(float64((m.probedAt+1)/2), probeEvery)
+	probes := due && c.Rate == 0
+	if probes {
+		if err := m.measureGain(g, stats.Loss); err != nil {
+			return err
+		}
+		rate, _ := m.rate()
+		m.pre.Scales(m.scales, m.iterate, highest(m.steps)/rate)
 	}
-	rate, _ := m.rate()
-	m.pre.Cap(g, rate, m.scales)
-	m.expectDots(g, g)
-	norm := math.Sqrt(m.dot(g, g, 2))
+	norm := m.steer(g, share, stats.GradNorm)
 	if stats.GradNorm == 0 && norm == 0 && !p.Groups.Decay() || !numeric.Finite(norm) {
 		m.start(x) // squares that have overflowed would never recover
 		return nil
 	}
-	if m.average.isLong() && (due || full && m.average.inDoubt) {
+	lags := false
+	if m.average.age >= probeEvery && (due || share > 0.5 && m.average.inDoubt) {
 		atMean, err := p.TryAt(x)
 		if err != nil {
 			return err
 		}
-		if m.average.compare(atMean, stats.Loss, m.region.gain) {
-			m.region.clock /= 2 // noise is not yet what limits the run
-		}
+		lags = m.average.compare(atMean-stats.Loss, m.region.gain)
 	}
 	if due {
 		m.probedAt = m.steps
 	}
-	if due && c.Rate == 0 {
+	if probes {
 		if err := m.probe(g, stats.Loss); err != nil {
 			return err
 		}
 	}
-
-	// The average already does half of the work of a decay. Several steps on one batch share the length of one.
-	rate, stats.Limit = m.rate()
-	rate *= c.Warmed(stats.Step) * math.Sqrt(c.Decayed(stats.Step)) / float64(1+regime.Repeats)
-	usual := rate * m.usualScale()
-	m.each(func(i int, group method.Group, part func(kernels.Vec) kernels.Vec) {
-		method.Move(d, part(m.iterate), group.Retained(usual), part(m.iterate), -rate*group.Factor*m.scales[i], part(g))
-	})
-	stats.Share = m.average.next()
-	m.mix(x, stats.Share)
-	stats.Outcome, stats.Control, stats.StepNorm, stats.Gain, m.lastRate = method.Accepted, usual, rate*norm, m.region.gain, rate
-	if regime.InDoubt(due) && !prescribed(p, c) {
+	m.move(x, g, norm, stats)
+	if lags && m.region.gain < 0 {
+		m.start(x) // even the first point is better, so the cost has become another
+	}
+	if p.Regime.InDoubt(due) && !prescribed(p, c) {
 		stats.NewLoss, err = p.TryAt(m.iterate)
 	}
 	return err
 }
 
-// steer replaces g with the direction. A short batch, such as an epoch's last, counts only for its rows. It
-// reports whether this one is full enough to measure anything by.
-func (m *stochastic) steer(g kernels.Vec, stats *method.Stats) (full bool) {
-	d, rows := m.p.Device, float64(m.p.Work(m.p.Batch))
-	share, norm := rows/max(rows, m.usualRows), stats.GradNorm
-	m.usualRows = max(0.9*m.usualRows, rows)
-	if full = share > 0.5; full && m.settings.Rate == 0 {
-		m.region.observeCost(stats.Loss)
-		m.region.observeGain(m.lastRate * m.dot(g, m.momentum, 1))
-	}
+// steer replaces g with the direction, and returns the length of a step at a rate of 1.
+func (m *stochastic) steer(g kernels.Vec, share, norm float64) float64 {
+	d := m.p.Device
 	if m.settings.Clips() {
 		m.settings.ClipGradient(d, g)
 		norm = d.Norm(g)
@@ -159,15 +160,35 @@ func (m *stochastic) steer(g kernels.Vec, stats *method.Stats) (full bool) {
 	if share < 1 {
 		d.Axpby(g, share, g, 0, g)
 	}
-	m.pre.Steer(g, share*norm, m.momentum)
-	return full
+	rate, _ := m.rate()
+	m.pre.Steer(g, share*norm, m.momentum, rate, m.scales)
+	return math.Sqrt(m.dot(g, g, 2))
+}
+
+// move takes the iterate's step, and brings x after it. That average does half of the work of a decay.
+func (m *stochastic) move(x, direction kernels.Vec, norm float64, stats *method.Stats) {
+	rate, limit := m.rate()
+	rate *= m.settings.Warmed(stats.Step) * math.Sqrt(m.settings.Decayed(stats.Step))
+	usual := rate * m.usualScale()
+	m.each(func(i int, group method.Group, part func(kernels.Vec) kernels.Vec) {
+		method.Move(m.p.Device, part(m.iterate), group.Retained(usual), part(m.iterate), -rate*group.Factor*m.scales[i], part(direction))
+	})
+	stats.Outcome, stats.Control, stats.StepNorm = method.Accepted, usual, rate*norm
+	m.lastRate, m.rates = rate, m.rates+rate
+	stats.Limit, stats.Gain, stats.Share = limit, m.region.gain, m.average.next()
+
+	// An element in which the two agree keeps every bit.
+	f := numeric.NewFormula(m.p.Space)
+	mean := f.Load(x)
+	f.Store(x, f.Apply(kernels.Add, mean, f.Times(stats.Share, f.Apply(kernels.Sub, f.Load(m.iterate), mean))))
+	f.Run()
 }
 
 func (m *stochastic) rate() (float64, method.Limit) {
 	if m.settings.Rate > 0 {
 		return m.settings.Rate, method.GivenLimit
 	}
-	return m.region.rate(m.steps)
+	return m.region.rate(m.steps, m.hidden)
 }
 
 // usualScale returns the geometric mean of all the weights' scales. It makes a rate one that compares with Adam's.
@@ -177,14 +198,6 @@ func (m *stochastic) usualScale() float64 {
 		logs += float64(a.Rows*a.Cols) * math.Log(m.scales[i])
 	}
 	return math.Exp(logs / float64(m.p.N))
-}
-
-// mix gives the iterate a weight in x. An element in which the two agree keeps every bit.
-func (m *stochastic) mix(x kernels.Vec, weight float64) {
-	f := numeric.NewFormula(m.p.Space)
-	mean := f.Load(x)
-	f.Store(x, f.Apply(kernels.Add, mean, f.Times(weight, f.Apply(kernels.Sub, f.Load(m.iterate), mean))))
-	f.Run()
 }
 
 // each goes through the arrays. part returns the array's share of a vector.
@@ -199,14 +212,11 @@ func (m *stochastic) each(visit func(i int, group method.Group, part func(kernel
 
 // dot returns uᵀv, with each array's part times a power of the factor on its steps.
 func (m *stochastic) dot(u, v kernels.Vec, power float64) (sum float64) {
+	m.each(func(_ int, _ method.Group, part func(kernels.Vec) kernels.Vec) {
+		resident.ExpectDot(m.p.Device, part(u), part(v))
+	})
 	m.each(func(i int, group method.Group, part func(kernels.Vec) kernels.Vec) {
 		sum += math.Pow(group.Factor*m.scales[i], power) * m.p.Device.Dot(part(u), part(v))
 	})
 	return sum
-}
-
-func (m *stochastic) expectDots(u, v kernels.Vec) {
-	m.each(func(_ int, _ method.Group, part func(kernels.Vec) kernels.Vec) {
-		resident.ExpectDot(m.p.Device, part(u), part(v))
-	})
 }

@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/curvopt/curvopt/hvp"
 	"github.com/curvopt/curvopt/internal/graphtest"
 	"github.com/curvopt/curvopt/optim"
 )
@@ -152,5 +153,35 @@ func TestGuidedLeavesATrainedModelAlone(t *testing.T) {
 		if harm := math.Pow(floats.Distance(s.weights(), truth, 2), 2); !(harm < 0.05) {
 			t.Errorf("seed %d: the loss has risen from 1 by %v", seed, harm)
 		}
+	}
+}
+
+func TestATargetLossHoldsForTheAverageInTheNodes(t *testing.T) {
+	onCPUOnly(t)
+	for _, target := range []float64{0.3, 0.1, 0.03} {
+		g := network(40, 30, f64)
+		r := minimize(t, "guided", graph(g), optim.WithTargetLoss(target), optim.WithCallback(func(s optim.Stats) error {
+			if s.Step == 1 {
+				elementsOf(g, "y")[0] += 0.1 // which starts the average
+			}
+			return nil
+		}))
+		if r.Stop != optim.StopTargetLoss || !(r.Loss <= target) {
+			t.Errorf("for a target of %v: %+v", target, r)
+		}
+	}
+}
+
+func TestOnOneBatchNewLossIsTheCostOfTheNodes(t *testing.T) {
+	onCPUOnly(t)
+	g := network(40, 30, f64)
+	s := solver(t, "guided", g)
+	ev, err := hvp.NewEvaluator(g.Cost)
+	check(t, err)
+	for range 40 {
+		step := steps(t, s, g.Params, 1)[0]
+		cost, err := ev.Eval()
+		check(t, err)
+		expect(t, string(step.Kind), []float64{step.NewLoss}, graphtest.Floats(cost), 1e-12)
 	}
 }

@@ -121,7 +121,9 @@ func (m *minimizer) advance(ctx context.Context) (Stop, error) {
 func (m *minimizer) verdict(stats Stats, elapsed time.Duration) (Stop, error) {
 	c := m.config
 	// Ranks measure the cost together, so none may return before this.
-	reached := stats.NewLoss <= c.targetLoss || stats.Loss <= c.targetLoss && m.run.Loss() <= c.targetLoss
+	// NewLoss does not hold for the parameters if they are an average.
+	exact, met := stats.AverageWeight == 0, stats.NewLoss <= c.targetLoss
+	reached := met && exact || (met || stats.Loss <= c.targetLoss) && m.run.Loss() <= c.targetLoss
 	switch err := m.consult(stats); {
 	case errors.Is(err, ErrStop):
 		return StopCallback, nil

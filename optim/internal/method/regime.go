@@ -55,6 +55,9 @@ func (r *Regime) AssumeBatches() { r.changes = 2 }
 // Batches reports whether the cost keeps changing.
 func (r *Regime) Batches() bool { return r.changes == 2 }
 
+// Repeats returns for how many steps the cost has been seen to stay the same.
+func (r *Regime) Repeats() int { return r.same }
+
 // Changing reports whether it does, or has just changed for the first time.
 func (r *Regime) Changing() bool { return r.Batches() || r.changes == 1 && r.same == 0 }
 

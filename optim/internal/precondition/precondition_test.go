@@ -73,12 +73,12 @@ func TestASideIsTheDampedInverseRoot(t *testing.T) {
 	var vectors mat.Dense
 	eigen.Factorize(&factor, true)
 	eigen.VectorsTo(&vectors)
-	values := eigen.Values(nil)
+	values, shift := eigen.Values(nil), (damping+earlyDamping/float64(p.refreshed))/n
 	for j, value := range values {
 		want := mat.Col(nil, j, &vectors)
 		got := slices.Clone(want)
 		p.applySides(kernels.Host(got))
-		floats.Scale(math.Sqrt((values[0]+damping/n)/(value+damping/n)), want)
+		floats.Scale(math.Sqrt((values[0]+shift)/(value+shift)), want)
 		if !floats.EqualApprox(got, want, 1e-6) {
 			t.Errorf("eigenvector %d: got %v, want %v", j, got, want)
 		}
@@ -149,7 +149,7 @@ func TestOnlyAnInputInSmallUnitsIsMagnified(t *testing.T) {
 	p.Weigh(weights, kernels.Host(make([]float64, 4)))
 	p.Scales(scales, weights, 1)
 	p.magnifyCapped(kernels.Host(direction), 0.02, scales)
-	if step := 0.02 * scales[0] * direction[1]; !(math.Abs(scales[0]-0.5) < 0.01 && math.Abs(step-5*relativeStep) < 1e-9) {
+	if step := 0.02 * scales[0] * direction[1]; !(math.Abs(scales[0]-math.Sqrt(0.75)) < 0.01 && math.Abs(step-5*relativeStep) < 1e-9) {
 		t.Errorf("the scale is %v, and the magnified step %v", scales[0], step)
 	}
 }

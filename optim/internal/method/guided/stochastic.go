@@ -144,7 +144,7 @@ func (m *stochastic) Step(x, g kernels.Vec, stats *method.Stats) (err error) {
 	if lags && m.region.gain < 0 {
 		m.start(x) // even the first point is better, so the cost has become another
 	}
-	if p.Regime.InDoubt(due) && !prescribed(p, c) {
+	if (stats.Step == 1 || p.Regime.InDoubt(due)) && !prescribed(p, c) {
 		stats.NewLoss, err = p.TryAt(m.iterate)
 	}
 	return err
@@ -175,6 +175,9 @@ func (m *stochastic) move(x, direction kernels.Vec, norm float64, stats *method.
 	})
 	stats.Outcome, stats.Control, stats.StepNorm = method.Accepted, usual, rate*norm
 	m.lastRate, m.rates = rate, m.rates+rate
+	if m.p.Regime.Repeats() >= m.steps-1 {
+		m.average.age = 0 // one cost has no noise to average
+	}
 	stats.Limit, stats.Gain, stats.Share = limit, m.region.gain, m.average.next()
 
 	// An element in which the two agree keeps every bit.

@@ -25,7 +25,7 @@ func TestLayersHaveTheirInputsLast(t *testing.T) {
 	defer p.Close()
 	want := []hvp.Array{
 		{Rows: 9, Cols: 9, Inputs: hvp.ColumnSide, Data: true, Bias: 1}, {Offset: 81, Rows: 9, Cols: 1, Bias: -1},
-		{Offset: 90, Rows: 9, Cols: 9, Inputs: hvp.ColumnSide, Bias: 3}, {Offset: 171, Rows: 9, Cols: 1, Bias: -1},
+		{Offset: 90, Rows: 9, Cols: 9, Inputs: hvp.ColumnSide, Output: true, Bias: 3}, {Offset: 171, Rows: 9, Cols: 1, Bias: -1},
 	}
 	if got := p.Arrays(); !slices.Equal(got, want) {
 		t.Errorf("got %+v, want %+v", got, want)

@@ -94,3 +94,13 @@ var photos = once(func() *data {
 })
 
 var photoUnits models.Normalisation
+
+// indexedPhotos has the classes as integers, as package nn takes them.
+var indexedPhotos = once(func() *data {
+	d, classes := *photos(), indices()
+	for _, class := range d.columns[1].(*dense[float32]).values {
+		classes.add(float64(class))
+	}
+	d.columns = []column{d.columns[0], classes}
+	return &d
+})

@@ -39,6 +39,10 @@ func regression(b *builder, in G.Nodes) {
 	b.fit(b.dense(b.stack(in[0], G.Tanh, 1, 64, 64), 1, 1), in[1])
 }
 
+func shallowRegression(b *builder, in G.Nodes) {
+	b.fit(b.dense(b.stack(in[0], G.Rectify, 2, 48), 0.1, 1), in[1])
+}
+
 func medianRegression(b *builder, in G.Nodes) {
 	b.cost = must(G.Mean(must(G.Abs(must(G.Sub(b.dense(b.stack(in[0], G.Rectify, 2, 64, 64), 1, 1), in[1]))))))
 }

@@ -8,7 +8,6 @@ import (
 	G "gorgonia.org/gorgonia"
 	"gorgonia.org/tensor"
 
-	"github.com/curvopt/curvopt/models"
 	"github.com/curvopt/curvopt/models/nn"
 	"github.com/curvopt/curvopt/models/transformer"
 	"github.com/curvopt/curvopt/optim"
@@ -32,12 +31,13 @@ var Pretrained = []Task{
 	{Name: "minilm-head", About: "the same with its head alone", Batch: 16, Steps: 100, Rate: 1e-3, data: topics, model: bert(head)},
 	{Name: "minilm-own", About: "MiniLM on its own answers", Learnt: true, Batch: 16, Steps: 60, Rate: 5e-5, data: ownLabels(topics, confidentBERT), model: confidentBERT},
 	{Name: "gpt2", About: "distilgpt2 predicts fortunes", Batch: 4, Steps: 50, Rate: 5e-5, data: prose, model: gpt2(whole)},
+	{Name: "gpt2-head", About: "the same with its head alone", Batch: 4, Steps: 50, Rate: 1e-3, data: prose, model: gpt2(head)},
 	{Name: "gpt2-own", About: "distilgpt2 on its own answers", Learnt: true, Batch: 4, Steps: 40, Rate: 5e-5, data: ownLabels(prose, gpt2(whole)), model: gpt2(whole)},
 	{Name: "resnet18", About: "resnet18 on CIFAR-10", Batch: 32, Steps: 100, Rate: 1e-3, data: photos, model: resnet(whole)},
 	{Name: "resnet18-own", About: "resnet18 on its own answers", Learnt: true, Batch: 32, Steps: 60, Rate: 1e-3, data: ownLabels(photos, confidentResnet), model: confidentResnet},
 
 	{Name: "gpt2-lora", About: "distilgpt2 with LoRA", Untuned: true, Batch: 4, Steps: 50, Rate: 5e-4, data: prose, model: gpt2(adapters)},
-	{Name: "gpt2-head", About: "distilgpt2 with its head alone", Untuned: true, Batch: 4, Steps: 50, Rate: 1e-3, data: prose, model: gpt2(head)},
+	{Name: "resnet18-lora", About: "resnet18 with LoRA", Untuned: true, Batch: 32, Steps: 100, Rate: 1e-3, data: indexedPhotos, model: adaptedResnet},
 	{Name: "resnet18-head", About: "resnet18 with its head alone", Untuned: true, Batch: 32, Steps: 100, Rate: 1e-3, data: photos, model: resnet(head)},
 }
 
@@ -92,34 +92,6 @@ func gpt2(trained part) func(*builder, G.Nodes) {
 		})
 		if trained == head {
 			copy(weightsOf(net, "lm_head.weight"), weightsOf(net, "transformer.wte.weight"))
-		}
-	}
-}
-
-// resnet has a graph of its own, so it replaces the inputs. Its
-// BatchNorms start with the statistics of the photos, which any run would soon give them.
-func resnet(trained part) func(*builder, G.Nodes) {
-	return func(b *builder, in G.Nodes) {
-		m := must(models.New("resnet18", models.Config{
-			Rows: b.rows, Shape: []int{3, 32, 32}, Classes: 10, ClassNumbers: true, DType: tensor.Float32,
-			Seed: b.random.Uint64(), Side: 64, Given: photoUnits, Expected: models.ImageNet(),
-		}))
-		_, _, err := optim.LoadRenamedWeights(folderOf(resnet18), m.Params, func(name string) string {
-			if strings.HasPrefix(name, "fc.") {
-				return ""
-			}
-			return name
-		})
-		check(err)
-		in[0], in[1], b.logits, b.cost, b.params = m.X, m.Y, m.Logits, m.Cost, m.Params
-		last := b.params[len(b.params)-2:]
-		idle, settle := must(optim.New("sgd", m.Cost, optim.WithLearningRate(1e-30))), &supervised{data: photos(), inputs: in}
-		for i := range 60 {
-			settle.write(span(i*b.rows%1000, i*b.rows%1000+b.rows))
-			check(idle.Step(G.NodesToValueGrads(last)))
-		}
-		if trained == head {
-			b.params = last
 		}
 	}
 }

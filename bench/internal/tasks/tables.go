@@ -126,6 +126,19 @@ func census() *data {
 	}, x, y)
 }
 
+// listings has the logarithm of a price, which depends on an area, an age, the rooms and a district.
+func listings() *data {
+	const districts = 30
+	r, x, y := newSource(23), numbers(3+districts), numbers(1)
+	premiums := r.normals(districts, 0.4)
+	return generate(30000, 10000, func() {
+		area, age, district := 80*math.Exp(0.4*r.NormFloat64()), 100*r.Float64(), int(districts*math.Pow(r.Float64(), 2))
+		x.add(area, age, math.Round(area/25+r.Float64()))
+		x.addOneHot(district, districts)
+		y.add(math.Log(area) + premiums[district] + 0.5*math.Abs(age/50-1) + 0.15*r.NormFloat64())
+	}, x, y)
+}
+
 // counts has Poisson counts k, and k·log(k) - k, which makes the loss a deviance.
 func counts() *data {
 	r, x, y, offset := newSource(6), numbers(12), numbers(1), numbers(1)

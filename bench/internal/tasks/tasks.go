@@ -85,6 +85,7 @@ var All = []Task{
 	{Name: "pixels", About: "softmax regression from zero, on digits", Batch: 128, Steps: 800, Rate: 0.01, data: digits28, model: linearClassifier},
 	{Name: "sparse", About: "softmax regression on sparse word counts", Sparse: true, Batch: 128, Steps: 1000, Rate: 0.1, data: once(documents), model: linearClassifier},
 	{Name: "unscaled", About: "linear regression on unscaled features", Batch: 64, Steps: 10000, Rate: 10, data: once(measurements), model: linearRegression},
+	{Name: "logistic", About: "logistic regression on unscaled and one-hot features", Batch: 128, Steps: 3000, Rate: 0.03, data: once(census), model: linearClassifier},
 	{Name: "narrow", About: "32 ReLU units on a table with a rare class", Batch: 64, Steps: 8000, Rate: 0.03, data: once(rareClass), model: classifier(32)},
 	{Name: "wide", About: "256 and 128 ReLU units on digits", Batch: 256, Steps: 400, Rate: 0.01, data: digits28, model: classifier(256, 128)},
 	{Name: "autoencoder", About: "eight tanh layers on digits", Batch: 128, Steps: 1500, Rate: 0.003, data: digits14, model: autoencoder},
@@ -100,7 +101,7 @@ var All = []Task{
 	{Name: "gan", About: "GAN for a mixture in the plane", Batch: 128, Steps: 2000, Rate: 0.001, start: newGAN},
 	{Name: "policy", About: "policy gradient on a noisy bandit", Batch: 64, Steps: 4000, Rate: 0.03, start: newBandit},
 
-	{Name: "logistic", About: "logistic regression on unscaled and one-hot features", Untuned: true, Batch: 128, Steps: 3000, Rate: 0.03, data: once(census), model: linearClassifier},
+	{Name: "prices", About: "48 ReLU units on raw amounts and categories", Untuned: true, Batch: 64, Steps: 3000, Rate: 0.003, data: once(listings), model: shallowRegression},
 	{Name: "poisson", About: "softplus network for counts", Untuned: true, Batch: 128, Steps: 2000, Rate: 0.03, data: once(counts), model: poisson},
 	{Name: "residual", About: "residual blocks with dropout on clusters", Dropout: true, Untuned: true, Batch: 128, Steps: 1000, Rate: 0.01, data: once(clusters), model: residual},
 	{Name: "convnet", About: "plain convnet on noisy strokes", Untuned: true, Batch: 64, Steps: 600, Rate: 0.01, data: once(strokes), model: plainConvnet},

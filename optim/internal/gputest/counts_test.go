@@ -148,7 +148,7 @@ func TestCountsHold(t *testing.T) {
 		{trial: trial{model: "deep16", method: "adam", batch: 256, first: 2, steps: 1}, fixed: 50, waits: 1},
 		{trial: trial{model: "convnet", method: "adam", batch: 16, side: 32, first: 2, steps: 1}, fixed: 50, waits: 1},
 		{trial: trial{model: "mlp", method: "guided", batch: 64, first: 200, steps: 1}, fixed: 36, waits: 2},
-		{trial: trial{model: "deep16", method: "guided", batch: 16, first: 128, steps: 32}, fixed: 40, waits: 2.7},
+		{trial: trial{model: "deep16", method: "guided", batch: 16, first: 128, steps: 32}, fixed: 40, perValue: 8, waits: 2.7},
 		{trial: trial{model: "convnet", method: "guided", batch: 8, side: 32, first: 200, steps: 1}, fixed: 62, waits: 2},
 		{trial: trial{model: "mlp", method: "tr", batch: 64, first: 40, steps: 1}, fixed: 60, perProduct: 31, perValue: 8, waits: 4},
 		{trial: trial{model: "deep16", method: "tr", batch: 64, first: 40, steps: 1}, fixed: 75, perProduct: 62, perValue: 20, waits: 4},

@@ -131,6 +131,19 @@ func TestDivideIsSymmetricAndAFactorHasItsTranspose(t *testing.T) {
 	}
 }
 
+// A rare input has a small mean square whatever its size, so it counts as 1 unless it has been larger.
+func TestARareInputIsMagnifiedOnlyAsAnIndicatorWouldBe(t *testing.T) {
+	squares := []float64{1e6, 0, 0}
+	p := start(t, 3, func(dst kernels.Vec) { cpu.New(1).Copy(dst, kernels.Host(squares)) }, hvp.Array{Rows: 3, Cols: 1, Inputs: hvp.RowSide, Data: true, Bias: -1})
+	for rng, step := rand.New(rand.NewPCG(5, 5)), 0; step < 100; step++ {
+		whiten(p, normal(rng, 3))
+		squares[1], squares[2] = 0.01, 25
+	}
+	if got, want := p.layers[0].units.onHost, []float64{1, 1000 / tolerance, 200 / tolerance}; !floats.EqualApprox(got, want, 1e-9) {
+		t.Errorf("the factors are %v, want %v", got, want)
+	}
+}
+
 // The inputs are large, always small, small but once absent, and small until one batch.
 func TestOnlyAnInputInSmallUnitsIsMagnified(t *testing.T) {
 	squares := []float64{4, 4e-8, 0, 4e-8}

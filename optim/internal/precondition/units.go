@@ -27,15 +27,15 @@ type InputSquares func(dst kernels.Vec)
 // equally far, though the weight of a length in millimetres needs a thousandth of the step of one in metres.
 //
 // Only the data can show that. A gradient is also small for an unlikely word or a quiet hidden unit, and a
-// long step would wreck those. An input that is only rare is not small either, so it must have been small
-// in every batch that was measured, and absent from none.
+// long step would wreck those. An input must have been small in every batch that was measured. One that is rare has a
+// small mean square whatever its units, so if a batch has lacked it, it counts as at least 1, as an indicator would.
 type units struct {
 	array   int
 	weights block   // with the inputs first
 	bias    float64 // the square of its input, or 0
 	// total is the mean, over so many batches, of the square of the input's length.
 	total, samples float64
-	// largest is each input's largest mean square in a batch, or -1 once a batch has lacked it. onHost is for the work.
+	// largest is each input's largest mean square in a batch, negated once a batch has lacked it. onHost is for the work.
 	largest, onHost []float64
 	// These are set if some factor is above 1, and above the tolerance. A steep layer is measured at every
 	// step, so that a large input ends its factor before its gradient is whitened.
@@ -94,11 +94,12 @@ func (p *Preconditioner) measureUnits(work kernels.Vec) {
 			u.total += (total - u.total) / u.samples
 		}
 		for i, sum := range sums {
-			switch {
-			case sum == 0 || u.largest[i] < 0:
-				u.largest[i] = -1
-			case numeric.Finite(sum):
-				u.largest[i] = max(u.largest[i], sum/float64(u.weights.other))
+			switch square, largest := sum/float64(u.weights.other), u.largest[i]; {
+			case !numeric.Finite(square):
+			case square == 0 || largest < 0:
+				u.largest[i] = -max(1, math.Abs(largest), square)
+			default:
+				u.largest[i] = max(largest, square)
 			}
 		}
 		u.setFactors(d)
@@ -118,8 +119,8 @@ func (u *units) sum(d kernels.Device, dst, v kernels.Vec) {
 func (u *units) setFactors(d kernels.Device) {
 	factors, most := u.onHost, max(floats.Max(u.largest), u.bias)
 	for i, square := range u.largest {
-		if factors[i] = 1; square > 0 && u.samples >= leastSamples {
-			factors[i] = min(max(1, math.Sqrt(most/square)/tolerance), 1e12)
+		if factors[i] = 1; square != 0 && u.samples >= leastSamples {
+			factors[i] = min(max(1, math.Sqrt(most/math.Abs(square))/tolerance), 1e12)
 		}
 	}
 	if u.uneven, u.steep = floats.Max(factors) > 1, floats.Max(factors) > tolerance; u.uneven {

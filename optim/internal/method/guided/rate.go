@@ -21,7 +21,7 @@ const (
 	budget = 6
 	// A second-order term that is negative may be this part of the first-order one.
 	mostConcavity = 0.1
-	// A probe has these weights in the running slope and curvature, and in the running gain.
+	// A probe has the second weight in the running gain and its prediction, and the first in the other running means.
 	probeWeight = 0.15
 	gainWeight  = 0.5
 	// The rate exceeds that of the last probe by no more than this factor.
@@ -39,6 +39,9 @@ type trustRegion struct {
 	// gain is the running mean of a batch's cost at the run's first point, less that at the iterate. sum adds up what
 	// steps gained on the batches after them, to first order, since it was last negative. predicted is its running mean.
 	gain, sum, predicted float64
+	// On a few rows those are mostly noise. slowGain is a longer mean than gain, and negative is the share of sum's terms
+	// that have lately been so.
+	slowGain, negative float64
 }
 
 func (r *trustRegion) visit(v state.Visitor) {
@@ -55,6 +58,10 @@ func (r *trustRegion) visit(v state.Visitor) {
 	if !v.Predates(6) {
 		v.Float("sum", &r.sum)
 		v.Float("predicted", &r.predicted)
+	}
+	if !v.Lacks("slow_gain") {
+		v.Float("slow_gain", &r.slowGain)
+		v.Float("negative", &r.negative)
 	}
 }
 
@@ -83,9 +90,9 @@ func (r *trustRegion) rate(step int, hidden bool) (rate float64, limit method.Li
 	}
 	// On a convex cost and independent batches, the gain is expected to be at least its prediction. If it is not,
 	// something takes it back: an opponent, or the new rows among batches that overlap. Long steps would only chase
-	// those. A few probes are weak evidence, so they can cut the rate only a little.
-	if r.predicted > 0 {
-		lower(rate*max(1/r.probes, r.gain/r.predicted), method.RatioLimit)
+	// those. The prediction counts only as far as its terms agree in sign, and a few probes can cut the rate only a little.
+	if gain, certain := max(r.gain, r.slowGain), r.predicted*max(0, 1-2*r.negative); gain < certain {
+		lower(rate*max(1/r.probes, gain/certain), method.RatioLimit)
 	}
 	if r.probes > 0 {
 		lower(mostRise*r.probed, method.CurvatureLimit)
@@ -101,8 +108,15 @@ func (r *trustRegion) observeGain(gain, predicted float64) {
 		r.sum = max(0, r.sum+predicted)
 		r.gain += weight * (gain - r.gain)
 		r.predicted += weight * (r.sum - r.predicted)
+		r.slowGain += probeWeight * (gain - r.slowGain)
+		if r.negative *= 1 - probeWeight; predicted < 0 {
+			r.negative += probeWeight
+		}
 	}
 }
+
+// lost reports whether the first point has become the better one, by more than a few bad rows would make it seem.
+func (r *trustRegion) lost() bool { return r.gain+max(0, r.slowGain) < 0 }
 
 // observeProbe takes in a step's terms of first and second order, on its own batch.
 //

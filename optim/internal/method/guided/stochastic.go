@@ -116,8 +116,11 @@ func (m *stochastic) Step(x, g kernels.Vec, stats *method.Stats) (err error) {
 		if err := m.measureGain(g, stats.Loss); err != nil {
 			return err
 		}
-		rate, _ := m.rate()
-		m.pre.Scales(m.scales, m.iterate, highest(m.steps)/rate)
+		room := 1.0
+		if rate, _ := m.rate(); m.hidden {
+			room = highest(m.steps) / rate
+		}
+		m.pre.Scales(m.scales, m.iterate, room)
 	}
 	norm := m.steer(g, share, stats.GradNorm)
 	if stats.GradNorm == 0 && norm == 0 && !p.Groups.Decay() || !numeric.Finite(norm) {
@@ -141,8 +144,8 @@ func (m *stochastic) Step(x, g kernels.Vec, stats *method.Stats) (err error) {
 		}
 	}
 	m.move(x, g, norm, stats)
-	if lags && m.region.gain < 0 {
-		m.start(x) // even the first point is better, so the cost has become another
+	if lags && m.region.lost() {
+		m.start(x) // the cost has become another
 	}
 	if (stats.Step == 1 || p.Regime.InDoubt(due)) && !prescribed(p, c) {
 		stats.NewLoss, err = p.TryAt(m.iterate)

@@ -1,0 +1,50 @@
+package guided
+
+import (
+	"math/rand/v2"
+	"testing"
+)
+
+// probeRuns gives many runs 100 probes each. It returns the mean part of the rate that the ratio leaves in their
+// second halves, and the share of those probes at which the first point is taken for the better one.
+func probeRuns(gain, predicted func(*rand.Rand) float64) (left, lost float64) {
+	const runs, probes = 50, 100
+	rng := rand.New(rand.NewPCG(3, 4))
+	for range runs {
+		var r trustRegion
+		for probe := range probes {
+			if probe > 0 {
+				r.observeGain(gain(rng), predicted(rng))
+			}
+			r.observeProbe(highestRate, 1, 0)
+			if step := probeEvery * probe; probe >= probes/2 {
+				rate, _ := r.rate(step, true)
+				left += rate / highest(step) / (runs * probes / 2)
+				if r.lost() {
+					lost += 1.0 / (runs * probes / 2)
+				}
+			}
+		}
+	}
+	return left, lost
+}
+
+func normal(mean, deviation float64) func(*rand.Rand) float64 {
+	return func(rng *rand.Rand) float64 { return mean + deviation*rng.NormFloat64() }
+}
+
+// On batches of one row, both measures of the gain are as large as their noise, or far smaller.
+func TestNoiseAloneNeitherCutsTheRateNorRestartsARun(t *testing.T) {
+	if left, lost := probeRuns(normal(1, 1), normal(0, 1)); !(left > 0.7 && lost < 0.01) {
+		t.Errorf("%v of the rate is left, and %v of the probes would restart", left, lost)
+	}
+}
+
+func TestAGainThatIsTakenBackCutsTheRate(t *testing.T) {
+	if left, _ := probeRuns(normal(1, 1), normal(1, 0.3)); !(left < 0.05) {
+		t.Errorf("with steps that always seem to gain, %v of the rate is left", left)
+	}
+	if left, lost := probeRuns(normal(-1, 0.5), normal(0, 1)); !(left < 0.05 && lost > 0.9) {
+		t.Errorf("with harm, %v of the rate is left, and %v of the probes would restart", left, lost)
+	}
+}

@@ -43,6 +43,16 @@ func shallowRegression(b *builder, in G.Nodes) {
 	b.fit(b.dense(b.stack(in[0], G.Rectify, 2, 48), 0.1, 1), in[1])
 }
 
+func deepRegression(b *builder, in G.Nodes) {
+	b.fit(b.dense(b.stack(in[0], G.Rectify, 2, 48, 48), 0.1, 1), in[1])
+}
+
+func ranker(b *builder, in G.Nodes) {
+	first, second, score := b.layer(2, in[0].Shape()[1], 48), b.layer(2, 48, 48), b.layer(1, 48, 2)
+	rate := func(x *G.Node) *G.Node { return score(relu(second(relu(first(x))))) }
+	b.classify(must(G.Sub(rate(in[0]), rate(in[1]))), in[2])
+}
+
 func medianRegression(b *builder, in G.Nodes) {
 	b.cost = must(G.Mean(must(G.Abs(must(G.Sub(b.dense(b.stack(in[0], G.Rectify, 2, 64, 64), 1, 1), in[1]))))))
 }

@@ -139,6 +139,46 @@ func listings() *data {
 	}, x, y)
 }
 
+// rentals has hundreds of bicycles hired, which depend on the temperature, the humidity, the hour and the day.
+func rentals() *data {
+	const hours, days = 24, 7
+	r, x, y := newSource(24), numbers(2+hours+days), numbers(1)
+	return generate(30000, 10000, func() {
+		warmth, humidity, hour, day := 15+8*r.NormFloat64(), 30+70*r.Float64(), r.IntN(hours), r.IntN(days)
+		x.add(warmth, humidity)
+		x.addOneHot(hour, hours)
+		x.addOneHot(day, days)
+		peaks := math.Sin(float64(hour*(2-day/5)) * math.Pi / hours)
+		y.add((1+4*peaks*peaks)*math.Exp(-math.Pow((warmth-22)/15, 2)-humidity/200) + 0.3*r.NormFloat64())
+	}, x, y)
+}
+
+// spheres has the signed distance from a point to the nearest of six, with no noise.
+func spheres() *data {
+	r, x, y := newSource(25), numbers(3), numbers(1)
+	centres := r.matrix(6, 3, 1)
+	return generate(40000, 10000, func() {
+		point, nearest := r.normals(3, 1), math.Inf(1)
+		for _, centre := range centres {
+			nearest = min(nearest, floats.Distance(point, centre, 2)-0.5)
+		}
+		x.add(point...)
+		y.add(nearest)
+	}, x, y)
+}
+
+// contests has two players' traits, and the winner. The stronger one usually wins.
+func contests() *data {
+	r, first, second, y := newSource(26), numbers(10), numbers(10), numbers(2)
+	strength := r.teacher(10, 16, math.Tanh)
+	return generate(60000, 10000, func() {
+		a, b := r.normals(10, 1), r.normals(10, 1)
+		first.add(a...)
+		second.add(b...)
+		y.addOneHot(r.label(6*(strength(a)-strength(b))), 2)
+	}, first, second, y)
+}
+
 // counts has Poisson counts k, and k·log(k) - k, which makes the loss a deviance.
 func counts() *data {
 	r, x, y, offset := newSource(6), numbers(12), numbers(1), numbers(1)

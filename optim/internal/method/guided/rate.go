@@ -14,11 +14,11 @@ const (
 	highestRate = 0.1
 	warmUp      = 20
 	fadingSteps = 100
-	// It lies between these parts of the way to the minimum of the batch's own cost.
+	// A step goes between leastPart of the way to the minimum of the batch's own cost, and all of it.
 	leastPart = 0.05
-	mostPart  = 0.5
-	// Between them, a step's second-order term may be what the run has gained in so many steps, on average.
-	budget = 6
+	// Between those, its second-order term may be what the run has gained in so many steps, on average. The
+	// run counts as fadingSteps longer than it is, since its first gains are the easiest.
+	budget = 12
 	// A second-order term that is negative may be this part of the first-order one.
 	mostConcavity = 0.1
 	// A probe has the second weight in the running gain and its prediction, and the first in the other running means.
@@ -58,8 +58,6 @@ func (r *trustRegion) visit(v state.Visitor) {
 	if !v.Predates(6) {
 		v.Float("sum", &r.sum)
 		v.Float("predicted", &r.predicted)
-	}
-	if !v.Lacks("slow_gain") {
 		v.Float("slow_gain", &r.slowGain)
 		v.Float("negative", &r.negative)
 	}
@@ -80,12 +78,12 @@ func (r *trustRegion) rate(step int, hidden bool) (rate float64, limit method.Li
 		}
 	}
 	if r.curvature > 0 {
-		toMinimum, perStep := r.slope/r.curvature, max(r.gain, r.predicted)/(float64(step)+warmUp)
+		toMinimum, perStep := r.slope/r.curvature, max(r.gain, r.predicted)/(float64(step)+fadingSteps)
 		least := leastPart * toMinimum * fading(step)
 		if !hidden && least > rate {
 			rate, limit = least, method.CurvatureLimit
 		}
-		lower(mostPart*toMinimum, method.CurvatureLimit)
+		lower(toMinimum, method.CurvatureLimit)
 		lower(max(least, math.Sqrt(2*budget*perStep/r.curvature)), method.GainLimit)
 	}
 	// On a convex cost and independent batches, the gain is expected to be at least its prediction. If it is not,
@@ -99,6 +97,16 @@ func (r *trustRegion) rate(step int, hidden bool) (rate float64, limit method.Li
 		lower(r.ceiling, method.LinearityLimit)
 	}
 	return rate, limit
+}
+
+// room returns the factor by which the gain, the ratio and the linearity hold the rate down. The curvature does not count:
+// longer steps of one layer would only add to it.
+func (r *trustRegion) room(step int) float64 {
+	rate, _ := r.rate(step, true)
+	if r.curvature > 0 {
+		return min(highest(step), r.slope/r.curvature) / rate
+	}
+	return highest(step) / rate
 }
 
 // observeGain takes in a batch's two measures of what the run has gained.

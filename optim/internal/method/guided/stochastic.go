@@ -117,8 +117,8 @@ func (m *stochastic) Step(x, g kernels.Vec, stats *method.Stats) (err error) {
 			return err
 		}
 		room := 1.0
-		if rate, _ := m.rate(); m.hidden {
-			room = highest(m.steps) / rate
+		if m.hidden {
+			room = m.region.room(m.steps)
 		}
 		m.pre.Scales(m.scales, m.iterate, room)
 	}

@@ -168,10 +168,10 @@ func (m *stochastic) steer(g kernels.Vec, share, norm float64) float64 {
 	return math.Sqrt(m.dot(g, g, 2))
 }
 
-// move takes the iterate's step, and brings x after it. That average does half of the work of a decay.
+// move takes the iterate's step, and brings x after it. That average does most of the work of a decay.
 func (m *stochastic) move(x, direction kernels.Vec, norm float64, stats *method.Stats) {
 	rate, limit := m.rate()
-	rate *= m.settings.Warmed(stats.Step) * math.Sqrt(m.settings.Decayed(stats.Step))
+	rate *= m.settings.Warmed(stats.Step) * math.Pow(m.settings.Decayed(stats.Step), 0.25)
 	usual := rate * m.usualScale()
 	m.each(func(i int, group method.Group, part func(kernels.Vec) kernels.Vec) {
 		method.Move(m.p.Device, part(m.iterate), group.Retained(usual), part(m.iterate), -rate*group.Factor*m.scales[i], part(direction))

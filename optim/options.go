@@ -195,7 +195,7 @@ func WithWarmUp(steps int) Option {
 
 // WithDecay shrinks the steps to nothing after the given number of them. On mini-batches
 // that quiets the noise at the end of a run. The factor falls linearly. Guided, whose
-// average quiets the noise too, takes its square root.
+// average quiets the noise too, takes its fourth root.
 func WithDecay(steps int) Option {
 	return count("WithDecay", steps, func(c *config) { c.Decay = steps })
 }

@@ -134,7 +134,8 @@ func TestGuidedDoesNotChaseBatchesThatOverlap(t *testing.T) {
 			y[row] = math.Sin(x[3*row]) - x[3*row+1]/2 + noise*rng.NormFloat64()
 		}
 		for step := range 3000 + rows {
-			if replace(step%rows, 0.4); step >= rows {
+			replace(step%rows, 0.4)
+			if step >= rows {
 				steps(t, s, g.Params, 1)
 			}
 		}
@@ -142,7 +143,8 @@ func TestGuidedDoesNotChaseBatchesThatOverlap(t *testing.T) {
 		check(t, err)
 		sum := 0.0
 		for i := range 50 * rows {
-			if replace(i%rows, 0); i%rows == rows-1 {
+			replace(i%rows, 0)
+			if i%rows == rows-1 {
 				cost, err := ev.Eval()
 				check(t, err)
 				sum += graphtest.Floats(cost)[0] / 50

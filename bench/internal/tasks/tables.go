@@ -149,7 +149,7 @@ func rentals() *data {
 		x.addOneHot(hour, hours)
 		x.addOneHot(day, days)
 		peaks := math.Sin(float64(hour*(2-day/5)) * math.Pi / hours)
-		y.add((1+4*peaks*peaks)*math.Exp(-math.Pow((warmth-22)/15, 2)-humidity/200) + 0.3*r.NormFloat64())
+		y.add((1+4*peaks*peaks)*math.Exp(-(warmth-22)*(warmth-22)/225-humidity/200) + 0.3*r.NormFloat64())
 	}, x, y)
 }
 

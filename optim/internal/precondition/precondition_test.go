@@ -172,7 +172,8 @@ func TestAnOutputLayerTakesTheRoomThatOthersLeave(t *testing.T) {
 	head := hvp.Array{Offset: 400, Rows: 4, Cols: 100, Inputs: hvp.ColumnSide, Output: true, Bias: -1}
 	p, scales := start(t, 800, nil, body, head), make([]float64, 2)
 	for room, want := range map[float64]float64{1: 0.1, 3: 0.3, 1000: 0.5} {
-		if p.Scales(scales, kernels.Host(make([]float64, 800)), room); !floats.EqualApprox(scales, []float64{0.1, want}, 1e-12) {
+		p.Scales(scales, kernels.Host(make([]float64, 800)), room)
+		if !floats.EqualApprox(scales, []float64{0.1, want}, 1e-12) {
 			t.Errorf("with room for a factor of %v the scales are %v", room, scales)
 		}
 	}

@@ -123,7 +123,8 @@ func (m *steady) stalled(loss float64) bool {
 	if isNetwork(m.p) {
 		part = math.Pow(m.p.DType.Epsilon(), 0.75)
 	}
-	if m.idle++; m.mark-loss > part*math.Abs(m.mark) {
+	m.idle++
+	if m.mark-loss > part*math.Abs(m.mark) {
 		m.mark, m.idle = loss, 0
 	}
 	return m.idle >= patience

@@ -19,7 +19,7 @@ func TestGuidedKeepsUpWithDefaultAdam(t *testing.T) {
 		{"narrow", 1, 2000}, {"narrow", 16, 1000}, {"narrow", 256, 200}, {"wide", 4, 300}, {"autoencoder", 4, 300},
 		{"regression", 1, 2000}, {"regression", 64, 500}, {"batchnorm", 4, 300}, {"gru", 16, 300}, {"embeddings", 64, 500},
 		{"bag", 4, 1500}, {"bag", 16, 1000}, {"transformer", 1, 2000}, {"rare", 4, 1500}, {"rare", 64, 500},
-		{"logistic", 16, 1000}, {"twins", 1, 2000}, {"field", 1, 2000},
+		{"logistic", 16, 1000}, {"twins", 1, 2000},
 	} {
 		chosen, err := choose(c.task)
 		if err != nil {

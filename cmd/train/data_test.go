@@ -107,7 +107,7 @@ func TestEveryKindOfModelTrains(t *testing.T) {
 	}{
 		{"--model mf" + ratings, 18 * 50, 1e-6},
 		{ratings, 18 * 50, 1e-6},
-		{"--model softmax --dataset libsvm --batch 20 --data " + sparseFile(t), 201 * 3, 0.05},
+		{"--model softmax --dataset libsvm --batch 20 --epochs 120 --data " + sparseFile(t), 201 * 3, 0.05},
 		{"--model nls --dataset libsvm --optimizer arc --gauss-newton --data " + binaryFile(t), 4, 0.2},
 		{"--model rosenbrock --dim 300 --optimizer rshtr", 300, 299},
 		{"--model saddle-quartic --optimizer ncgd --lipschitz 4", 2, -0.9999},

@@ -69,8 +69,8 @@ func fading(step int) float64 { return 1 / math.Sqrt(1+float64(step)/fadingSteps
 func highest(step int) float64 { return highestRate * min(1, float64(step)/warmUp) * fading(step) }
 
 // rate returns that of a step, counted from 1, and the bound that set it. The scales are there to keep hidden
-// layers from saturating, so a model with none may always go the least part of the way.
-func (r *trustRegion) rate(step int, hidden bool) (rate float64, limit method.Limit) {
+// layers from saturating. Unless it is bounded by them, a step may always go the least part of the way.
+func (r *trustRegion) rate(step int, bounded bool) (rate float64, limit method.Limit) {
 	rate, limit = highest(step), method.ScaleLimit
 	lower := func(to float64, by method.Limit) {
 		if to < rate {
@@ -80,7 +80,7 @@ func (r *trustRegion) rate(step int, hidden bool) (rate float64, limit method.Li
 	if r.curvature > 0 {
 		toMinimum, perStep := r.slope/r.curvature, max(r.gain, r.predicted)/(float64(step)+fadingSteps)
 		least := leastPart * toMinimum * fading(step)
-		if !hidden && least > rate {
+		if !bounded && least > rate {
 			rate, limit = least, method.CurvatureLimit
 		}
 		lower(toMinimum, method.CurvatureLimit)

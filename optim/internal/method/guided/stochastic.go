@@ -194,7 +194,8 @@ func (m *stochastic) rate() (float64, method.Limit) {
 	if m.settings.Rate > 0 {
 		return m.settings.Rate, method.GivenLimit
 	}
-	return m.region.rate(m.steps, m.hidden)
+	// Clipping asks for bounded steps, and the outliers that it is meant for would inflate the way to the minimum.
+	return m.region.rate(m.steps, m.hidden || m.settings.Clips())
 }
 
 // usualScale returns the geometric mean of all the weights' scales. It makes a rate one that compares with Adam's.

@@ -39,12 +39,10 @@ func regression(b *builder, in G.Nodes) {
 	b.fit(b.dense(b.stack(in[0], G.Tanh, 1, 64, 64), 1, 1), in[1])
 }
 
-func shallowRegression(b *builder, in G.Nodes) {
-	b.fit(b.dense(b.stack(in[0], G.Rectify, 2, 48), 0.1, 1), in[1])
-}
-
-func deepRegression(b *builder, in G.Nodes) {
-	b.fit(b.dense(b.stack(in[0], G.Rectify, 2, 48, 48), 0.1, 1), in[1])
+func reluRegression(widths ...int) func(*builder, G.Nodes) {
+	return func(b *builder, in G.Nodes) {
+		b.fit(b.dense(b.stack(in[0], G.Rectify, 2, widths...), 0.1, 1), in[1])
+	}
 }
 
 func ranker(b *builder, in G.Nodes) {

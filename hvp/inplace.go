@@ -28,7 +28,17 @@ type Block struct {
 //
 // It returns nil and loads nothing unless the device is the CPU, and every parameter's value has no gaps and has
 // the point's element type.
-func (p *Program) LoadInPlace() (blocks []Block, err error) {
+func (p *Program) LoadInPlace() (blocks []Block, err error) { return p.loadInPlace(p.addBlocks) }
+
+// LoadArrays is [Program.LoadInPlace] with one block for each parameter, of which none is idle.
+func (p *Program) LoadArrays() ([]Block, error) {
+	return p.loadInPlace(func(leaf *gorgon.Leaf, values kernels.Vec) error {
+		p.blocks = append(p.blocks, Block{Values: values, Offset: p.engine.offsets[leaf]})
+		return nil
+	})
+}
+
+func (p *Program) loadInPlace(addBlocks func(*gorgon.Leaf, kernels.Vec) error) (blocks []Block, err error) {
 	defer wrap(&err)
 	p.loaded = false
 	p.forget()
@@ -49,7 +59,7 @@ func (p *Program) LoadInPlace() (blocks []Block, err error) {
 	}
 	p.blocks = p.blocks[:0]
 	for i, leaf := range e.params {
-		if err := p.addBlocks(leaf, p.arrays[i].Vec); err != nil {
+		if err := addBlocks(leaf, p.arrays[i].Vec); err != nil {
 			p.loaded = false
 			return nil, err
 		}

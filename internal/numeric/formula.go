@@ -71,14 +71,20 @@ func (f *Formula) Run() { f.device.Map(&f.pass, f.in, f.out) }
 
 // Ranges returns a function that runs the pass on some of the elements. It may not be called by two threads at once.
 func (f *Formula) Ranges() func(d kernels.Device, from, to int) {
+	run, first := f.Pieces(), f.in[0]
+	return func(d kernels.Device, from, to int) { run(d, from, first.Slice(from, to)) }
+}
+
+// Pieces is Ranges for a pass whose first load is in pieces. Each call gives one, and its offset in the other vectors.
+func (f *Formula) Pieces() func(d kernels.Device, from int, first kernels.Vec) {
 	pass, operands := f.pass, slices.Concat(f.in, f.out)
 	pass.Shape = []int{0}
 	parts := slices.Clone(operands)
-	return func(d kernels.Device, from, to int) {
-		for i, v := range operands {
-			parts[i] = v.Slice(from, to)
+	return func(d kernels.Device, from int, first kernels.Vec) {
+		parts[0], pass.Shape[0] = first, first.Len()
+		for i := 1; i < len(parts); i++ {
+			parts[i] = operands[i].Slice(from, from+first.Len())
 		}
-		pass.Shape[0] = to - from
 		d.Map(&pass, parts[:len(f.in)], parts[len(f.in):])
 	}
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/curvopt/curvopt/hvp"
 	"github.com/curvopt/curvopt/internal/lanes"
+	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -41,6 +42,14 @@ func (b Blocks) CopyTo(d kernels.Device, dst kernels.Vec) {
 			d.Copy(b.Of(dst, i), b[i].Values)
 		}
 	})
+}
+
+// Apply runs a formula over whole vectors. Its first load is of the zero Vec, which stands for the point.
+func (b Blocks) Apply(d kernels.Device, f *numeric.Formula) {
+	run := f.Pieces()
+	for _, block := range b {
+		run(d, block.Offset, block.Values)
+	}
 }
 
 // A thread takes runs of blocks that have at least leastShare elements. There are up to mostShares runs.

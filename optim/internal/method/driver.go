@@ -61,19 +61,26 @@ func (d *Driver) Begin(last Stats, rows []int) kernels.Stream {
 	return d.stream
 }
 
-// Compare finds out whether anything has changed. x has been loaded, and left is where the last step ended.
-// A step that fails after this leaves nothing to reuse.
-func (d *Driver) Compare(x, left kernels.Vec) error {
-	known, restored, digest := d.known, d.restored, d.digest
-	d.Past.Left, d.known, d.restored = left, false, false
-	if !known || !d.takeDigest() || d.digest != digest {
-		return nil
+// Compare finds out whether anything has changed, once Past has the step's start. x is where the last step ended, and
+// becomes that start unless it is to be kept. A step that fails after this leaves nothing to reuse.
+func (d *Driver) Compare(x kernels.Vec, keep bool) error {
+	same, restored := d.known, d.restored
+	d.known, d.restored = false, false
+	if before := d.digest; same {
+		same = d.takeDigest() && d.digest == before
 	}
-	if !restored { // a checkpoint has no copy of that point
-		d.Device.Axpby(left, 1, x, -1, left)
-		if d.Device.Norm(left) != 0 {
-			return nil
+	if keep = keep && !same; same && !restored { // a checkpoint has no copy of that point
+		for i, b := range d.Past.Start {
+			left := d.Past.Start.Of(x, i)
+			d.Device.Axpby(left, 1, b.Values, -1, left)
 		}
+		same = d.Device.Norm(x) == 0
+	}
+	if !keep {
+		d.Rewind(x)
+	}
+	if !same {
+		return nil
 	}
 	if restored || d.Volatile {
 		// A checkpoint may also have been loaded into another graph.

@@ -9,10 +9,11 @@ import (
 
 // Past is what a step may assume of the one before it.
 type Past struct {
-	// Left is the point that it left, for an [Averager] that was averaging. Any method may overwrite it,
-	// unless its steps are bounded on mini-batches.
-	Left kernels.Vec
-	// Cost is what it measured there, or NaN.
+	// Start is the parameters, as this step found them. Point stands for them in a problem's calls. Neither is set
+	// for a [Follower] that works in place.
+	Start Blocks
+	Point kernels.Vec
+	// Cost is what the last step measured at the point that it left, or NaN.
 	Cost float64
 	// Unchanged is set if the inputs and the point are exactly as that step left them, so that Cost still holds.
 	Unchanged bool
@@ -54,20 +55,23 @@ func (h *History) Size() float64 {
 	return h.size
 }
 
-// Edited reports whether the user has put x in that point's place. It goes by the norm, since a method may
-// have overwritten Past.Left, and one that works in place has none.
+// Edited reports whether the user has put x in that point's place. It goes by the norm, since no copy
+// of that point outlasts the start of a step.
 func (h *History) Edited(x kernels.Vec) bool {
 	return !(math.Abs(h.space.Device.Norm(x)-h.Size()) <= 1e-6*h.Size())
 }
 
-// TakeEdits gives dst those elements of x that the user has changed since the last step.
-func (h *History) TakeEdits(dst, x kernels.Vec) {
+// TakeEdits gives dst those parameters that the user has changed since the last step, which left the given point.
+func (h *History) TakeEdits(dst, left kernels.Vec) {
 	f := numeric.NewFormula(h.space)
-	now, left := f.Load(x), f.Load(h.Past.Left)
-	same := f.Apply(kernels.Equal, now, left)
+	now, was := f.Load(kernels.Vec{}), f.Load(left)
+	same := f.Apply(kernels.Equal, now, was)
 	if e := h.objective.StorageError(); e > 0 {
-		same = f.Apply(kernels.LessEq, f.Apply(kernels.Abs, f.Apply(kernels.Sub, now, left)), f.Times(e, f.Apply(kernels.Abs, left)))
+		same = f.Apply(kernels.LessEq, f.Apply(kernels.Abs, f.Apply(kernels.Sub, now, was)), f.Times(e, f.Apply(kernels.Abs, was)))
 	}
 	f.Store(dst, f.Apply(kernels.Add, f.Apply(kernels.Gate, same, f.Load(dst)), f.Apply(kernels.Gate, f.Apply(kernels.Sub, f.Const(1), same), now)))
-	f.Run()
+	h.Past.Start.Apply(h.space.Device, f)
 }
+
+// Rewind sets x to the point that the step started from.
+func (h *History) Rewind(x kernels.Vec) { h.Past.Start.CopyTo(h.space.Device, x) }

@@ -24,5 +24,6 @@ type Method interface {
 // cut to a fraction of that.
 type Shortener interface{ Shorten(fraction float64) }
 
-// Averager is a method whose point may be an average of iterates that it keeps to itself.
+// Averager is a method whose point may be an average of iterates that it keeps to itself. While it is averaging, Step's
+// x comes as the last step left it, so that the method can find the user's edits. It may then use x for its work.
 type Averager interface{ Averaging() bool }

@@ -41,8 +41,8 @@ type Run struct {
 	guard    guard
 	norms    batchNorms
 	audit    audit
-	// x is the method's point. work holds the last step's when a step begins, and is free between steps. A run
-	// that works in place has neither until it needs them, and keeps the norms of its blocks in sizes.
+	// x is the method's point, and work is for a copy of the parameters. A run that reads those in place has neither until
+	// it needs them. If it writes them in place too, it keeps the norms of their blocks in sizes.
 	x, work kernels.Vec
 	sizes   []float64
 	// hasStart is set while work holds the step's start, which a GPU then need not be sent again.
@@ -63,7 +63,10 @@ func New(ctx context.Context, o objective.Objective, plan Plan) (r *Run, err err
 	}
 	r.method, err = plan.Start(r.p.Problem, plan.Settings)
 	if _, follows := r.method.(method.Follower); err == nil && !follows {
-		err = r.p.Need(&r.x, &r.work)
+		err = r.p.Need(&r.x)
+	}
+	if _, averages := r.method.(method.Averager); err == nil && r.x.Len() > 0 && !averages {
+		err = r.p.Need(&r.work)
 	}
 	if err = cmp.Or(err, r.p.Need(&r.guard.refuge)); err != nil {
 		r.Close()
@@ -130,8 +133,8 @@ func (r *Run) Step(last method.Stats, rows []int) (method.Stats, error) {
 	if err == nil {
 		r.Objective.Draw(noise)
 		err = r.step(point, last, &stats)
-		r.hasStart = false
 	}
+	r.hasStart = false
 	if err = cmp.Or(err, r.p.Device.Err()); err != nil {
 		return last, err
 	}
@@ -143,19 +146,28 @@ func (r *Run) Step(last method.Stats, rows []int) (method.Stats, error) {
 }
 
 // load reads the parameters and the inputs. It returns the parameters' own memory if the step can work on
-// that. Otherwise it copies them to r.x, and finds out whether anything has changed.
-func (r *Run) load() (method.Blocks, error) {
+// that. Otherwise it prepares r.x, and finds out whether anything has changed.
+func (r *Run) load() (point method.Blocks, err error) {
 	graph, local := r.Objective.(*objective.Graph)
 	if _, follows := r.method.(method.Follower); follows && local {
 		if point, err := graph.LoadInPlace(); point != nil || err != nil {
 			return point, err
 		}
 	}
-	if err := cmp.Or(r.p.Need(&r.x), r.loadStored()); err != nil {
-		return nil, err
+	past := &r.p.Past
+	m, averages := r.method.(method.Averager)
+	if averages && local {
+		if past.Start, err = graph.LoadArrays(); err != nil {
+			return nil, err
+		}
 	}
-	r.x, r.work = r.work, r.x
-	return nil, r.p.Compare(r.x, r.work)
+	if past.Start == nil {
+		if err := cmp.Or(r.p.Need(&r.x), r.loadStored()); err != nil {
+			return nil, err
+		}
+		past.Start, past.Point, r.hasStart = method.Blocks{{Values: r.work}}, r.work, true
+	}
+	return nil, r.p.Compare(r.x, averages && m.Averaging())
 }
 
 func (r *Run) step(point method.Blocks, last method.Stats, stats *method.Stats) (err error) {
@@ -184,12 +196,10 @@ func (r *Run) step(point method.Blocks, last method.Stats, stats *method.Stats) 
 
 // move takes the method's step from r.x, within the step bound.
 func (r *Run) move(stats *method.Stats) error {
-	if r.bound != nil {
-		r.p.Device.Copy(r.work, r.x)
-		r.hasStart = true
-	}
 	if err := r.advance(stats); err != nil {
-		return r.p.Blame(r.x, err)
+		err = r.p.Blame(r.x, err)
+		r.p.Rewind(r.x)
+		return err
 	}
 	if err := r.p.Err(); err != nil || r.bound == nil {
 		return err

@@ -104,8 +104,8 @@ func (m *guided) Step(x kernels.Vec, stats *method.Stats) (err error) {
 		}
 	}
 	if m.noisy {
-		stats.Kind, stats.GradNorm = method.Stochastic, m.p.Device.Norm(m.p.Past.Left)
-		err = m.stochastic.Step(x, m.p.Past.Left, stats)
+		stats.Kind, stats.GradNorm = method.Stochastic, m.p.Device.Norm(x)
+		err = m.stochastic.Step(x, stats)
 	} else if stats.GradNorm = m.p.Device.Norm(m.steady.g); !m.escaping {
 		stats.Kind = method.QuasiNewton
 		err = m.steady.Step(x, stats)
@@ -136,9 +136,10 @@ func (m *guided) evaluate(x kernels.Vec, noisy bool) (loss float64, err error) {
 		m.escaping = false
 	case !noisy && m.noisy:
 		m.steady.started = false
+		m.p.Rewind(x)
 	}
 	if m.noisy = noisy; noisy {
-		return m.stochastic.evaluate(x, m.p.Past.Left)
+		return m.stochastic.evaluate(x)
 	}
 	return m.p.Gradient(m.steady.g, x, m.p.Batch)
 }

@@ -79,14 +79,14 @@ func (m *stochastic) start(x kernels.Vec) {
 	m.steps, m.probedAt, m.lastRate, m.rates, m.usualRows, m.region, m.average = 0, 0, 0, 0, 0, trustRegion{}, average{}
 }
 
-// evaluate sets g at the iterate, and returns the cost there. If the last step has left the cost's domain, the
-// iterate goes back to x.
-func (m *stochastic) evaluate(x, g kernels.Vec) (float64, error) {
-	p, d := m.p, m.p.Device
+// evaluate replaces the point that the last step left with the gradient at the iterate, and returns the cost there. If
+// that step has left the cost's domain, the iterate goes back to the average.
+func (m *stochastic) evaluate(g kernels.Vec) (float64, error) {
+	p := m.p
 	if m.steps > 0 {
-		p.TakeEdits(m.iterate, x)
+		p.TakeEdits(m.iterate, g)
 	} else {
-		d.Copy(m.iterate, x)
+		p.Rewind(m.iterate)
 	}
 	m.pre.Prepare(g)
 	m.pre.Weigh(m.iterate, g)
@@ -94,17 +94,18 @@ func (m *stochastic) evaluate(x, g kernels.Vec) (float64, error) {
 	if !errors.Is(err, hvp.ErrNotFinite) || m.steps == 0 {
 		return loss, err
 	}
-	if loss, err = p.Gradient(g, x, p.Batch); err == nil {
-		d.Copy(m.iterate, x)
-		d.Fill(m.momentum, 0)
+	if loss, err = p.Gradient(g, p.Past.Point, p.Batch); err == nil {
+		p.Rewind(m.iterate)
+		p.Device.Fill(m.momentum, 0)
 		m.region.retreat(m.lastRate)
 	}
 	return loss, err
 }
 
-// Step follows evaluate, and turns g into the direction. It leaves stats.Outcome empty if there is none.
-func (m *stochastic) Step(x, g kernels.Vec, stats *method.Stats) (err error) {
-	p, c := m.p, m.settings
+// Step follows evaluate, and leaves stats.Outcome empty if there is no direction. To save memory, one vector is in turn the
+// gradient, the direction and the new average.
+func (m *stochastic) Step(x kernels.Vec, stats *method.Stats) (err error) {
+	p, c, g := m.p, m.settings, x
 	m.steps++
 	// A short batch, such as an epoch's last, counts only for its rows, and nothing is measured on it.
 	rows := float64(p.Work(p.Batch))
@@ -124,16 +125,9 @@ func (m *stochastic) Step(x, g kernels.Vec, stats *method.Stats) (err error) {
 	}
 	norm := m.steer(g, share, stats.GradNorm)
 	if stats.GradNorm == 0 && norm == 0 && !p.Groups.Decay() || !numeric.Finite(norm) {
+		p.Rewind(x)
 		m.start(x) // squares that have overflowed would never recover
 		return nil
-	}
-	lags := false
-	if m.average.age >= probeEvery && (due || share > 0.5 && m.average.inDoubt) {
-		atMean, err := p.TryAt(x)
-		if err != nil {
-			return err
-		}
-		lags = m.average.compare(atMean-stats.Loss, m.region.gain)
 	}
 	if due {
 		m.probedAt = m.steps
@@ -143,7 +137,17 @@ func (m *stochastic) Step(x, g kernels.Vec, stats *method.Stats) (err error) {
 			return err
 		}
 	}
-	m.move(x, g, norm, stats)
+	m.move(g, norm, stats)
+	lags := false
+	if m.average.age >= probeEvery && (due || share > 0.5 && m.average.inDoubt) {
+		p.Rewind(x)
+		atMean, err := p.TryAt(x)
+		if err != nil {
+			return err
+		}
+		lags = m.average.compare(atMean-stats.Loss, m.region.gain)
+	}
+	m.follow(x, stats)
 	if lags && m.region.lost() {
 		m.start(x) // the cost has become another
 	}
@@ -168,8 +172,8 @@ func (m *stochastic) steer(g kernels.Vec, share, norm float64) float64 {
 	return math.Sqrt(m.dot(g, g, 2))
 }
 
-// move takes the iterate's step, and brings x after it. That average does most of the work of a decay.
-func (m *stochastic) move(x, direction kernels.Vec, norm float64, stats *method.Stats) {
+// move takes the iterate's step. The average does most of the work of a decay.
+func (m *stochastic) move(direction kernels.Vec, norm float64, stats *method.Stats) {
 	rate, limit := m.rate()
 	rate *= m.settings.Warmed(stats.Step) * math.Pow(m.settings.Decayed(stats.Step), 0.25)
 	usual := rate * m.usualScale()
@@ -178,16 +182,19 @@ func (m *stochastic) move(x, direction kernels.Vec, norm float64, stats *method.
 	})
 	stats.Outcome, stats.Control, stats.StepNorm = method.Accepted, usual, rate*norm
 	m.lastRate, m.rates = rate, m.rates+rate
+	stats.Limit, stats.Gain = limit, m.region.gain
+}
+
+// follow sets x to the average, with the new iterate in it. An element in which the two agree keeps every bit.
+func (m *stochastic) follow(x kernels.Vec, stats *method.Stats) {
 	if m.p.Regime.Repeats() >= m.steps-1 {
 		m.average.age = 0 // one cost has no noise to average
 	}
-	stats.Limit, stats.Gain, stats.Share = limit, m.region.gain, m.average.next()
-
-	// An element in which the two agree keeps every bit.
+	stats.Share = m.average.next()
 	f := numeric.NewFormula(m.p.Space)
-	mean := f.Load(x)
+	mean := f.Load(kernels.Vec{})
 	f.Store(x, f.Apply(kernels.Add, mean, f.Times(stats.Share, f.Apply(kernels.Sub, f.Load(m.iterate), mean))))
-	f.Run()
+	m.p.Past.Start.Apply(m.p.Device, f)
 }
 
 func (m *stochastic) rate() (float64, method.Limit) {

@@ -34,8 +34,8 @@ linters:
               desc: subspace builds on kernels alone
         optim:
           list-mode: lax
-          # The counts of a GPU's calls are taken on train's own models, and one file tests solvers on nn's layers.
-          files: ["${config-path}/optim/**", "!${config-path}/optim/internal/gputest/counts_test.go", "!${config-path}/optim/layers_test.go"]
+          # One file tests solvers on nn's layers.
+          files: ["${config-path}/optim/**", "!${config-path}/optim/layers_test.go"]
           allow:
             - github.com/curvopt/curvopt/optim
             - github.com/curvopt/curvopt/subspace

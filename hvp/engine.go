@@ -10,6 +10,7 @@ import (
 	"github.com/curvopt/curvopt/hvp/internal/front"
 	"github.com/curvopt/curvopt/hvp/internal/ir"
 	"github.com/curvopt/curvopt/hvp/internal/plan"
+	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/internal/gorgon"
 	"github.com/curvopt/curvopt/kernels"
 )
@@ -74,6 +75,7 @@ type input struct {
 type task struct {
 	front.Batch
 	inPlace   bool // the parameters are read from their own memory
+	tf32      bool // its large products may be rounded so
 	gradient  bool
 	curvature Curvature    // 0 for none
 	jacobian  jacobianTask // 0 for none
@@ -233,7 +235,15 @@ func (e *engine) planFor(t task, describe func(*front.Lowered, task) (plan.Progr
 		return c, nil
 	}
 	e.makeRoom(t)
-	l, err := e.lower(t)
+	device, lowered := e.device, t
+	if t.tf32 {
+		device = capability.Of(device).TF32
+	}
+	// The other tasks look into the layers' own products.
+	if attender := capability.Of(device).Attender; attender != nil && t.jacobian == 0 && !t.inputSquares {
+		lowered.WidestHead, lowered.FirstOrder = attender.WidestHead(), t.curvature == 0
+	}
+	l, err := e.lower(lowered)
 	if err != nil {
 		return nil, err
 	}
@@ -243,7 +253,7 @@ func (e *engine) planFor(t task, describe func(*front.Lowered, task) (plan.Progr
 	if c.program, err = describe(l, t); err != nil {
 		return nil, err
 	}
-	c.program.Varying = slotDirection
+	c.program.Varying, c.program.Device = slotDirection, device
 	noise := l.Noise
 	c.program.Draw = func(dst kernels.Vec, site int) { e.draw(dst, noise[site], c.rows) }
 	if c.Plan, err = plan.New(e.workspaceFor(t), c.program); err != nil {

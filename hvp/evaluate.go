@@ -7,9 +7,9 @@ import (
 
 	"github.com/curvopt/curvopt/hvp/internal/front"
 	"github.com/curvopt/curvopt/hvp/internal/plan"
+	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/internal/gorgon"
 	"github.com/curvopt/curvopt/internal/numeric"
-	"github.com/curvopt/curvopt/internal/resident"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -48,14 +48,24 @@ func (p *Program) Gradient(g, x kernels.Vec, rows []int) (cost float64, err erro
 // Meanwhile has the next [Program.Gradient] or [Program.Linearize] call f once it has given the device
 // all of its work, and before it waits for the cost. What f asks of a GPU then shares that wait. The
 // gradient has not been checked by then, and f must change neither it nor the point, nor use p.
-func (p *Program) Meanwhile(f func()) { p.meanwhile = f }
+func (p *Program) Meanwhile(f func()) { p.meanwhile, p.measured = f, nil }
+
+// AllowTF32 says whether later calls may round the factors of large float32 matrix products to TF32, which has 10 bits after
+// the point. A GPU's tensor cores then compute them. It reports whether they will be, which they never are on the CPU
+// or in a Jacobian.
+func (p *Program) AllowTF32(allow bool) bool {
+	p.tf32 = allow && capability.Of(p.space.Device).TF32 != nil
+	return p.tf32
+}
 
 // beforeWaiting returns what precedes the wait for a cost that checkFinite is to see.
 func (p *Program) beforeWaiting(g, x kernels.Vec) func() {
 	return func() {
-		resident.ExpectNorms(p.space.Device, x, g)
 		if p.meanwhile != nil {
 			p.meanwhile()
+		}
+		if capability.Waits(p.space.Device) {
+			p.measured = p.measure(g, x)
 		}
 	}
 }
@@ -115,7 +125,7 @@ func (p *Program) batchOf(chunk selection) front.Batch {
 
 // start returns a plan that is ready to run at x on one chunk.
 func (p *Program) start(t task, x kernels.Vec, chunk selection) (*compiled, error) {
-	t.Batch = p.batchOf(chunk)
+	t.Batch, t.tf32 = p.batchOf(chunk), p.tf32 && t.jacobian == 0
 	c, err := p.engine.planFor(t, p.describe)
 	if err == nil {
 		err = p.engine.reserve(&p.value, kernels.Float64, 1+p.engine.moments())
@@ -188,10 +198,11 @@ func (p *Program) checkFinite(cost float64, g, x kernels.Vec, rows selection) er
 
 // areFinite checks x too, since a weight that only ever meets zeros affects nothing.
 func (p *Program) areFinite(g, x kernels.Vec) bool {
-	if p.isInPlace(x) {
-		return numeric.Finite(p.usedNorm(g))
+	measured := p.measured
+	if p.measured = nil; measured == nil {
+		measured = p.measure(g, x)
 	}
-	return numeric.Finite(p.space.Device.Norm(x)) && (g.Len() == 0 || numeric.Finite(p.space.Device.Norm(g)))
+	return numeric.Finite(measured())
 }
 
 func (p *Program) explain(x kernels.Vec, rows selection, curvature Curvature) error {

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/curvopt/curvopt/hvp/internal/factored"
-	"github.com/curvopt/curvopt/internal/symmetric"
+	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -35,7 +35,7 @@ func (j *Jacobian) Gram(dst kernels.Vec) (err error) {
 		if err != nil {
 			return err
 		}
-		symmetric.On(j.p.space.Device).Gram(dst, block, keep)
+		capability.SymmetricOn(j.p.space.Device).Gram(dst, block, keep)
 		keep = 1
 	}
 	return j.p.space.Device.Err()

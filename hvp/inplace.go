@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/curvopt/curvopt/hvp/internal/front"
+	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/internal/gorgon"
 	"github.com/curvopt/curvopt/kernels"
 )
@@ -28,17 +29,20 @@ type Block struct {
 //
 // It returns nil and loads nothing unless the device is the CPU, and every parameter's value has no gaps and has
 // the point's element type.
-func (p *Program) LoadInPlace() (blocks []Block, err error) { return p.loadInPlace(p.addBlocks) }
+func (p *Program) LoadInPlace() (blocks []Block, err error) {
+	return p.loadInPlace(capability.OnHost(p.space.Device), p.addBlocks)
+}
 
-// LoadArrays is [Program.LoadInPlace] with one block for each parameter, of which none is idle.
+// LoadArrays is [Program.LoadInPlace] with one block for each parameter, of which none is idle. It also takes
+// parameters in a GPU's memory.
 func (p *Program) LoadArrays() ([]Block, error) {
-	return p.loadInPlace(func(leaf *gorgon.Leaf, values kernels.Vec) error {
+	return p.loadInPlace(true, func(leaf *gorgon.Leaf, values kernels.Vec) error {
 		p.blocks = append(p.blocks, Block{Values: values, Offset: p.engine.offsets[leaf]})
 		return nil
 	})
 }
 
-func (p *Program) loadInPlace(addBlocks func(*gorgon.Leaf, kernels.Vec) error) (blocks []Block, err error) {
+func (p *Program) loadInPlace(allowed bool, addBlocks func(*gorgon.Leaf, kernels.Vec) error) (blocks []Block, err error) {
 	defer wrap(&err)
 	p.loaded = false
 	p.forget()
@@ -46,8 +50,8 @@ func (p *Program) loadInPlace(addBlocks func(*gorgon.Leaf, kernels.Vec) error) (
 		return nil, err
 	}
 	e := p.engine
-	if slices.ContainsFunc(p.arrays, func(a gorgon.Array) bool {
-		return !a.OnHost() || !e.device.Holds(a.Vec) || a.IsCopy() || a.DType() != e.dtype
+	if !allowed || slices.ContainsFunc(p.arrays, func(a gorgon.Array) bool {
+		return !e.device.Holds(a.Vec) || a.IsCopy() || a.DType() != e.dtype
 	}) {
 		return nil, nil
 	}
@@ -100,6 +104,32 @@ func (e *engine) lookupOf(leaf *gorgon.Leaf) *front.Lookup {
 
 // isInPlace reports whether x stands for the parameters' own memory.
 func (p *Program) isInPlace(x kernels.Vec) bool { return x.Len() == 0 && p.loaded && p.inPlace }
+
+// measure returns a function that is finite if a point and a gradient are. Only that waits for a GPU.
+func (p *Program) measure(g, x kernels.Vec) func() float64 {
+	d, vecs := p.space.Device, []kernels.Vec{g, x}
+	switch {
+	case !p.isInPlace(x):
+	case capability.OnHost(d):
+		return func() float64 { return p.usedNorm(g) }
+	default:
+		for _, b := range p.blocks {
+			vecs = append(vecs, b.Values)
+		}
+	}
+	var norms []func() float64
+	for _, v := range vecs {
+		if v.Len() > 0 {
+			norms = append(norms, capability.NormLater(d, v))
+		}
+	}
+	return func() (all float64) {
+		for _, norm := range norms {
+			all = max(all, norm())
+		}
+		return all
+	}
+}
 
 // clearLookups zeroes the rows of g that a plan in place will add to.
 func (p *Program) clearLookups(g kernels.Vec) {

@@ -4,8 +4,8 @@ import (
 	"hash/maphash"
 
 	"github.com/curvopt/curvopt/hvp/internal/front"
+	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/internal/numeric"
-	"github.com/curvopt/curvopt/internal/resident"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -31,7 +31,7 @@ func rowChecksum(s *front.Sparse, row int) uint64 {
 // refresh copies s again unless the given rows are as they were. It returns the copy's edition, or 0
 // if there is none.
 func (k *keptSparse) refresh(d kernels.Device, s *front.Sparse, rows selection) (edition int) {
-	if _, ok := d.(resident.Packer); !ok || k.failed {
+	if capability.Of(d).Packer == nil || k.failed {
 		return 0
 	}
 	current := len(k.sums) == s.Len()

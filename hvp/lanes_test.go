@@ -8,8 +8,8 @@ import (
 	"testing"
 
 	"github.com/curvopt/curvopt/hvp"
+	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/internal/graphtest"
-	"github.com/curvopt/curvopt/internal/lanes"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/kernels/cpu"
 )
@@ -24,7 +24,10 @@ type backwards struct {
 	stages int
 }
 
-func (d *backwards) RunLanes(count int, job lanes.Job) {
+func (d *backwards) Capabilities() *capability.Set { return &capability.Set{Device: d, Lanes: d} }
+func (d *backwards) Threads() int                  { return 1 }
+
+func (d *backwards) RunLanes(count int, job capability.Job) {
 	d.stages++
 	for lane := count - 1; lane >= 0; lane-- {
 		job.RunLane(d.Device, lane)

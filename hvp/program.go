@@ -43,7 +43,9 @@ type Program struct {
 	at      linearisation
 
 	jacobian  *Jacobian // made when first needed
+	tf32      bool
 	meanwhile func()
+	measured  func() float64 // the result of measure that came with the last cost, or nil
 }
 
 var (

@@ -7,6 +7,7 @@ import (
 	G "gorgonia.org/gorgonia"
 
 	"github.com/curvopt/curvopt/hvp/internal/front"
+	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/internal/gorgon"
 	"github.com/curvopt/curvopt/internal/resident"
 	"github.com/curvopt/curvopt/kernels"
@@ -79,7 +80,7 @@ func (e *engine) pack(c *compiled, i int, rows selection, kept bool) (err error)
 	c.packings[i].length = n
 	if kept && !c.inputSquares {
 		packing := resident.Packing{Rows: rows.all(), Starts: e.packed, Width: in.sparse.Width(), Transposed: transposed}
-		if e.device.(resident.Packer).Pack(dst, in.kept.whole, packing) {
+		if capability.Of(e.device).Packer.Pack(dst, in.kept.whole, packing) {
 			return nil
 		}
 	}

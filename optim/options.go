@@ -202,7 +202,7 @@ func WithDecay(steps int) Option {
 
 // WithWeightDecay multiplies every parameter by 1 - rate·lambda at each step, as in
 // "Decoupled Weight Decay Regularization". The rate is the learning rate, or the one that
-// the method chose, as Stats.Control has it. The cost and its gradient have no part in it, so there is no minimum
+// the method chose for the parameter's array. The cost and its gradient have no part in it, so there is no minimum
 // to converge to, and guided takes the steps that it takes on mini-batches.
 func WithWeightDecay(lambda float64) Option {
 	return option("WithWeightDecay", notNegative(lambda), "a finite number from 0 up", lambda, func(c *config) { c.WeightDecay = lambda })

@@ -3,6 +3,7 @@ package subspace
 import (
 	"cmp"
 
+	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/internal/resident"
 	"github.com/curvopt/curvopt/kernels"
@@ -21,8 +22,8 @@ type remote struct {
 
 // newRemote returns nil for a device that gains nothing from it.
 func newRemote(space kernels.Space, limit int) (*remote, error) {
-	device, ok := space.Device.(resident.Lanczos)
-	if !ok {
+	device := capability.Of(space.Device).Lanczos
+	if device == nil {
 		return nil, nil
 	}
 	r := &remote{Lanczos: device, host: make([]float64, resident.Header+3*limit)}
@@ -90,7 +91,7 @@ func (c *Steihaug) iterateRemotely(step kernels.Vec, h Operator, g kernels.Vec, 
 			if err := h.Product(vectors.Product, vectors.Direction); err != nil {
 				return s, err
 			}
-			d.(resident.Steihaug).Advance(c.state, vectors, s.Products, m)
+			capability.Of(d).Steihaug.Advance(c.state, vectors, s.Products, m)
 		}
 		d.Copy(kernels.Host(results[:]), c.state.Slice(0, len(results)))
 		if err := d.Err(); err != nil {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"math"
 
+	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/internal/conjugate"
 	"github.com/curvopt/curvopt/internal/resident"
 	"github.com/curvopt/curvopt/kernels"
@@ -26,7 +27,7 @@ func NewSteihaug(space kernels.Space, iterations int) (*Steihaug, error) {
 	}
 	c := &Steihaug{space: space, limit: iterations, cg: &conjugate.Solver{Device: space.Device}}
 	err := space.Alloc(&c.cg.Residual, &c.cg.Direction, &c.cg.Product)
-	if device, ok := space.Device.(resident.Steihaug); ok && err == nil {
+	if device := capability.Of(space.Device).Steihaug; device != nil && err == nil {
 		c.state, err = space.Device.Alloc(kernels.Float64, device.SteihaugState())
 	}
 	if err != nil {

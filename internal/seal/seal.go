@@ -5,4 +5,7 @@
 package seal
 
 // Token is the parameter of a sealing method. Other modules cannot name it.
-type Token struct{}
+type Token struct {
+	// Answer, unless it is nil, is where a device leaves its capabilities. The call passes through any type that embeds one.
+	Answer *any
+}

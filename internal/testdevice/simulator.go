@@ -46,6 +46,8 @@ type Counters struct {
 	LongestThread                int64 // the most accesses to global memory by one thread in one launch
 	LiveBytes                    int64
 	LiveObjects                  int64 // contexts, modules, cuBLAS handles and page-locked buffers
+	// These are the bytes of device memory that kernels and cuBLAS have used, each once for each call, and their arithmetic.
+	Read, Written, Flops int64
 }
 
 // TakeCounters returns the counters, and starts them again.

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"runtime"
 
+	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/internal/memory"
 	"github.com/curvopt/curvopt/internal/seal"
 	"github.com/curvopt/curvopt/kernels"
@@ -32,7 +33,9 @@ func newDevice(isa *simd.ISA, threads int) *device {
 		double := &typed[float64]{Loops: &isa.F64, team: team, inTask: inTask, normals: isa.Normals}
 		single := &typed[float32]{Loops: &isa.F32, team: team, inTask: inTask, normals: isa.Normals, filterTransform: filterTransform[float32]()}
 		single.double, double.double = double, double
-		return &device{name: name, team: team, by: [...]typedKernels{kernels.Float32: single, kernels.Float64: double}}, single, double
+		d := &device{name: name, team: team, by: [...]typedKernels{kernels.Float32: single, kernels.Float64: double}}
+		d.offers = capability.Set{Device: d, Lanes: d, Symmetric: d}
+		return d, single, double
 	}
 	all, single, double := build(parallel.TeamOf(threads), false)
 	for range threads {
@@ -49,6 +52,7 @@ type device struct {
 	by      [2]typedKernels
 	team    *parallel.Team
 	threads []*device // as in typed
+	offers  capability.Set
 }
 
 type typedKernels interface {
@@ -96,10 +100,12 @@ type typed[T kernels.Float] struct {
 	filterTransform matrix[T]
 }
 
-func (d *device) Name() string      { return d.name }
-func (d *device) Err() error        { return nil }
-func (d *device) Free(kernels.Vec)  {}
-func (d *device) Sealed(seal.Token) {}
+func (d *device) Name() string     { return d.name }
+func (d *device) Err() error       { return nil }
+func (d *device) Free(kernels.Vec) {}
+
+func (d *device) Sealed(t seal.Token)           { capability.Answer(t, d) }
+func (d *device) Capabilities() *capability.Set { return &d.offers }
 
 func (d *device) Alloc(dtype kernels.DType, n int) (kernels.Vec, error) {
 	if n < 0 || int64(n) > maxBytes/int64(dtype.Size()) {

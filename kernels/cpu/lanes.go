@@ -1,17 +1,17 @@
 package cpu
 
 import (
-	"github.com/curvopt/curvopt/internal/lanes"
+	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/kernels/cpu/internal/parallel"
 	"github.com/curvopt/curvopt/kernels/cpu/internal/simd"
 )
 
 type lanesJob struct {
 	threads []*device
-	job     lanes.Job
+	job     capability.Job
 }
 
-func (d *device) RunLanes(count int, job lanes.Job) {
+func (d *device) RunLanes(count int, job capability.Job) {
 	parallel.For(d.team, count, lanesJob{threads: d.threads, job: job})
 }
 

@@ -12,7 +12,7 @@ import (
 	"github.com/curvopt/curvopt/kernels"
 )
 
-// A copy from ordinary host memory waits for the GPU. So up to maxLiteral bytes travel among a
+// A copy from ordinary host memory may wait for the GPU. So up to maxLiteral bytes travel among a
 // launch's arguments, and what fits in pinnedSize bytes goes through memory that is locked in place.
 const maxLiteral, pinnedSize = 2048, 16 << 20
 
@@ -85,7 +85,13 @@ func (d *device) upload(dst kernels.Vec, src []byte) {
 	}
 	s := d.spanOf(dst)
 	s.forgetResults()
-	d.wait("a copy to the device", func() error { return cu.MemcpyHtoD(s.address(), unsafe.Pointer(&src[0]), int64(len(src))) })
+	// This copy comes after the queue. It need not wait for that, so the pinned memory may still be in use.
+	d.flush()
+	d.attach()
+	if d.err == nil {
+		d.busy = true
+		d.fail("a copy to the device", cu.MemcpyHtoD(s.address(), unsafe.Pointer(&src[0]), int64(len(src))))
+	}
 }
 
 // pin returns a copy of src that the GPU can read at any time until the next wait, or nil.
@@ -109,14 +115,23 @@ func (d *device) unpin() error {
 	return cu.MemFreeHost(unsafe.Pointer(&d.pinned[0]))
 }
 
-// wait launches the queue, and makes a copy before which the driver waits for all of that.
-func (d *device) wait(doing string, transfer func() error) {
+// wait launches the queue, and makes a call that returns only when the GPU has done all of that.
+func (d *device) wait(doing string, call func() error) {
 	d.flush()
 	d.attach()
 	if d.err == nil {
-		d.fail(doing, transfer())
+		d.fail(doing, call())
 	}
-	d.inFlight = 0
+	d.inFlight, d.busy, d.ahead = 0, false, 0
+}
+
+// finish waits for the GPU, unless it is known to be idle.
+func (d *device) finish() {
+	d.flush()
+	d.attach()
+	if d.busy {
+		d.wait("a wait", cu.Synchronize)
+	}
 }
 
 // read waits for src, and copies it as it is.

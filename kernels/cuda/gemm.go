@@ -170,7 +170,7 @@ func (d *device) callBLAS(p product, count int) {
 		return blasMatrix{data: data, transposed: true, stride: max(m.ColStride, m.Rows), step: m.Data.Len() / count}
 	}
 	call := blasProduct{
-		dtype: p.c.Data.DType(), m: p.c.Cols, n: p.c.Rows, k: p.a.Cols, count: count, alpha: p.alpha, beta: p.beta,
+		dtype: p.c.Data.DType(), tf32: d.tf32, m: p.c.Cols, n: p.c.Rows, k: p.a.Cols, count: count, alpha: p.alpha, beta: p.beta,
 		a: transpose(p.b, d.in(p.b.Data)), b: transpose(p.a, d.in(p.a.Data)), c: transpose(p.c, d.out(p.c.Data)),
 	}
 	if d.err == nil && max(call.m, call.n, call.k, count, call.a.stride, call.b.stride, call.c.stride) > math.MaxInt32 {

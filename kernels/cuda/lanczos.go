@@ -9,8 +9,6 @@ import (
 	"github.com/curvopt/curvopt/kernels"
 )
 
-var _ resident.Lanczos = (*device)(nil)
-
 // mostCombined is the most vectors that one thread adds up. More are a matrix product.
 const mostCombined = 256
 

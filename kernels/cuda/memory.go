@@ -15,7 +15,7 @@ import (
 
 // allocation is the memory behind a kernels.Vec.
 type allocation struct {
-	owner *device
+	owner *state
 	base  cu.DevicePtr
 	bytes int
 
@@ -32,6 +32,14 @@ type span struct {
 
 func (s span) address() cu.DevicePtr { return s.base + cu.DevicePtr(s.from) }
 
+func (s span) overlaps(t span) bool {
+	return t.allocation == s.allocation && t.from < s.to && s.from < t.to
+}
+
+func (s span) access(write bool) waves.Access {
+	return waves.Access{Memory: &s.Memory, From: s.from, To: s.to, Write: write}
+}
+
 func (d *device) allocate(bytes int) (*allocation, error) {
 	d.attach()
 	if d.err != nil {
@@ -47,7 +55,7 @@ func (d *device) allocate(bytes int) (*allocation, error) {
 	if err != nil {
 		return nil, d.err
 	}
-	a := &allocation{owner: d, base: base, bytes: bytes}
+	a := &allocation{owner: d.state, base: base, bytes: bytes}
 	d.live[a] = true
 	return a, nil
 }
@@ -56,8 +64,8 @@ func (d *device) free(a *allocation) error {
 	if !d.live[a] {
 		return nil
 	}
-	d.flush()
-	d.attach()
+	// cuMemFree may wait for the work that uses the memory, but is not bound to.
+	d.finish()
 	delete(d.live, a)
 	return cu.MemFree(a.base)
 }
@@ -90,7 +98,7 @@ func (d *device) Free(v kernels.Vec) {
 
 func (d *device) allocationOf(v kernels.Vec) (a *allocation, offset int) {
 	memory, offset := v.Memory()
-	if a, ok := memory.(*allocation); ok && a.owner == d {
+	if a, ok := memory.(*allocation); ok && a.owner == d.state {
 		return a, offset
 	}
 	return nil, 0

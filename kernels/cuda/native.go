@@ -45,7 +45,10 @@ import (
 // This file binds cuBLAS, since gorgonia.org/cu/blas has no batched product and hides its handle. It
 // also has the one call of the driver that gorgonia.org/cu lacks.
 
-type blasHandle struct{ h C.cublasHandle_t }
+type blasHandle struct {
+	h    C.cublasHandle_t
+	tf32 bool // its present mode allows that
+}
 
 func statusError(status C.cublasStatus_t) error {
 	if status == C.CUBLAS_STATUS_SUCCESS {
@@ -84,12 +87,27 @@ func (m blasMatrix) operand() C.operand {
 // blasProduct is c = alpha·a·b + beta·c, count times, where a is m×k and b is k×n.
 type blasProduct struct {
 	dtype          kernels.DType
+	tf32           bool
 	m, n, k, count int
 	alpha, beta    float64
 	a, b, c        blasMatrix
 }
 
-func (b blasHandle) gemm(p blasProduct) error {
+// allow says whether the next calls may round their factors to TF32.
+func (b *blasHandle) allow(tf32 bool) error {
+	if tf32 == b.tf32 {
+		return nil
+	}
+	if b.tf32 = tf32; tf32 {
+		return statusError(C.cublasSetMathMode(b.h, C.CUBLAS_TF32_TENSOR_OP_MATH))
+	}
+	return statusError(C.cublasSetMathMode(b.h, C.CUBLAS_DEFAULT_MATH))
+}
+
+func (b *blasHandle) gemm(p blasProduct) error {
+	if err := b.allow(p.tf32); err != nil {
+		return err
+	}
 	m, n, k, count := C.int(p.m), C.int(p.n), C.int(p.k), C.int(p.count)
 	if p.dtype == kernels.Float32 {
 		return statusError(C.gemm_float(b.h, m, n, k, C.float(p.alpha), p.a.operand(), p.b.operand(), C.float(p.beta), p.c.operand(), count))
@@ -98,7 +116,10 @@ func (b blasHandle) gemm(p blasProduct) error {
 }
 
 // trsv solves in place, with a lower triangle of order n.
-func (b blasHandle) trsv(dtype kernels.DType, n int, lower blasMatrix, x cu.DevicePtr) error {
+func (b *blasHandle) trsv(dtype kernels.DType, n int, lower blasMatrix, x cu.DevicePtr) error {
+	if err := b.allow(false); err != nil {
+		return err
+	}
 	return statusError(C.trsv(b.h, C.int(dtype), C.int(n), lower.operand(), C.CUdeviceptr(x)))
 }
 

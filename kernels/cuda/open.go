@@ -3,15 +3,18 @@
 package cuda
 
 import (
+	"cmp"
 	_ "embed"
 	"errors"
 	"fmt"
 	"reflect"
 	"runtime"
 	"sync"
+	"unsafe"
 
 	"gorgonia.org/cu"
 
+	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/internal/seal"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/kernels/cpu"
@@ -31,21 +34,29 @@ const (
 // minDriver is CUDA 12.0, as the driver writes it.
 const minDriver = 12_000
 
+// device is a GPU, or the view of one whose large matrix products may be in TF32.
 type device struct {
+	*state
+	tf32   bool
+	offers capability.Set
+}
+
+type state struct {
 	name      string
 	gpu       cu.Device
 	maxBlocks int            // enough to fill the GPU
 	host      kernels.Device // for conversions in host memory
 
-	mu       sync.Mutex // guards the rest, and the order of launches
-	err      error
-	closed   bool
-	context  cu.CUContext
-	module   *cu.Module
-	attached bool // the goroutine is on a thread that has the context
-	blas     blasHandle
-	launcher launcher
-	live     map[*allocation]bool
+	mu                     sync.Mutex // guards the rest, and the order of launches
+	err                    error
+	closed                 bool
+	context                cu.CUContext
+	module                 *cu.Module
+	attached               bool // the goroutine is on a thread that has the context
+	blas                   blasHandle
+	waves, sweeps          launcher
+	convolution, attention cu.Function
+	live                   map[*allocation]bool
 	queue
 	workMemory
 	mailbox
@@ -53,7 +64,10 @@ type device struct {
 }
 
 func open(ordinal int) (Device, error) {
-	d := &device{host: cpu.New(1), live: map[*allocation]bool{}}
+	shared := &state{host: cpu.New(1), live: map[*allocation]bool{}}
+	d, rounding := newDevice(shared), newDevice(shared)
+	// Tensor cores do attention's arithmetic in less time than the fused kernel saves.
+	rounding.tf32, rounding.offers.Attender, d.offers.TF32 = true, nil, rounding
 	d.schedule.Heaviest = argWords
 	if err := d.find(ordinal); err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrUnavailable, err)
@@ -66,6 +80,12 @@ func open(ordinal int) (Device, error) {
 		return nil, errors.Join(err, d.Close())
 	}
 	return d, nil
+}
+
+func newDevice(s *state) *device {
+	d := &device{state: s}
+	d.offers = capability.Set{Device: d, Symmetric: d, Queue: d, Lanczos: d, Steihaug: d, Packer: d, Sweeper: d, Attender: d}
+	return d
 }
 
 // countDevices checks the driver. Without an error, there is at least one GPU.
@@ -122,7 +142,7 @@ func (d *device) start() error {
 		return fmt.Errorf("the driver cannot compile the kernels: %w", err)
 	}
 	d.module = &module
-	if err := d.launcher.load(module); err != nil {
+	if err := d.loadKernels(module); err != nil {
 		return err
 	}
 	if err := d.blas.open(); err != nil {
@@ -133,6 +153,14 @@ func (d *device) start() error {
 	}
 	d.box, err = d.allocate(mailboxSize * word)
 	return err
+}
+
+func (d *device) loadKernels(module cu.Module) (err error) {
+	if d.convolution, err = loadKernel(module, "convolution", unsafe.Sizeof(convArgs{})); err != nil {
+		return err
+	}
+	d.attention, err = loadKernel(module, "attention", unsafe.Sizeof(attentionArgs{}))
+	return cmp.Or(err, d.waves.load(module, "wave", blockSize), d.sweeps.load(module, "sweep", sweepBlock))
 }
 
 // is compares a driver's error with a status code. The type has no exported name.
@@ -173,8 +201,9 @@ func (d *device) fail(doing string, err error) {
 	}
 }
 
-func (d *device) Name() string      { return d.name }
-func (d *device) Sealed(seal.Token) {}
+func (d *device) Name() string                  { return d.name }
+func (d *device) Sealed(t seal.Token)           { capability.Answer(t, d) }
+func (d *device) Capabilities() *capability.Set { return &d.offers }
 
 // Err launches the queue if that writes to a tensor. Every call that does so ends here, so a program's
 // own CUDA work on the default stream comes after it.
@@ -196,6 +225,7 @@ func (d *device) Close() error {
 	d.flush()
 	d.attach()
 	errs := []error{cu.Synchronize(), d.blas.close(), d.unpin()}
+	d.busy = false
 	for a := range d.live {
 		errs = append(errs, d.free(a))
 	}

@@ -48,7 +48,7 @@ func (d *device) runPass(pass *kernels.Pass, in, out []kernels.Vec) {
 		}
 	}
 	switch {
-	case n == 0:
+	case n == 0, d.sweepPass(pass, in, out):
 	case len(pass.Shape) > maxRank:
 		d.runSlabs(pass, in, out)
 	default:

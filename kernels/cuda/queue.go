@@ -12,9 +12,9 @@ import (
 	"github.com/curvopt/curvopt/kernels/cuda/internal/waves"
 )
 
-// longestQueue is the most tasks that are held back, so that the GPU has work while the host
-// prepares more.
-const longestQueue = 512
+// The queue holds back at most longestQueue tasks. It is also launched once its tasks use more bytes than all those since
+// the last wait, and at least leastHeld. So the GPU starts early in a long step, and then has work while the host prepares more.
+const longestQueue, leastHeld = 512, 32 << 20
 
 // mostSqueezed is the most blocks of a light task that one does in a chain.
 const mostSqueezed = 4
@@ -26,6 +26,7 @@ type task struct {
 	blocks, shared int
 	from, to, size int // its arguments in the queue's words, and the length of their struct
 	call           func()
+	sweep          bool // it is for that kernel
 }
 
 // queue holds tasks until the host needs a result. A launch costs some microseconds however little
@@ -36,6 +37,10 @@ type queue struct {
 	words        []uint64
 	writesTensor bool
 	accesses     []waves.Access // of the task that is being described
+	held         *heldSweep
+	// These are the bytes of the tasks in the queue, and of those that have been launched since the last wait.
+	bytes, ahead int
+	busy         bool // the GPU has been given work since then
 }
 
 // in returns where an operand starts, or 0 if it is empty, and notes that the next task reads it.
@@ -48,12 +53,13 @@ func (d *device) access(v kernels.Vec, write bool) cu.DevicePtr {
 	if v.Len() == 0 {
 		return 0
 	}
+	d.settle()
 	s := d.spanOf(v)
 	if write {
 		s.forgetResults()
 		d.writesTensor = d.writesTensor || s.lent
 	}
-	d.accesses = append(d.accesses, waves.Access{Memory: &s.Memory, From: s.from, To: s.to, Write: write})
+	d.accesses = append(d.accesses, s.access(write))
 	return s.address()
 }
 
@@ -94,16 +100,32 @@ func enqueue[Args any](d *device, k kind, dtype kernels.DType, g grid, args Args
 		d.accesses = d.accesses[:0]
 		return
 	}
-	t := task{kind: k, dtype: dtype, blocks: min(d.maxBlocks, ceilDiv(g.threads, blockSize)), shared: g.shared}
-	t.from, t.size = len(d.words), int(unsafe.Sizeof(args))/word
-	d.words = append(appendWords(d.words, args), tail...)
-	t.to = len(d.words)
+	t := withArgs(d, task{kind: k, dtype: dtype, blocks: min(d.maxBlocks, ceilDiv(g.threads, blockSize)), shared: g.shared}, args, tail)
 	// A chain's weight is its share of a launch's arguments, in which an entry counts too.
 	weight := max(t.to-t.from, ceilDiv(argWords, maxTasks))
 	if blocks := ceilDiv(g.threads, blockSize); blocks > 1 && (!g.light || blocks > mostSqueezed) {
 		weight = 0
 	}
 	d.place(t, weight)
+}
+
+func withArgs[Args any](d *device, t task, args Args, tail []uint64) task {
+	t.from, t.size = len(d.words), int(unsafe.Sizeof(args))/word
+	d.words = append(appendWords(d.words, args), tail...)
+	t.to = len(d.words)
+	return t
+}
+
+// enqueueKernel is enqueue for a kernel that has a launch to itself.
+func enqueueKernel[Args any](d *device, kernel cu.Function, blocks, shared int, args Args) {
+	if blocks == 0 {
+		d.accesses = d.accesses[:0]
+		return
+	}
+	words := appendWords(nil, args)
+	d.enqueueCall("a launch", func() error {
+		return kernel.Launch(blocks, 1, 1, blockSize, 1, 1, shared, cu.Stream{}, pointersTo(words))
+	})
 }
 
 func appendWords[T any](words []uint64, v T) []uint64 {
@@ -118,14 +140,18 @@ func (d *device) enqueueCall(doing string, call func() error) {
 // place takes a weight of 0 for a task that cannot be in a chain.
 func (d *device) place(t task, weight int) {
 	d.schedule.Place(d.accesses, weight)
+	for _, a := range d.accesses {
+		d.bytes += a.To - a.From
+	}
 	d.tasks, d.accesses = append(d.tasks, t), d.accesses[:0]
-	if len(d.tasks) == longestQueue {
+	if len(d.tasks) == longestQueue || d.bytes > max(leastHeld, d.ahead) {
 		d.flush()
 	}
 }
 
 // flush launches the queue, and does not wait for it. After a failure it only empties it.
 func (d *device) flush() {
+	d.settle()
 	if len(d.tasks) == 0 {
 		return
 	}
@@ -134,8 +160,10 @@ func (d *device) flush() {
 		for _, chain := range wave {
 			d.issue(chain.Tasks)
 		}
-		d.launch()
+		d.launch(&d.waves)
+		d.launch(&d.sweeps)
 	}
+	d.bytes, d.ahead, d.busy = 0, d.ahead+d.bytes, true
 	d.schedule.Reset()
 	clear(d.tasks)
 	d.tasks, d.words, d.writesTensor = d.tasks[:0], d.words[:0], false
@@ -146,12 +174,16 @@ func (d *device) issue(chain []int) {
 	for _, i := range chain {
 		d.chain = append(d.chain, d.tasks[i])
 	}
+	l := &d.waves
+	if d.chain[0].sweep {
+		l = &d.sweeps
+	}
 	switch {
 	case d.err != nil:
 	case d.chain[0].call != nil:
 		d.chain[0].call()
-	case !d.launcher.add(d.chain, d.words):
-		d.launch()
-		d.launcher.add(d.chain, d.words)
+	case !l.add(d.chain, d.words):
+		d.launch(l)
+		l.add(d.chain, d.words)
 	}
 }

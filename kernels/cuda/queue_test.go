@@ -9,6 +9,7 @@ import (
 
 	"gorgonia.org/tensor"
 
+	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/internal/resident"
 	"github.com/curvopt/curvopt/internal/testdevice"
 	"github.com/curvopt/curvopt/kernels"
@@ -60,8 +61,10 @@ func randomProgram(t *testing.T, d kernels.Device, seed uint64) (seen []float64)
 		case 6:
 			d.Gather(dst, x, side, rng.Perm(side))
 		case 7, 8:
-			resident.ExpectDot(d, dst, x)
-			resident.ExpectCopy(d, y)
+			if q := capability.Of(d).Queue; q != nil {
+				q.ExpectDot(dst, x)
+				q.ExpectCopy(y)
+			}
 		case 9, 10:
 			seen = append(seen, d.Dot(dst, x))
 		default:
@@ -91,7 +94,7 @@ func TestIndependentWorkSharesALaunchAndAWait(t *testing.T) {
 	testdevice.TakeCounters()
 	for i := range parts {
 		d.Fill(part(i), float64(i))
-		resident.ExpectNorms(d, part(i))
+		capability.ExpectNorms(d, part(i))
 	}
 	for i := range parts {
 		if got := d.Dot(part(i), part(i)); got != float64(i*i*length) {
@@ -112,8 +115,8 @@ func TestEveryAnnouncedResultArrives(t *testing.T) {
 	for i := range parts {
 		part := v.Slice(i*length, (i+1)*length)
 		d.Fill(part, float64(i))
-		resident.ExpectCopy(d, part)
-		later = append(later, d.(resident.Queue).ExpectDot(part, part))
+		capability.Of(d).Queue.ExpectCopy(part)
+		later = append(later, capability.DotLater(d, part, part))
 	}
 	d.Fill(v.Slice(0, parts/2*length), -1)
 	host := make([]float64, length)

@@ -7,11 +7,8 @@ import (
 	"slices"
 
 	"github.com/curvopt/curvopt/internal/numeric"
-	"github.com/curvopt/curvopt/internal/resident"
 	"github.com/curvopt/curvopt/kernels"
 )
-
-var _ resident.Queue = (*device)(nil)
 
 const (
 	// These are in words.
@@ -45,9 +42,8 @@ type mailbox struct {
 
 // forgetResults is for bytes that are about to be written.
 func (s span) forgetResults() {
-	overlaps := func(t span) bool { return t.allocation == s.allocation && t.from < s.to && s.from < t.to }
 	for _, r := range s.results {
-		r.stale = r.stale || overlaps(r.x) || overlaps(r.y)
+		r.stale = r.stale || s.overlaps(r.x) || s.overlaps(r.y)
 	}
 	s.results = slices.DeleteFunc(s.results, func(r *result) bool { return r.stale })
 }
@@ -124,7 +120,11 @@ func (d *device) dot(x, y kernels.Vec, scale float64) *result {
 		return nil
 	}
 	q := question{x: d.spanOf(x), y: d.spanOf(y), dtype: x.DType(), scale: scale}
-	return d.ask(q, kernels.Float64, 1, func(slot kernels.Vec) { d.reduceRows(kernels.Add, slot, x, y, scale) })
+	return d.ask(q, kernels.Float64, 1, func(slot kernels.Vec) {
+		if q.x != q.y || !d.sweepSquares(slot, x) {
+			d.reduceRows(kernels.Add, slot, x, y, scale)
+		}
+	})
 }
 
 // number returns the value of a dot product, or NaN after a failure.

@@ -10,8 +10,6 @@ import (
 	"github.com/curvopt/curvopt/kernels"
 )
 
-var _ resident.Packer = (*device)(nil)
-
 type packArgs struct {
 	dst, whole, rows, keys cu.DevicePtr
 	count, width, n        int

@@ -9,8 +9,6 @@ import (
 	"github.com/curvopt/curvopt/kernels"
 )
 
-var _ resident.Steihaug = (*device)(nil)
-
 // The elements of SteihaugState in steihaug.cu, after the results and two that only it reads.
 const (
 	curvatureAt = resident.SteihaugResults + 2 + iota

@@ -44,11 +44,36 @@ func (d *device) Axpby(dst kernels.Vec, a float64, x kernels.Vec, b float64, y k
 }
 
 func (d *device) axpby(dst kernels.Vec, a float64, x kernels.Vec, b float64, y kernels.Vec) {
+	if dst.Len() >= leastSwept && d.sweepAxpby(dst, a, x, b, y) {
+		return
+	}
 	args := axpbyArgs{dst: d.outArray(dst), x: d.inArray(x), a: scalarOf(a), b: scalarOf(b), n: dst.Len()}
 	if b != 0 {
 		args.y = d.in(exactly(y, dst.DType(), dst.Len()))
 	}
 	enqueue(d, axpbyTask, dst.DType(), grid{threads: dst.Len(), light: true}, args)
+}
+
+func (d *device) sweepAxpby(dst kernels.Vec, a float64, x kernels.Vec, b float64, y kernels.Vec) bool {
+	pass, in := kernels.Pass{DType: dst.DType(), Shape: []int{dst.Len()}, Strides: [][]int{{1}, {1}}}, []kernels.Vec{}
+	emit := func(instr kernels.Instr) int {
+		pass.Code = append(pass.Code, instr)
+		return len(pass.Code) - 1
+	}
+	term := func(factor float64, v kernels.Vec) int {
+		constant := emit(kernels.Instr{Op: kernels.Const, Value: factor})
+		if v.Len() == 0 {
+			return constant
+		}
+		in = append(in, exactly(v, v.DType(), dst.Len()))
+		return emit(kernels.Instr{Op: kernels.Mul, A: constant, B: emit(kernels.Instr{Op: kernels.Load, A: len(in) - 1})})
+	}
+	result := term(a, x)
+	if b != 0 {
+		result = emit(kernels.Instr{Op: kernels.Add, A: result, B: term(b, exactly(y, dst.DType(), dst.Len()))})
+	}
+	pass.Outputs = []int{result}
+	return d.sweepPass(&pass, in, []kernels.Vec{dst})
 }
 
 func (d *device) Gather(dst, src kernels.Vec, width int, rows []int) {

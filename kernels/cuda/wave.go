@@ -5,14 +5,13 @@ package cuda
 import (
 	"fmt"
 	"math/bits"
-	"regexp"
-	"strconv"
+	"strings"
 	"unsafe"
 
 	"gorgonia.org/cu"
 )
 
-// These are as in common.cuh and wave.cu.
+// These are as in common.cuh and launch.cuh.
 const (
 	warp      = 32
 	blockSize = 128
@@ -69,25 +68,36 @@ type waveArgs struct {
 	words   [argWords]uint64
 }
 
-// launcher fills the arguments of the one kernel. cu takes only 8-byte arguments, but lays them end
-// to end, so a struct can be passed as its words: the driver reads the whole of it through the first.
+// launcher fills the arguments of a kernel that takes several tasks.
 type launcher struct {
 	kernel               cu.Function
+	threads              int // of a block
 	args                 waveArgs
-	pointers             [waveWords]unsafe.Pointer
+	pointers             []unsafe.Pointer
 	used, blocks, shared int
 }
 
-var entryPattern = regexp.MustCompile(`\.entry wave\(\s*\.param \.align 8 \.b8 \w+\[(\d+)\]\s*\)`)
+// pointersTo passes a struct as its words. cu takes only 8-byte arguments, but lays them end to end, so
+// the driver reads the whole of it through the first.
+func pointersTo(words []uint64) []unsafe.Pointer {
+	pointers := make([]unsafe.Pointer, len(words))
+	for i := range words {
+		pointers[i] = unsafe.Pointer(&words[i])
+	}
+	return pointers
+}
 
-func (l *launcher) load(module cu.Module) (err error) {
-	if m := entryPattern.FindStringSubmatch(ptx); m == nil || m[1] != strconv.Itoa(int(unsafe.Sizeof(l.args))) {
-		return fmt.Errorf("the PTX has no kernel that takes %d bytes: run make ptx", unsafe.Sizeof(l.args))
+// loadKernel checks that a kernel's struct has the size of its twin.
+func loadKernel(module cu.Module, name string, size uintptr) (cu.Function, error) {
+	if !strings.Contains(ptx, fmt.Sprintf(" %s_param_0[%d]\n", name, size)) {
+		return cu.Function{}, fmt.Errorf("the PTX has no kernel %s that takes %d bytes: run make ptx", name, size)
 	}
-	for i := range l.pointers {
-		l.pointers[i] = unsafe.Add(unsafe.Pointer(&l.args), i*word)
-	}
-	l.kernel, err = module.Function("wave")
+	return module.Function(name)
+}
+
+func (l *launcher) load(module cu.Module, name string, threads int) (err error) {
+	l.threads, l.pointers = threads, pointersTo(unsafe.Slice((*uint64)(unsafe.Pointer(&l.args)), waveWords))
+	l.kernel, err = loadKernel(module, name, unsafe.Sizeof(l.args))
 	return err
 }
 
@@ -115,10 +125,9 @@ func (l *launcher) add(chain []task, words []uint64) bool {
 }
 
 // launch runs the tasks that have been added.
-func (d *device) launch() {
-	l := &d.launcher
+func (d *device) launch(l *launcher) {
 	if l.args.tasks > 0 && d.err == nil {
-		d.fail("a launch", l.kernel.Launch(l.blocks, 1, 1, blockSize, 1, 1, l.shared, cu.Stream{}, l.pointers[:]))
+		d.fail("a launch", l.kernel.Launch(l.blocks, 1, 1, l.threads, 1, 1, l.shared, cu.Stream{}, l.pointers))
 	}
 	l.args.tasks, l.used, l.blocks, l.shared = 0, 0, 0, 0
 }
@@ -135,6 +144,16 @@ func by(value int) divisor {
 	shift := bits.Len64(v - 1)
 	magic, _ := bits.Div64(1<<shift-v, 0, v)
 	return divisor{value: int(v), magic: magic + 1, shift: uint64(shift)}
+}
+
+// divisor32 is Divisor32 in quad.cuh.
+type divisor32 struct{ value, magic, shift uint32 }
+
+func by32(value int) divisor32 {
+	v := uint32(max(1, value))
+	shift := bits.Len32(v - 1)
+	magic, _ := bits.Div32(1<<shift-v, 0, v)
+	return divisor32{value: v, magic: magic + 1, shift: uint32(shift)}
 }
 
 // scalar is Scalar in common.cuh.

@@ -82,9 +82,7 @@ func someRows(v kernels.Vec, width, first, count int) kernels.Matrix {
 	return v.Slice(first*width, v.Len()).Matrix(count, width)
 }
 
-func (d *device) Conv(dst, x, filter kernels.Vec, w kernels.Window, e kernels.Epilogue) {
-	d.enter()
-	defer d.leave()
+func (d *device) convByPatches(dst, x, filter kernels.Vec, w kernels.Window, e kernels.Epilogue) {
 	width := filter.Len() / w.Patch()
 	d.eachTile(x, w, func(t patchTile) {
 		rows := func(v kernels.Vec) kernels.Matrix { return someRows(v, width, t.top, t.Rows) }
@@ -96,9 +94,7 @@ func (d *device) Conv(dst, x, filter kernels.Vec, w kernels.Window, e kernels.Ep
 	})
 }
 
-func (d *device) ConvFilter(dst, x, g kernels.Vec, w kernels.Window) {
-	d.enter()
-	defer d.leave()
+func (d *device) convFilterByPatches(dst, x, g kernels.Vec, w kernels.Window) {
 	width := g.Len() / w.Pixels()
 	d.eachTile(x, w, func(t patchTile) {
 		d.multiply(product{c: someRows(dst, width, t.left, t.Cols), a: t.T(), b: someRows(g, width, t.top, t.Rows), alpha: 1, beta: float64(min(t.top, 1))})

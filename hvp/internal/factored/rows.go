@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"math"
 
+	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/internal/numeric"
-	"github.com/curvopt/curvopt/internal/symmetric"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -116,7 +116,7 @@ func (p *rowPanel) add(array int, weights kernels.Vec) error {
 
 func (p *rowPanel) flush() {
 	if p.filled > 0 {
-		symmetric.On(p.m.Device).Gram(p.dst, p.m.panel.Matrix(p.filled, p.residuals).T(), 1)
+		capability.SymmetricOn(p.m.Device).Gram(p.dst, p.m.panel.Matrix(p.filled, p.residuals).T(), 1)
 		p.filled = 0
 	}
 }

@@ -2,6 +2,7 @@ package front
 
 import (
 	"math"
+	"slices"
 
 	"github.com/curvopt/curvopt/hvp/internal/ir"
 	"github.com/curvopt/curvopt/internal/layer"
@@ -24,36 +25,85 @@ func (s site) attention(spec layer.Attention) rule {
 				l.Fail("attends over the batch's rows, so they depend on each other: put the batch on the first axis")
 			}
 		}
-		batch, queries, keys, heads := args[0].Shape[0], args[0].Shape[1], args[1].Shape[1], ir.Dim{N: spec.Heads}
-		split := func(x *ir.Node) *ir.Node {
-			return l.Permute(l.Reshape(x, ir.Shape{x.Shape[0], x.Shape[1], heads, {N: x.Shape[2].N / heads.N}}), 0, 2, 1, 3)
-		}
-		stack := func(x *ir.Node) *ir.Node { return l.Reshape(x, ir.Shape{x.Shape[:2].Merged(), x.Shape[2], x.Shape[3]}) }
-
-		var seen *ir.Node // by each query, for all heads at once
+		a := attention{Lowered: l, q: args[0], k: args[1], v: args[2], heads: ir.Dim{N: spec.Heads}, drop: drop}
+		batch, queries, keys := a.q.Shape[0], a.q.Shape[1], a.k.Shape[1]
 		if spec.Causal {
 			pairs := ir.Shape{ir.One, ir.One, queries, keys}
-			seen = l.Apply(kernels.LessEq, l.along(args[positions], 3, pairs), l.along(args[positions], 2, pairs))
+			a.seen = l.Apply(kernels.LessEq, l.along(args[positions], 3, pairs), l.along(args[positions], 2, pairs))
 		}
 		if masked {
 			mask := l.Reshape(l.With(kernels.NotEqual, args[3], 0), ir.Shape{args[3].Shape[0], ir.One, ir.One, keys})
-			if pairs := (ir.Shape{batch, ir.One, queries, keys}); seen != nil {
-				mask = l.Mul(l.Broadcast(mask, pairs), l.Broadcast(seen, pairs))
+			if pairs := (ir.Shape{batch, ir.One, queries, keys}); a.seen != nil {
+				mask = l.Mul(l.Broadcast(mask, pairs), l.Broadcast(a.seen, pairs))
 			}
-			seen = mask
+			a.seen, a.masked = mask, true
 		}
-
-		q := split(args[0])
-		q = l.With(kernels.Mul, q, 1/math.Sqrt(float64(q.Shape[3].N)))
-		scores := l.Reshape(l.MatMul(stack(q), l.Transpose(stack(split(args[1])))), ir.Shape{batch, heads, queries, keys})
-		if seen != nil {
-			scores = l.Add(scores, l.Broadcast(l.With(kernels.Mul, l.With(kernels.Equal, seen, 0), hidden), scores.Shape))
+		if width := a.width(); l.Origin.Precision == kernels.Float32 && width%4 == 0 && width <= l.batch.WidestHead && a.v.Shape[2] == a.q.Shape[2] {
+			return a.fused()
 		}
-		mixed := l.MatMul(stack(drop(l, []*ir.Node{l.Softmax(scores, 3, false)})), stack(split(args[2])))
-		mixed = l.Reshape(mixed, ir.Shape{batch, heads, queries, mixed.Shape[2]})
-		if masked { // a query that sees nothing gets zeros
-			mixed = l.Mul(mixed, l.Broadcast(l.Reduce(kernels.Max, seen, 3), mixed.Shape))
-		}
-		return l.Reshape(l.Permute(mixed, 0, 2, 1, 3), ir.Shape{batch, queries, args[2].Shape[2]})
+		return a.inSteps()
 	}
+}
+
+// attention is one layer's operands.
+type attention struct {
+	*Lowered
+	q, k, v *ir.Node
+	heads   ir.Dim
+	seen    *ir.Node // by each query, for all heads at once; nil if every key is
+	masked  bool     // so a query may see nothing, and then gets zeros
+	drop    rule
+}
+
+func (a attention) width() int     { return a.q.Shape[2].N / a.heads.N }
+func (a attention) scale() float64 { return 1 / math.Sqrt(float64(a.width())) }
+func (a attention) scores() ir.Shape {
+	return ir.Shape{a.q.Shape[0], a.heads, a.q.Shape[1], a.k.Shape[1]}
+}
+
+func (a attention) offsets() *ir.Node {
+	if a.seen == nil {
+		return nil
+	}
+	return a.With(kernels.Mul, a.With(kernels.Equal, a.seen, 0), hidden)
+}
+
+// inSteps builds it from products and a softmax.
+func (a attention) inSteps() *ir.Node {
+	split := func(x *ir.Node) *ir.Node {
+		return a.Permute(a.Reshape(x, ir.Shape{x.Shape[0], x.Shape[1], a.heads, {N: x.Shape[2].N / a.heads.N}}), 0, 2, 1, 3)
+	}
+	stack := func(x *ir.Node) *ir.Node { return a.Reshape(x, ir.Shape{x.Shape[:2].Merged(), x.Shape[2], x.Shape[3]}) }
+	q := a.With(kernels.Mul, split(a.q), a.scale())
+	scores := a.Reshape(a.MatMul(stack(q), a.Transpose(stack(split(a.k)))), a.scores())
+	if a.seen != nil {
+		scores = a.Add(scores, a.Broadcast(a.offsets(), scores.Shape))
+	}
+	mixed := a.MatMul(stack(a.drop(a.Lowered, []*ir.Node{a.Softmax(scores, 3, false)})), stack(split(a.v)))
+	mixed = a.Reshape(mixed, append(a.scores()[:3], mixed.Shape[2]))
+	if a.masked {
+		mixed = a.Mul(mixed, a.Broadcast(a.Reduce(kernels.Max, a.seen, 3), mixed.Shape))
+	}
+	return a.Reshape(a.Permute(mixed, 0, 2, 1, 3), ir.Shape{a.q.Shape[0], a.q.Shape[1], a.v.Shape[2]})
+}
+
+// fused uses the device's own kernel. That has only a gradient, so other derivatives go through the steps. The value is
+// the kernel's even then, since a cost must be rounded alike with and without its derivatives.
+func (a attention) fused() *ir.Node {
+	ones := a.Const(1, a.scores())
+	factors := a.drop(a.Lowered, []*ir.Node{ones})
+	if factors == ones {
+		factors = nil
+	} else {
+		a.drop = func(l *Lowered, args []*ir.Node) *ir.Node { return l.Mul(args[0], factors) }
+	}
+	y := a.Attend(a.q, a.k, a.v, a.offsets(), factors, a.heads.N, a.scale())
+	if a.masked {
+		sees := a.Reduce(kernels.Max, a.seen, 3)
+		y = a.Mul(y, a.Broadcast(a.Reshape(sees, ir.Shape{sees.Shape[0], sees.Shape[2], ir.One}), y.Shape))
+	}
+	if a.batch.FirstOrder && !slices.ContainsFunc(a.graph.nodes, func(n *node) bool { return n.variable }) {
+		return y
+	}
+	return a.Beside(a.Dense(y, kernels.Float32), a.inSteps())
 }

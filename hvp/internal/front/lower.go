@@ -21,6 +21,10 @@ type Batch struct {
 	Modes Modes
 	// Shared is set if other processes hold the rest of the rows.
 	Shared bool
+	// WidestHead is that of the device's own attention, or 0 if there is none to use. FirstOrder is set if nothing but a
+	// value and a gradient will be taken.
+	WidestHead int
+	FirstOrder bool
 }
 
 // Place is where a leaf's values will be, and their element type there.

@@ -38,6 +38,7 @@ type Visitor interface {
 	Take(Take)
 	Put(Put)
 	Concat(Concat)
+	Attention(Attention)
 }
 
 // form decides where a loss ends and a model begins, and whether a cost can be summed over chunks.

@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/curvopt/curvopt/hvp/internal/ir"
-	"github.com/curvopt/curvopt/internal/resident"
+	"github.com/curvopt/curvopt/internal/capability"
 )
 
 // A GPU runs independent steps in one launch, but steps that share a buffer are not independent. So
@@ -113,7 +113,7 @@ func (a *allocator) overwritten(s *step, output int) *ir.Node {
 
 func (a *allocator) take(n *ir.Node) run {
 	size := n.Shape.Size()
-	if bytes := size * n.DType.Size(); resident.Waits(a.device) && bytes <= smallBuffer && a.spared+bytes <= mostSpared {
+	if bytes := size * n.DType.Size(); capability.Waits(a.device) && bytes <= smallBuffer && a.spared+bytes <= mostSpared {
 		a.spared += bytes
 		return a.heaps[n.DType].fresh(size)
 	}

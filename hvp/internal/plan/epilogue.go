@@ -18,6 +18,9 @@ type epilogue struct {
 func (s *step) absorbs(n *ir.Node, readers map[*ir.Node]int) bool {
 	product, last, e := s.nodes[0], s.nodes[len(s.nodes)-1], &s.epilogue
 	op, elementwise := n.Op.(ir.Elementwise)
+	if sharesKernel(product, n) {
+		return true
+	}
 	if _, chooses := last.Op.(ir.Choose); chooses {
 		// Finding where the maxima are also finds them.
 		pool, ok := n.Op.(ir.Pool)

@@ -67,6 +67,7 @@ func (c *chooser) Threshold(ir.Threshold)      { c.kernel = threshold{} }
 func (c *chooser) Take(op ir.Take)             { c.kernel = taking{op.Index} }
 func (c *chooser) Put(op ir.Put)               { c.kernel = putting{op: op.Index} }
 func (c *chooser) Concat(op ir.Concat)         { c.kernel = joining{op: op} }
+func (c *chooser) Attention(op ir.Attention)   { c.kernel = attending{op: op} }
 
 // whole is embedded by the kernels that cannot be divided.
 type whole struct{}

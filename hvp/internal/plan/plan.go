@@ -3,9 +3,11 @@
 package plan
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/curvopt/curvopt/hvp/internal/ir"
+	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -25,6 +27,8 @@ type Program struct {
 	Varying    int
 	// Cost, if it is set, is a node that Once needs, and that should be rounded alike in every program.
 	Cost *ir.Node
+	// Device, if it is set, runs the plan in place of the workspace's. They share their memory.
+	Device kernels.Device
 	// Draw fills the [ir.Normal] node of a site.
 	Draw func(dst kernels.Vec, site int)
 }
@@ -62,15 +66,20 @@ func (p *place) within(memory kernels.Vec) kernels.Vec {
 func New(w *Workspace, program Program) (*Plan, error) { return compile(w, program, true) }
 
 func compile(w *Workspace, program Program, fuse bool) (*Plan, error) {
-	p := &Plan{device: w.device, workspace: w, draw: program.Draw, fused: fuse, places: map[*ir.Node]*place{}}
+	p := &Plan{device: cmp.Or(program.Device, w.device), workspace: w, draw: program.Draw, fused: fuse, places: map[*ir.Node]*place{}}
 	once, each := p.phases(program)
 	readers := p.readers(slices.Concat(once, each))
 	if fuse {
 		once, each = p.hoist(once), p.hoist(each)
 	}
-	onceSteps, eachSteps := group(once, readers, fuse), group(each, readers, fuse)
+	grouped := func(nodes []*ir.Node) []*step { return group(nodes, readers, fuse) }
+	onceSteps, eachSteps := grouped(once), grouped(each)
+	if sweeper := capability.Of(p.device).Sweeper; sweeper != nil && fuse {
+		f := p.newFuser(sweeper, slices.Concat(onceSteps, eachSteps))
+		onceSteps, eachSteps = f.steps(once, grouped), f.steps(each, grouped)
+	}
 	p.link(slices.Concat(onceSteps, eachSteps))
-	if onCPU := p.device.Holds(kernels.Host([]float32{0})); onCPU && fuse {
+	if capability.OnHost(p.device) && fuse {
 		onceSteps, eachSteps = p.tileSteps(onceSteps, eachSteps)
 		onceSteps, eachSteps = p.divideSteps(program, onceSteps, eachSteps)
 	}

@@ -120,6 +120,12 @@ func joins(pass []*ir.Node, n *ir.Node) bool {
 func (p *Plan) link(steps []*step) {
 	readElsewhere := ir.Set{}
 	for _, s := range steps {
+		for _, n := range s.reads {
+			readElsewhere[n] = true
+		}
+		if s.kernel != nil { // it has named all its reads
+			continue
+		}
 		for _, n := range s.nodes {
 			for _, a := range n.Args {
 				readElsewhere[base(a)] = readElsewhere[base(a)] || !slices.Contains(s.nodes, base(a))

@@ -2,7 +2,7 @@ package plan
 
 import (
 	"github.com/curvopt/curvopt/hvp/internal/ir"
-	"github.com/curvopt/curvopt/internal/lanes"
+	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -87,7 +87,7 @@ func (t *stager) finish() {
 func (g *stage) run(d kernels.Device, slots []kernels.Vec) {
 	g.slots = slots
 	if g.work >= leastStage {
-		lanes.Run(d, g.lanes, g)
+		capability.RunLanes(d, g.lanes, g)
 		return
 	}
 	for lane := range max(1, g.lanes) {
@@ -95,7 +95,7 @@ func (g *stage) run(d kernels.Device, slots []kernels.Vec) {
 	}
 }
 
-// RunLane makes a stage a lanes.Job.
+// RunLane makes a stage a capability.Job.
 func (g *stage) RunLane(d kernels.Device, lane int) {
 	for _, s := range g.steps {
 		s.run(d, lane, g.slots)

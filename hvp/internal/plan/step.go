@@ -30,8 +30,12 @@ type operand struct {
 	index int
 }
 
-// prepare sets the step's reads and launch.
+// prepare sets the step's launch, and unless it has a kernel already, that and its reads.
 func (s *step) prepare() {
+	if s.kernel != nil {
+		s.launch = s.kernel.launcher(s, 1)
+		return
+	}
 	if n := s.nodes[0]; isElementwise(n) {
 		s.code = s.pass()
 	} else {

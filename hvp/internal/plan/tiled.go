@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/curvopt/curvopt/hvp/internal/ir"
-	"github.com/curvopt/curvopt/internal/lanes"
+	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -44,7 +44,7 @@ func (p *Plan) tileSteps(once, each []*step) (_, _ []*step) {
 	}
 	join := func(run []*step, tiles int) *step {
 		outside := func(s *step) bool { return !slices.Contains(run, s) }
-		return joinRun(run, tiles, min(tiles, lanes.Threads(p.device)), func(n *ir.Node) (last *step) {
+		return joinRun(run, tiles, min(tiles, capability.Threads(p.device)), func(n *ir.Node) (last *step) {
 			if p.places[n] != nil || len(readers[n]) == 0 || slices.ContainsFunc(readers[n], outside) {
 				return nil
 			}
@@ -120,10 +120,10 @@ func (k *tiled) work(*step) (total int) {
 
 func (k *tiled) launch(d kernels.Device, in, out []kernels.Vec) {
 	k.operands = append(append(k.operands[:0], in...), out...)
-	lanes.Run(d, k.threads, k)
+	capability.RunLanes(d, k.threads, k)
 }
 
-// RunLane makes it a lanes.Job.
+// RunLane makes it a capability.Job.
 func (k *tiled) RunLane(d kernels.Device, thread int) {
 	for tile := thread * k.tiles / k.threads; tile < (thread+1)*k.tiles/k.threads; tile++ {
 		for p := range k.parts {

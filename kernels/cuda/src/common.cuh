@@ -1,7 +1,7 @@
-// Shared by all tasks.
+// Shared by all kernels.
 //
-// Each task takes one struct of 8-byte fields, whose twin is in the Go file of the same name. No
-// task uses atomics, so results repeat bit for bit.
+// Each task or kernel takes one struct of whole 8-byte words, whose twin is in the Go file of the same name. None
+// uses atomics, so results repeat bit for bit.
 #pragma once
 
 typedef long long i64;

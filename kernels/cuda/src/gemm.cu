@@ -1,18 +1,5 @@
 // Matrix products that are too small to be worth a call of cuBLAS, and the epilogue of the others.
-#include "common.cuh"
-
-// kernels.Epilogue.
-struct Epilogue {
-	const void *add, *bias, *mask;
-	i64 rectify;
-
-	template <typename T> __device__ T apply(T v, i64 i, i64 column) const {
-		if (add) v += static_cast<const T *>(add)[i];
-		if (bias) v += static_cast<const T *>(bias)[column];
-		if (rectify) v = rectified(v);
-		return mask ? masked(v, static_cast<const T *>(mask)[i]) : v;
-	}
-};
+#include "epilogue.cuh"
 
 struct EpilogueArgs {
 	void *c;

@@ -1,6 +1,6 @@
 // The interpreter of kernels.Pass. All threads run the same instruction, so its
 // branches do not diverge. Results live in shared memory, a column a thread.
-#include "common.cuh"
+#include "functions.cuh"
 
 // value is a constant in the pass's precision, or a LOAD's offset in words to its Input.
 struct Instr {
@@ -29,41 +29,6 @@ struct Output {
 struct PassArgs {
 	i64 n, divisors, instrs, outputs;
 };
-
-template <typename T> __device__ __forceinline__ T evaluate(int op, T x, T y) {
-	switch (op) {
-	case ADD: return x + y;
-	case SUB: return x - y;
-	case MUL: return x * y;
-	case DIV: return x / y;
-	case POW: return pow(x, y);
-	case MIN: return minimum(x, y);
-	case MAX: return maximum(x, y);
-	case LESS: return x < y;
-	case LESS_EQ: return x <= y;
-	case EQUAL: return x == y;
-	case NOT_EQUAL: return x != y;
-	case GATE: return x == 0 ? T(0) : x * y;
-	case MASK: return masked(x, y);
-	case NEG: return -x;
-	case ABS: return fabs(x);
-	case SIGN: return x > 0 ? T(1) : x < 0 ? T(-1) : x;
-	case RECTIFY: return rectified(x);
-	case CEIL: return ceil(x);
-	case FLOOR: return floor(x);
-	case SQRT: return sqrt(x);
-	case SIN: return sin(x);
-	case COS: return cos(x);
-	case EXP: return exp(x);
-	case EXPM1: return expm1(x);
-	case LOG: return log(x);
-	case LOG1P: return log1p(x);
-	case TANH: return tanh(x);
-	case SIGMOID: return 1 / (1 + exp(-x));
-	case ERF: return erf(x);
-	default: return maximum(x, T(0)) + log1p(exp(-fabs(x)));
-	}
-}
 
 // Returns where element i of the pass lies in an input.
 __device__ __forceinline__ i64 locate(const Input &in, const Divisor *axes, int divisors, i64 i) {

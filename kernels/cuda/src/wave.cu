@@ -1,10 +1,10 @@
-// The one kernel, and the one translation unit that becomes kernels.ptx. A launch runs a wave of
-// tasks that do not depend on each other, each on its own run of blocks. A chain of tasks that do
-// depend on each other has a single block, which takes them in turn.
+// The kernel for all the work that has none of its own. A launch runs a wave of tasks that do not depend on each
+// other. A chain of tasks that do depend on each other has a single block, which takes them in turn.
 #include "gaussian.cu"
 #include "gemm.cu"
 #include "index.cu"
 #include "lanczos.cu"
+#include "launch.cuh"
 #include "pass.cu"
 #include "reduce.cu"
 #include "segments.cu"
@@ -51,22 +51,6 @@
 #define KIND(name, Args) name##_kind,
 enum Kind { TASKS(KIND) };
 
-constexpr int MAX_TASKS = 64, WAVE_WORDS = 512;
-
-struct Entry {
-	u32 end;               // of its blocks; the tasks of a chain have the same
-	unsigned short offset; // of its arguments, in words
-	unsigned char kind;    // twice a Kind, plus 1 for float64
-	unsigned char size;    // of its struct, in words
-};
-
-// A launch may have 4,096 bytes of arguments.
-struct Wave {
-	i64 tasks;
-	Entry entries[MAX_TASKS];
-	u64 words[WAVE_WORDS - 1 - MAX_TASKS];
-};
-
 // The trap is for a struct that differs from its twin in Go.
 #define RUN(name, Args)                                                             \
 	case name##_kind:                                                           \
@@ -79,16 +63,8 @@ struct Wave {
 		break;
 
 extern "C" __global__ void __launch_bounds__(BLOCK, 5) wave(const __grid_constant__ Wave w) {
-	int low = 0, high = int(w.tasks) - 1;
-	while (low < high) {
-		const int middle = (low + high) / 2;
-		if (blockIdx.x < w.entries[middle].end) {
-			high = middle;
-		} else {
-			low = middle + 1;
-		}
-	}
-	const u32 first = low > 0 ? w.entries[low - 1].end : 0, end = w.entries[low].end;
+	int low = w.task_of_block();
+	const u32 first = w.first_block(low), end = w.entries[low].end;
 	const Grid grid = {blockIdx.x - first, end - first};
 	ROLLED for (;;) {
 		const Entry entry = w.entries[low++];

@@ -14,7 +14,7 @@ trap 'rm -rf "$work"' EXIT
 # cuBLAS 12 accepts.
 nvrtc=$(wheel cuda-nvrtc 12.0.76)
 ${CC:-cc} -Wall -I"$nvrtc/include" $toolchain/compile_ptx.c "$nvrtc/lib/libnvrtc.so.12" -o "$work/compile"
-LD_LIBRARY_PATH="$nvrtc/lib" "$work/compile" wave.cu -Ikernels/cuda/src --std=c++17 --gpu-architecture=compute_70 >"$work/ptx"
+LD_LIBRARY_PATH="$nvrtc/lib" "$work/compile" kernels.cu -Ikernels/cuda/src --std=c++17 --gpu-architecture=compute_70 >"$work/ptx"
 
 if [ $# = 0 ]; then
 	cp "$work/ptx" $ptx

@@ -7,7 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/curvopt/curvopt/internal/symmetric"
+	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -20,13 +20,18 @@ func upperOf(m mat.Matrix, below float64) (all []float64) {
 	return all
 }
 
-// embedded runs a case as a program would that has embedded the device in a type of its own.
+// bare is a device with no capabilities.
+type bare struct{ kernels.Device }
+
+func (d bare) Capabilities() *capability.Set { return &capability.Set{Device: d} }
+
+// embedded runs a case on the fallbacks.
 func embedded(run func(*fixture)) func(*fixture) {
 	return func(f *fixture) {
-		if _, ok := f.d.(symmetric.Kernels); !ok {
-			f.Fatal("the device has no symmetric kernels of its own")
+		if capability.Of(struct{ kernels.Device }{f.d}).Symmetric == nil {
+			f.Fatal("a type that embeds the device has no symmetric kernels")
 		}
-		f.d = struct{ kernels.Device }{f.d}
+		f.d = bare{f.d}
 		run(f)
 	}
 }
@@ -49,9 +54,9 @@ func gram(f *fixture) {
 			var want mat.Dense
 			want.Mul(host, host.T())
 			c := f.upload(nans(n * n))
-			symmetric.On(f.d).Gram(c, a, 0)
+			capability.SymmetricOn(f.d).Gram(c, a, 0)
 			f.expectUpper(fmt.Sprint("Gram ", size), c, &want, 100)
-			symmetric.On(f.d).Gram(c, a, 0.5)
+			capability.SymmetricOn(f.d).Gram(c, a, 0.5)
 			want.Scale(1.5, &want)
 			f.expectUpper(fmt.Sprint("Gram with beta ", size), c, &want, 200)
 		}
@@ -67,17 +72,17 @@ func cholesky(f *fixture) {
 		var want mat.Cholesky
 		var solution mat.VecDense
 		b, u := f.random(n), f.upload(upperOf(a, math.NaN()))
-		if !want.Factorize(a) || want.SolveVecTo(&solution, mat.NewVecDense(n, b)) != nil || !symmetric.On(f.d).Cholesky(u, n) {
+		if !want.Factorize(a) || want.SolveVecTo(&solution, mat.NewVecDense(n, b)) != nil || !capability.SymmetricOn(f.d).Cholesky(u, n) {
 			f.Fatalf("a matrix of order %d is not positive definite", n)
 		}
 		f.expectUpper(fmt.Sprint("Cholesky ", n), u, want.RawU(), 32)
 		x := f.upload(b)
-		symmetric.On(f.d).Solve(x, u)
+		capability.SymmetricOn(f.d).Solve(x, u)
 		f.expect(fmt.Sprint("Solve ", n), x, solution.RawVector().Data, 32)
 
 		for _, bad := range []float64{0, -1, math.NaN(), math.Inf(1)} {
 			a.SetSym(n/2, n/2, bad)
-			if symmetric.On(f.d).Cholesky(f.upload(upperOf(a, 0)), n) {
+			if capability.SymmetricOn(f.d).Cholesky(f.upload(upperOf(a, 0)), n) {
 				f.Errorf("order %d: a diagonal element of %v passes", n, bad)
 			}
 		}

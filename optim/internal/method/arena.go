@@ -1,8 +1,8 @@
 package method
 
 import (
+	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/internal/conjugate"
-	"github.com/curvopt/curvopt/internal/resident"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/subspace"
 )
@@ -14,7 +14,7 @@ type Arena struct {
 }
 
 // Drafts makes zero vectors that live as long as the arena.
-func (a *Arena) Drafts(drafts ...*resident.Draft) error {
+func (a *Arena) Drafts(drafts ...*capability.Draft) error {
 	for _, v := range drafts {
 		if err := v.Alloc(a.Space); err != nil {
 			return err

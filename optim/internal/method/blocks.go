@@ -7,7 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/curvopt/curvopt/hvp"
-	"github.com/curvopt/curvopt/internal/lanes"
+	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
 )
@@ -23,7 +23,7 @@ type Follower interface {
 type Descent struct {
 	Rate      float64
 	Direction kernels.Vec
-	// Live says of each block whether the direction may be other than 0 there.
+	// Live says of each block whether the direction may be other than 0 there. It is nil for a point on a GPU.
 	Live []bool
 }
 
@@ -34,6 +34,9 @@ type Blocks []hvp.Block
 func (b Blocks) Of(v kernels.Vec, i int) kernels.Vec {
 	return v.Slice(b[i].Offset, b[i].Offset+b[i].Values.Len())
 }
+
+// OnHost reports whether the point is in the host's memory.
+func (b Blocks) OnHost() bool { return b[0].Values.OnHost() }
 
 // CopyTo gathers the point in a vector.
 func (b Blocks) CopyTo(d kernels.Device, dst kernels.Vec) {
@@ -60,7 +63,7 @@ func (b Blocks) Share(d kernels.Device, work func(d kernels.Device, from, to int
 	last := b[len(b)-1]
 	size := last.Offset + last.Values.Len()
 	job := shares{b, size, max(1, min(mostShares, size/leastShare)), work}
-	lanes.Run(d, job.count, job)
+	capability.RunLanes(d, job.count, job)
 }
 
 type shares struct {

@@ -6,7 +6,6 @@ import (
 	"errors"
 
 	"github.com/curvopt/curvopt/internal/numeric"
-	"github.com/curvopt/curvopt/internal/resident"
 	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/subspace"
@@ -103,8 +102,8 @@ func (d *Driver) takeDigest() bool {
 
 // MoveTo takes in the point that a step of the given length has led to, unless it is not finite.
 func (d *Driver) MoveTo(x kernels.Vec, step float64) (finite bool) {
-	if q, ok := d.Device.(resident.Queue); ok && d.RunsAhead() && step > 0 && step < HarmlessStep {
-		d.square = q.ExpectDot(x, x)
+	if d.runsAhead() && step > 0 && step < HarmlessStep {
+		d.SetSizeLater(d.NormLater(x))
 		return true
 	}
 	size := d.Device.Norm(x)
@@ -115,7 +114,10 @@ func (d *Driver) MoveTo(x kernels.Vec, step float64) (finite bool) {
 }
 
 // SetSize is MoveTo for a point whose norm is known.
-func (d *Driver) SetSize(norm float64) { d.size, d.square = norm, nil }
+func (d *Driver) SetSize(norm float64) { d.size, d.later = norm, nil }
+
+// SetSizeLater is SetSize for a norm that would have to be waited for.
+func (d *Driver) SetSizeLater(norm func() float64) { d.later = norm }
 
 // End records a step that went well.
 func (d *Driver) End(stats *Stats) {

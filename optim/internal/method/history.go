@@ -33,9 +33,9 @@ type History struct {
 	// digest is of the inputs. It is known if it is the last step's, and taken if it is this one's.
 	digest                 uint64
 	known, taken, remember bool
-	// size is the point's norm. A GPU delivers its square with the next step's numbers, and square is nil after that.
-	size   float64
-	square func() float64
+	// size is the point's norm. A GPU delivers it with the next step's numbers, and later is nil after that.
+	size  float64
+	later func() float64
 }
 
 // Remember asks that the next step be told if nothing has changed. That takes a pass over the
@@ -49,8 +49,8 @@ func (h *History) Changed(loss, before float64) bool {
 
 // Size returns the norm of the point that the steps last moved to.
 func (h *History) Size() float64 {
-	if h.square != nil {
-		h.size, h.square = math.Sqrt(h.square()), nil
+	if h.later != nil {
+		h.size, h.later = h.later(), nil
 	}
 	return h.size
 }

@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/curvopt/curvopt/internal/resident"
+	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -38,19 +38,17 @@ func (all Groups) Descend(d kernels.Device, x kernels.Vec, rate float64, directi
 	}
 }
 
-// Norm returns that of a direction, with each group's part times its factor.
-func (all Groups) Norm(d kernels.Device, direction kernels.Vec) (norm float64) {
-	all.ExpectNorm(d, direction)
-	for _, g := range all {
-		norm = math.Hypot(norm, g.Factor*d.Norm(direction.Slice(g.From, g.To)))
+// Norm returns a function that returns a direction's, with each group's part times its factor.
+func (all Groups) Norm(d kernels.Device, direction kernels.Vec) func() float64 {
+	parts := make([]func() float64, len(all))
+	for i, g := range all {
+		parts[i] = capability.NormLater(d, direction.Slice(g.From, g.To))
 	}
-	return norm
-}
-
-// ExpectNorm announces Norm; see [resident.Queue].
-func (all Groups) ExpectNorm(d kernels.Device, direction kernels.Vec) {
-	for _, g := range all {
-		resident.ExpectNorms(d, direction.Slice(g.From, g.To))
+	return func() (norm float64) {
+		for i, g := range all {
+			norm = math.Hypot(norm, g.Factor*parts[i]())
+		}
+		return norm
 	}
 }
 

@@ -99,13 +99,13 @@ func (p *Problem) Try(trial, x kernels.Vec, t float64, step kernels.Vec) (float6
 
 // TryAt is Try at a given point.
 func (p *Problem) TryAt(trial kernels.Vec) (float64, error) {
-	finite := func() bool { return numeric.Finite(p.Device.Norm(trial)) }
-	if !p.RunsAhead() && !finite() {
+	// A point that is not finite is kept from the cost, unless asking first would take a wait.
+	norm := p.NormLater(trial)
+	if !p.runsAhead() && !numeric.Finite(norm()) {
 		return math.NaN(), nil
 	}
-	p.ExpectNorms(trial)
 	f, err := p.Value(trial)
-	if !numeric.Finite(f) || p.RunsAhead() && !finite() {
+	if !numeric.Finite(f) || !numeric.Finite(norm()) {
 		f = math.NaN()
 	}
 	return f, err

@@ -6,8 +6,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/internal/numeric"
-	"github.com/curvopt/curvopt/internal/resident"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -47,12 +47,10 @@ func (p *Preconditioner) resetSides() {
 // old factors. The sides go through each stage together, so a GPU is waited for once a stage.
 func (p *Preconditioner) refresh(keep float64) {
 	d := p.space.Device
-	for s := range p.allSides {
-		resident.ExpectNorms(d, s.trace)
-	}
+	all := slices.Collect(p.allSides)
 	var sides []*side
-	for s := range p.allSides {
-		if trace := d.Norm(s.trace); trace > 1e-30 && numeric.Finite(trace) {
+	for i, trace := range capability.Norms(d, len(all), func(i int) kernels.Vec { return all[i].trace }) {
+		if s := all[i]; trace > 1e-30 && numeric.Finite(trace) {
 			sides = append(sides, s)
 			d.Gemm(s.image, keep, s.matrix(s.basis), s.diagonal(d, s.eigenvalues), (1-keep)/trace)
 			s.eigenvalues = slices.Repeat([]float64{1}, s.rank)
@@ -85,14 +83,14 @@ func (s *side) diagonal(d kernels.Device, values []float64) kernels.Matrix {
 
 // orthonormalize sets each side's dst to the Q of its src, and multiplies its eigenvalues by the diagonal of R.
 func orthonormalize(d kernels.Device, sides []*side, operands func(*side) (dst, src kernels.Vec)) {
-	for _, s := range sides {
+	squares := make([]kernels.Vec, len(sides))
+	for i, s := range sides {
 		_, src := operands(s)
 		d.Gemm(s.square, 1, s.matrix(src).T(), s.matrix(src), 0)
-		resident.ExpectCopy(d, s.square)
+		squares[i] = s.square
 	}
-	for _, s := range sides {
-		gram := make([]float64, s.rank*s.rank)
-		d.Copy(kernels.Host(gram), s.square)
+	for i, gram := range capability.Fetch(d, squares) {
+		s := sides[i]
 		dst, src := operands(s)
 		d.Gemm(dst, 1, s.matrix(src), s.upload(d, gramSchmidt(gram, s.eigenvalues)).T(), 0)
 	}

@@ -4,11 +4,12 @@ import (
 	"math"
 
 	"github.com/curvopt/curvopt/hvp"
-	"github.com/curvopt/curvopt/internal/resident"
+	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/kernels"
 )
 
-// plainScale is that of an array that no product sums over, such as a table or a norm's gain.
+// plainScale is that of an array that no product sums over, such as a table or a norm's gain. For a gain it is also
+// the part of the RMS that counts, since each element alone sets the size of a whole output.
 const plainScale = 0.2
 
 // Scales sets, for each array, the size of a change in its elements that changes its layer's outputs by about 1.
@@ -18,10 +19,12 @@ const plainScale = 0.2
 // An output layer's step has a rank of at most its outputs, so beside a square layer's it moves few directions. Where
 // the other layers hold the rate down, its scale rises to make that up, by a factor of at most room.
 func (p *Preconditioner) Scales(scales []float64, x kernels.Vec, room float64) {
-	d, norms := p.space.Device, make([]float64, len(p.arrays))
-	weights := func(a hvp.Array) kernels.Vec { return x.Slice(a.Offset, a.Offset+a.Rows*a.Cols) }
+	d := p.space.Device
+	norms := capability.Norms(d, len(p.arrays), func(i int) kernels.Vec {
+		a := p.arrays[i]
+		return x.Slice(a.Offset, a.Offset+a.Rows*a.Cols)
+	})
 	for i, a := range p.arrays {
-		resident.ExpectNorms(d, weights(a))
 		switch scales[i] = plainScale; a.Inputs {
 		case hvp.RowSide:
 			scales[i] = 1 / math.Sqrt(float64(a.Rows))
@@ -29,9 +32,6 @@ func (p *Preconditioner) Scales(scales []float64, x kernels.Vec, room float64) {
 			scales[i] = 1 / math.Sqrt(float64(a.Cols))
 		case hvp.NoSide:
 		}
-	}
-	for i, a := range p.arrays {
-		norms[i] = d.Norm(weights(a))
 	}
 	for u := range p.allUnits {
 		if u.total > 0 {
@@ -41,13 +41,18 @@ func (p *Preconditioner) Scales(scales []float64, x kernels.Vec, room float64) {
 			norms[u.array] = u.evenNorm(d)
 		}
 	}
+	isBias := make([]bool, len(p.arrays))
 	for i, a := range p.arrays {
 		if a.Bias >= 0 {
-			scales[a.Bias] = scales[i]
+			scales[a.Bias], isBias[a.Bias] = scales[i], true
 		}
 	}
 	for i, a := range p.arrays {
-		scales[i] = max(scales[i], norms[i]/math.Sqrt(float64(a.Rows*a.Cols)))
+		size := norms[i] / math.Sqrt(float64(a.Rows*a.Cols))
+		if a.Inputs == hvp.NoSide && !a.Table && !isBias[i] {
+			size *= plainScale
+		}
+		scales[i] = max(scales[i], size)
 		if a.Output {
 			ratio := float64(a.Rows) / float64(a.Cols)
 			if a.Inputs == hvp.ColumnSide {

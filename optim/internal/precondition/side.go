@@ -3,7 +3,7 @@ package precondition
 import (
 	"cmp"
 
-	"github.com/curvopt/curvopt/internal/resident"
+	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -102,7 +102,7 @@ func (p *Preconditioner) allSides(yield func(*side) bool) {
 
 // allocateSides has the sides share their work space, unless the device can work on them all at once.
 func (p *Preconditioner) allocateSides() error {
-	elements, small, work, apart := 0, 0, 0, resident.Waits(p.space.Device)
+	elements, small, work, apart := 0, 0, 0, capability.Waits(p.space.Device)
 	for s := range p.allSides {
 		s.rank = min(s.length, rank)
 		s.eigenvalues = make([]float64, s.rank)

@@ -68,9 +68,10 @@ func (b *stepBound) hold(x, start kernels.Vec, m method.Method, stats *method.St
 	if err := p.Need(&b.previous, &b.step); err != nil {
 		return err
 	}
+	length := func() float64 { return 0 }
 	if stats.Moved() {
 		p.Device.Axpby(b.step, 1, x, -1, start)
-		p.ExpectNorms(b.step)
+		length = p.NormLater(b.step)
 	}
 	if b.reach == 0 {
 		b.reach = firstReach * max(1, p.Device.Norm(start))
@@ -81,7 +82,7 @@ func (b *stepBound) hold(x, start kernels.Vec, m method.Method, stats *method.St
 		}
 	}
 	p.Device.Copy(b.previous, start)
-	err := b.limit(x, m, stats)
+	err := b.limit(x, length(), m, stats)
 	b.lastGain = stats.Loss - stats.NewLoss
 	return err
 }
@@ -108,14 +109,11 @@ func (b *stepBound) review(loss float64) error {
 // limit cuts the step to the reach. A batch with little to gain gets less than that, or
 // the many that are classified rightly would inflate the weights as fast as the few others
 // correct them.
-func (b *stepBound) limit(x kernels.Vec, m method.Method, stats *method.Stats) error {
-	allowed, length := b.reach, 0.0
+func (b *stepBound) limit(x kernels.Vec, length float64, m method.Method, stats *method.Stats) error {
+	allowed := b.reach
 	if gain := stats.Loss - stats.NewLoss; gain > 0 {
 		b.promise = 0.98*b.promise + 0.02*gain
 		allowed *= min(1, gain/b.promise)
-	}
-	if stats.Moved() {
-		length = b.p.Device.Norm(b.step)
 	}
 	b.binding = length > b.reach/2
 	if s, ok := m.(method.Shortener); ok && length > aim*b.reach {

@@ -2,8 +2,10 @@ package run
 
 import (
 	"cmp"
+	"math"
 
 	"github.com/curvopt/curvopt/hvp"
+	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/optim/internal/method"
@@ -15,10 +17,7 @@ func (r *Run) direct(point method.Blocks, stats *method.Stats) (store func(*meth
 	d := r.p.Device
 	if len(r.sizes) != len(point) {
 		// Idle blocks are read only this once.
-		r.sizes = make([]float64, len(point))
-		for i, b := range point {
-			r.sizes[i] = d.Norm(b.Values)
-		}
+		r.sizes = capability.Norms(d, len(point), func(i int) kernels.Vec { return point[i].Values })
 		if !numeric.Finite(method.NormOfBlocks(r.sizes)) {
 			r.sizes = nil
 			return nil, cmp.Or(r.Objective.Explain(kernels.Vec{}, r.p.Batch), hvp.ErrNotFinite)
@@ -41,6 +40,10 @@ func (r *Run) direct(point method.Blocks, stats *method.Stats) (store func(*meth
 
 // descend measures each block that it changes while that is in the cache.
 func (r *Run) descend(point method.Blocks, move method.Descent) {
+	if !point.OnHost() {
+		r.descendOnGPU(point, move)
+		return
+	}
 	point.Share(r.p.Device, func(d kernels.Device, from, to int) {
 		for i := from; i < to; i++ {
 			switch x, group := point[i].Values, r.p.Groups.At(point[i].Offset); {
@@ -55,4 +58,19 @@ func (r *Run) descend(point method.Blocks, move method.Descent) {
 		}
 	})
 	r.p.SetSize(method.NormOfBlocks(r.sizes))
+}
+
+// descendOnGPU does not wait for the new point's norm.
+func (r *Run) descendOnGPU(point method.Blocks, move method.Descent) {
+	norms := make([]func() float64, len(point))
+	for i, b := range point {
+		r.p.Groups.At(b.Offset).Descend(r.p.Device, b.Values, move.Rate, point.Of(move.Direction, i))
+		norms[i] = r.p.NormLater(b.Values)
+	}
+	r.p.SetSizeLater(func() (size float64) {
+		for _, norm := range norms {
+			size = math.Hypot(size, norm())
+		}
+		return size
+	})
 }

@@ -9,6 +9,7 @@ import (
 
 	G "gorgonia.org/gorgonia"
 
+	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/internal/gorgon"
 	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
@@ -149,14 +150,19 @@ func (r *Run) Step(last method.Stats, rows []int) (method.Stats, error) {
 // that. Otherwise it prepares r.x, and finds out whether anything has changed.
 func (r *Run) load() (point method.Blocks, err error) {
 	graph, local := r.Objective.(*objective.Graph)
+	onHost := capability.OnHost(r.p.Device)
 	if _, follows := r.method.(method.Follower); follows && local {
-		if point, err := graph.LoadInPlace(); point != nil || err != nil {
+		inPlace := graph.LoadArrays
+		if onHost {
+			inPlace = graph.LoadInPlace
+		}
+		if point, err := inPlace(); point != nil || err != nil {
 			return point, err
 		}
 	}
 	past := &r.p.Past
 	m, averages := r.method.(method.Averager)
-	if averages && local {
+	if averages && local && onHost { // on a GPU a pass for each array would take more launches
 		if past.Start, err = graph.LoadArrays(); err != nil {
 			return nil, err
 		}

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"errors"
 
-	"github.com/curvopt/curvopt/internal/symmetric"
+	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/subspace"
 )
@@ -82,12 +82,12 @@ var cases = []struct {
 func cholesky(b bench) error {
 	const n = side / 2
 	u, x := b.y.Slice(0, n*n), b.out.Slice(0, n)
-	symmetric.On(b.Device).Gram(u, b.x.Matrix(n, 4*n), 0)
+	capability.SymmetricOn(b.Device).Gram(u, b.x.Matrix(n, 4*n), 0)
 	b.Device.Copy(x, b.x.Slice(0, n))
-	if !symmetric.On(b.Device).Cholesky(u, n) {
+	if !capability.SymmetricOn(b.Device).Cholesky(u, n) {
 		return cmp.Or(b.Device.Err(), errors.New("a positive definite matrix has no Cholesky factor"))
 	}
-	symmetric.On(b.Device).Solve(x, u)
+	capability.SymmetricOn(b.Device).Solve(x, u)
 	return nil
 }
 

@@ -21,7 +21,7 @@ func TestAsynchronousUploadsAreCountedAndDoNotWait(t *testing.T) {
 	before, host := testdevice.TakeCounters(), must(testdevice.PageLocked(24))
 	copy(host[8:], []byte{7, 0, 0, 0, 0, 0, 0, 0})
 	err := errors.Join(g.upload(host[8:]), g.upload(host[8:16]), cu.MemcpyDtoD(g.data+16, g.data, 8))
-	want := testdevice.Counters{Transfers: 2, LargestTransfer: 16, Uploaded: 24, Copies: 1, LiveBytes: before.LiveBytes, LiveObjects: before.LiveObjects + 1}
+	want := testdevice.Counters{Transfers: 2, LargestTransfer: 16, Uploaded: 24, Copies: 1, LiveBytes: before.LiveBytes, LiveObjects: before.LiveObjects + 1, Read: 8, Written: 8}
 	if got := testdevice.TakeCounters(); err != nil || got != want {
 		t.Errorf("got %+v, want %+v: %v", got, want, err)
 	}

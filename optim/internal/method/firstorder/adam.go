@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"math"
 
+	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/internal/numeric"
-	"github.com/curvopt/curvopt/internal/resident"
 	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/optim/internal/method"
@@ -16,18 +16,15 @@ const adamEpsilon = 1e-8
 type adam struct {
 	follower
 	beta1, steps float64
-	d            kernels.Vec    // the direction, which overwrites the gradient unless that has yet to be checked
-	mean, square resident.Draft // running means of the gradient, and of its square
+	d            kernels.Vec      // the direction, which overwrites the gradient unless that has yet to be checked
+	mean, square capability.Draft // running means of the gradient, and of its square
 }
 
 // NewAdam returns the method of "Adam: A Method for Stochastic Optimization".
 func NewAdam(p *method.Problem, c *method.Settings) (method.Method, error) {
 	m := &adam{beta1: c.MomentumOr(0.9)}
 	err := cmp.Or(p.Drafts(&m.mean, &m.square), m.init(p, c, 1e-3))
-	if m.d = m.g; err == nil && p.RunsAhead() {
-		err = p.Zeros(&m.d)
-	}
-	return m, err
+	return m, cmp.Or(err, p.Beside(&m.d, m.g))
 }
 
 func (m *adam) Visit(v state.Visitor) {

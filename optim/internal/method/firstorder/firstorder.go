@@ -37,28 +37,30 @@ func (m *follower) init(p *method.Problem, c *method.Settings, usualRate float64
 }
 
 // follow takes a step against the rule's direction.
-func (m *follower) follow(x kernels.Vec, r rule, stats *method.Stats) (err error) {
-	d, steered := m.p.Device, false
+func (m *follower) follow(x kernels.Vec, r rule, stats *method.Stats) error {
+	move, err := m.steer(x, r, stats)
+	if err == nil {
+		m.p.Groups.Descend(m.p.Device, x, move.Rate, move.Direction)
+	}
+	return err
+}
+
+// steer does all of a step but the move, on whole vectors.
+func (m *follower) steer(x kernels.Vec, r rule, stats *method.Stats) (move method.Descent, err error) {
+	d := m.p.Device
 	m.support.unknown = true
-	if !m.settings.Clips() {
-		m.p.Ahead(func() {
-			r.steering()(d, 0, m.p.N)
-			m.p.Groups.ExpectNorm(d, r.direction())
-			steered = true
-		})
-	}
-	if stats.Loss, err = m.p.Gradient(m.g, x, m.p.Batch); err != nil {
-		return err
-	}
-	stats.GradNorm = d.Norm(m.g)
-	if !steered {
+	var length func() float64
+	err = m.p.GradientThen(m.g, x, stats, !m.settings.Clips(), func() {
 		m.settings.ClipGradient(d, m.g)
 		r.steering()(d, 0, m.p.N)
+		length = m.p.Groups.Norm(d, r.direction())
+	})
+	if err != nil {
+		return move, err
 	}
-	move := m.commit(r, stats)
-	m.p.Groups.Descend(d, x, move.Rate, move.Direction)
-	stats.StepNorm = stats.Control * m.p.Groups.Norm(d, move.Direction)
-	return nil
+	move = m.commit(r, stats)
+	stats.StepNorm = stats.Control * length()
+	return move, nil
 }
 
 func (m *follower) commit(r rule, stats *method.Stats) method.Descent {

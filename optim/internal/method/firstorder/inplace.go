@@ -31,9 +31,12 @@ func (s *support) update(point method.Blocks) {
 	}
 }
 
-// direct is follow for a method.Follower. It takes each block through all of its passes at once.
+// direct is follow for a method.Follower. On the CPU it takes each block through all of its passes at once.
 func (m *follower) direct(point method.Blocks, r rule, stats *method.Stats) (_ method.Descent, err error) {
 	s, d := &m.support, m.p.Device
+	if !point.OnHost() {
+		return m.steer(kernels.Vec{}, r, stats)
+	}
 	s.update(point)
 	if stats.Loss, err = m.p.Gradient(m.g, kernels.Vec{}, m.p.Batch); err != nil {
 		return method.Descent{}, err

@@ -3,7 +3,7 @@ package firstorder
 import (
 	"cmp"
 
-	"github.com/curvopt/curvopt/internal/resident"
+	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/optim/internal/method"
@@ -11,7 +11,7 @@ import (
 
 type sgd struct {
 	follower
-	velocity resident.Draft
+	velocity capability.Draft
 }
 
 // NewSGD returns stochastic gradient descent, with heavy-ball momentum if that is asked for.

@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"github.com/curvopt/curvopt/hvp"
+	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/internal/numeric"
-	"github.com/curvopt/curvopt/internal/resident"
 	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/optim/internal/method"
@@ -176,11 +176,10 @@ func (m *stochastic) steer(g kernels.Vec, share, norm float64) float64 {
 func (m *stochastic) move(direction kernels.Vec, norm float64, stats *method.Stats) {
 	rate, limit := m.rate()
 	rate *= m.settings.Warmed(stats.Step) * math.Pow(m.settings.Decayed(stats.Step), 0.25)
-	usual := rate * m.usualScale()
 	m.each(func(i int, group method.Group, part func(kernels.Vec) kernels.Vec) {
-		method.Move(m.p.Device, part(m.iterate), group.Retained(usual), part(m.iterate), -rate*group.Factor*m.scales[i], part(direction))
+		group.Descend(m.p.Device, part(m.iterate), rate*m.scales[i], part(direction))
 	})
-	stats.Outcome, stats.Control, stats.StepNorm = method.Accepted, usual, rate*norm
+	stats.Outcome, stats.Control, stats.StepNorm = method.Accepted, rate*m.usualScale(), rate*norm
 	m.lastRate, m.rates = rate, m.rates+rate
 	stats.Limit, stats.Gain = limit, m.region.gain
 }
@@ -226,11 +225,12 @@ func (m *stochastic) each(visit func(i int, group method.Group, part func(kernel
 
 // dot returns uᵀv, with each array's part times a power of the factor on its steps.
 func (m *stochastic) dot(u, v kernels.Vec, power float64) (sum float64) {
-	m.each(func(_ int, _ method.Group, part func(kernels.Vec) kernels.Vec) {
-		resident.ExpectDot(m.p.Device, part(u), part(v))
+	dots := make([]func() float64, len(m.arrays))
+	m.each(func(i int, _ method.Group, part func(kernels.Vec) kernels.Vec) {
+		dots[i] = capability.DotLater(m.p.Device, part(u), part(v))
 	})
-	m.each(func(i int, group method.Group, part func(kernels.Vec) kernels.Vec) {
-		sum += math.Pow(group.Factor*m.scales[i], power) * m.p.Device.Dot(part(u), part(v))
-	})
+	for i, a := range m.arrays {
+		sum += math.Pow(m.p.Groups.At(a.Offset).Factor*m.scales[i], power) * dots[i]()
+	}
 	return sum
 }

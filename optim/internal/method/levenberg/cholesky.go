@@ -1,8 +1,8 @@
 package levenberg
 
 import (
+	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/internal/numeric"
-	"github.com/curvopt/curvopt/internal/symmetric"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/subspace"
 )
@@ -45,5 +45,5 @@ func (c *cholesky) factorise(d kernels.Device) bool {
 	d.Copy(c.factor.Vec, c.matrix.Vec)
 	d.Axpby(c.shifts.Vec, roundoff, c.diagonal.Vec, 1, c.shifts.Vec)
 	d.Put(c.factor.Vec, c.shifts.Vec, onDiagonal(n))
-	return symmetric.On(d).Cholesky(c.factor.Vec, n)
+	return capability.SymmetricOn(d).Cholesky(c.factor.Vec, n)
 }

@@ -1,7 +1,7 @@
 package levenberg
 
 import (
-	"github.com/curvopt/curvopt/internal/symmetric"
+	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -50,12 +50,12 @@ func (s *columns) damp(lambda float64) (bool, error) {
 
 func (s *columns) first(step kernels.Vec) error {
 	s.Device.Axpby(step, -1, s.g, 0, s.g)
-	symmetric.On(s.Device).Solve(step, s.factor.Vec)
+	capability.SymmetricOn(s.Device).Solve(step, s.factor.Vec)
 	return nil
 }
 
 func (s *columns) correct(correction, step, residuals kernels.Vec) error {
 	err := s.rightSide(correction, step, residuals)
-	symmetric.On(s.Device).Solve(correction, s.factor.Vec)
+	capability.SymmetricOn(s.Device).Solve(correction, s.factor.Vec)
 	return err
 }

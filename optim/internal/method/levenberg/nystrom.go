@@ -6,9 +6,9 @@ import (
 	"gonum.org/v1/gonum/lapack/lapack64"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/internal/state"
-	"github.com/curvopt/curvopt/internal/symmetric"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/subspace"
 )
@@ -85,7 +85,7 @@ func (s *nystrom) draw(rank int) error {
 	shift := m.p.DType.Epsilon() * size
 	d.Axpby(s.images.Vec, shift, sketch, 1, s.images.Vec)
 	d.Gemm(s.factor.Vec, 1, sketch.Matrix(rank, n), s.images.Matrix(rank, n).T(), 0)
-	if !symmetric.On(d).Cholesky(s.factor.Vec, rank) {
+	if !capability.SymmetricOn(d).Cholesky(s.factor.Vec, rank) {
 		return nil
 	}
 
@@ -96,7 +96,7 @@ func (s *nystrom) draw(rank int) error {
 	inverse := mat.DenseCopyOf(u)
 	d.Copy(s.factor.Vec, kernels.Host(inverse.RawMatrix().Data))
 	d.Gemm(s.b.Vec, 1, s.factor.Matrix(rank, rank).T(), s.images.Matrix(rank, n), 0)
-	symmetric.On(d).Gram(s.matrix.Vec, s.b.Matrix(rank, n), 0)
+	capability.SymmetricOn(d).Gram(s.matrix.Vec, s.b.Matrix(rank, n), 0)
 	if err := s.readDiagonal(d); err != nil {
 		return err
 	}
@@ -114,7 +114,7 @@ func (s *nystrom) leastEigenvalue(d kernels.Device) (least float64) {
 	v := s.coefficients.Vec
 	d.Fill(v, 1/math.Sqrt(float64(s.rank)))
 	for range 5 {
-		symmetric.On(d).Solve(v, s.factor.Vec)
+		capability.SymmetricOn(d).Solve(v, s.factor.Vec)
 		least = 1 / d.Norm(v)
 		d.Axpby(v, least, v, 0, v)
 	}
@@ -137,7 +137,7 @@ func (s *nystrom) precondition(dst, v kernels.Vec) error {
 	if s.active {
 		b := s.b.Matrix(s.rank, v.Len())
 		d.Gemm(s.coefficients.Vec, 1, b, v.Matrix(v.Len(), 1), 0)
-		symmetric.On(d).Solve(s.coefficients.Vec, s.factor.Vec)
+		capability.SymmetricOn(d).Solve(s.coefficients.Vec, s.factor.Vec)
 		d.Gemm(dst, -1, b.T(), s.coefficients.Matrix(s.rank, 1), 1)
 	}
 	return nil

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/internal/numeric"
-	"github.com/curvopt/curvopt/internal/symmetric"
 	"github.com/curvopt/curvopt/kernels"
 )
 
@@ -108,7 +108,7 @@ func (s *rows) correct(correction, step, residuals kernels.Vec) error {
 // finish solves for z in place, and sets step to -W·(Jᵀz + a·v).
 func (s *rows) finish(step, z kernels.Vec, a float64, v kernels.Vec) error {
 	d, spread := s.Device, z
-	symmetric.On(d).Solve(z, s.factor.Vec)
+	capability.SymmetricOn(d).Solve(z, s.factor.Vec)
 	if s.listed != nil {
 		spread = s.image.Vec
 		d.Fill(spread, 0)

@@ -169,9 +169,9 @@ func (m *model) finish(x kernels.Vec, stats *method.Stats) error {
 // try returns the cost of the whole batch at x + s, and sets the ratio ρ of its decrease to the
 // model's.
 func (m *model) try(x kernels.Vec, s subspace.Solution, stats *method.Stats) (float64, error) {
-	m.p.ExpectNorms(m.s)
+	length := m.p.NormLater(m.s)
 	f, err := m.p.Try(m.trial, x, 1, m.s)
-	stats.StepNorm, stats.Ratio = m.p.Device.Norm(m.s), (stats.Loss-f)/s.Decrease
+	stats.StepNorm, stats.Ratio = length(), (stats.Loss-f)/s.Decrease
 	return f, err
 }
 

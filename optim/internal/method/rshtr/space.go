@@ -58,21 +58,5 @@ func (s published) Share() float64 { return float64(s.N) / float64(s.p.N) }
 
 func (s published) Linearize(projected, g, x kernels.Vec) (cost float64, err error) {
 	s.Draw()
-	if s.p.RunsAhead() {
-		var failure error
-		s.p.Ahead(func() {
-			failure = s.Project(projected, g)
-			s.p.ExpectNorms(projected)
-		})
-		cost, err = s.p.Linearize(g, x, s.p.Batch)
-		return cost, cmp.Or(err, failure)
-	}
-	err = s.p.InParts(func() error {
-		cost, err = s.p.Linearize(g, x, s.p.Batch)
-		return err
-	})
-	if err != nil {
-		return cost, err
-	}
-	return cost, cmp.Or(s.Project(projected, g), s.p.Sum(projected))
+	return s.p.LinearizeInto(projected, g, x, func() error { return s.Project(projected, g) })
 }

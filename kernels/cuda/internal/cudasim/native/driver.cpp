@@ -8,6 +8,8 @@
 #include <map>
 #include <mutex>
 #include <set>
+#include <utility>
+#include <vector>
 
 #include "sim.h"
 
@@ -27,6 +29,7 @@ namespace {
 // testdevice.Counters.
 struct {
 	int64_t launches, syncs, allocations, transfers, largest_transfer, uploaded, copies, longest_thread, live_bytes, live_objects;
+	Work work;
 } counters;
 
 CUctx_st primary;
@@ -45,10 +48,10 @@ struct {
 
 int setting(const char *name, int otherwise) { return getenv(name) ? atoi(getenv(name)) : otherwise; }
 
-// cuda.h renames many functions with the suffix _v2, which an injection may leave out.
 size_t capacity() { return getenv("CUDASIM_MEMORY") ? strtoull(getenv("CUDASIM_MEMORY"), nullptr, 10) : size_t(4) << 30; }
 size_t bytes_free() { return capacity() - std::min(capacity(), bytes_allocated()); }
 
+// cuda.h renames many functions with the suffix _v2, which an injection may leave out.
 int injected(const char *function) {
 	if (injection.function.empty()) return 0;
 	if (injection.function != function && injection.function + "_v2" != function) return 0;
@@ -58,6 +61,7 @@ int injected(const char *function) {
 
 int wait() {
 	counters.syncs++;
+	drain();
 	const bool intact = finish_uploads();
 	if (!intact) fault_later({CUDA_ERROR_LAUNCH_FAILED, "the host changed the source of an asynchronous copy before waiting for it"});
 	return sticky = pending;
@@ -70,14 +74,21 @@ void count_transfer(size_t size) {
 	counters.largest_transfer = std::max<int64_t>(counters.largest_transfer, size);
 }
 
-// A copy to or from pageable host memory waits for the work before it.
-CUresult transfer(CUdeviceptr device, const void *host, size_t size, void *to, const void *from) {
-	if (!is_allocated(device, size) || reinterpret_cast<uintptr_t>(host) - BASE < SPAN) return CUDA_ERROR_INVALID_VALUE;
-	if (wait()) return CUresult(sticky);
-	count_transfer(size);
-	memcpy(to, from, size);
-	return CUDA_SUCCESS;
+bool can_transfer(CUdeviceptr device, const void *host, size_t size) {
+	return is_allocated(device, size) && reinterpret_cast<uintptr_t>(host) - BASE >= SPAN;
 }
+
+// Queues a copy to the device, whose memory may have been freed by the time that it runs.
+void submit_copy(CUdeviceptr dst, size_t size, std::function<const void *()> source) {
+	submit([=] {
+		const void *from = source();
+		if (!from || !is_allocated(dst, size)) return fault_later({CUDA_ERROR_ILLEGAL_ADDRESS, "a queued copy uses memory that has been freed"});
+		memcpy(bytes(dst), from, size);
+	});
+}
+
+// A call that frees something may wait, but is not bound to.
+int may_wait() { return is_late() ? 0 : wait(); }
 
 } // namespace
 
@@ -91,7 +102,7 @@ int usable(const char *function) {
 int begin(const char *function) {
 	const int status = usable(function);
 	if (!status) counters.launches++;
-	if (const int fault = status ? 0 : injected("kernel")) fault_later({fault, ""});
+	if (const int fault = status ? 0 : injected("kernel")) submit([=] { fault_later({fault, ""}); });
 	return status;
 }
 
@@ -101,6 +112,8 @@ void fault_later(Fault fault) {
 	last_cause = fault.cause;
 	if (!fault.cause.empty()) fprintf(stderr, "cudasim: %s\n", fault.cause.c_str());
 }
+
+bool has_fault() { return pending; }
 
 void count_handles(int change) { handles += change; }
 
@@ -115,6 +128,8 @@ extern "C" {
 
 void cudasim_take_counters(void *out) {
 	LOCK;
+	drain();
+	counters.work = std::exchange(machine.work, {});
 	counters.live_bytes = bytes_allocated();
 	counters.live_objects = retained + handles + modules.size() + pinned_count();
 	counters.longest_thread = take_longest_thread();
@@ -164,7 +179,8 @@ CUresult cuDevicePrimaryCtxRetain(CUcontext *context, CUdevice) {
 CUresult cuDevicePrimaryCtxRelease(CUdevice) {
 	LOCK;
 	if (!retained) return CUDA_ERROR_INVALID_CONTEXT;
-	if (--retained == 0 && pending) {
+	if (--retained == 0) drain();
+	if (retained == 0 && pending) {
 		release_all();
 		forget_pinned();
 		for (CUmodule module : modules) delete module;
@@ -196,7 +212,7 @@ CUresult cuMemAlloc(CUdeviceptr *address, size_t size) {
 
 CUresult cuMemFree(CUdeviceptr address) {
 	ENTER;
-	return wait() ? CUresult(sticky) : release(address) ? CUDA_SUCCESS : CUDA_ERROR_INVALID_VALUE;
+	return may_wait() ? CUresult(sticky) : release(address) ? CUDA_SUCCESS : CUDA_ERROR_INVALID_VALUE;
 }
 
 CUresult cuMemAllocHost(void **host, size_t size) {
@@ -208,14 +224,21 @@ CUresult cuMemAllocHost(void **host, size_t size) {
 
 CUresult cuMemFreeHost(void *host) {
 	ENTER;
-	return wait() ? CUresult(sticky) : unpin(host) ? CUDA_SUCCESS : CUDA_ERROR_INVALID_VALUE;
+	if (is_late() && is_uploading()) return CUDA_ERROR_NOT_PERMITTED;
+	return may_wait() ? CUresult(sticky) : unpin(host) ? CUDA_SUCCESS : CUDA_ERROR_INVALID_VALUE;
 }
 
+// The source is staged before the call returns. The programming guide lists copies of up to 64 KB as
+// asynchronous, and only a longer one is sure to wait for the work before it.
 CUresult cuMemcpyHtoD(CUdeviceptr dst, const void *src, size_t size) {
 	ENTER;
-	const CUresult status = transfer(dst, src, size, bytes(dst), src);
-	if (!status) counters.uploaded += size;
-	return status;
+	if (!can_transfer(dst, src, size)) return CUDA_ERROR_INVALID_VALUE;
+	if (size > 64 << 10 ? wait() : may_wait()) return CUresult(sticky);
+	count_transfer(size);
+	counters.uploaded += size;
+	const char *first = static_cast<const char *>(src);
+	submit_copy(dst, size, [staged = std::vector<char>(first, first + size)] { return staged.data(); });
+	return CUDA_SUCCESS;
 }
 
 // From pageable memory a driver may wait, which would spoil the count of waits.
@@ -226,20 +249,25 @@ CUresult cuMemcpyHtoDAsync(CUdeviceptr dst, const void *src, size_t size, CUstre
 	count_transfer(size);
 	counters.uploaded += size;
 	begin_upload(src, size);
-	if (!pending) memcpy(bytes(dst), src, size);
+	submit_copy(dst, size, [=] { return src; });
 	return CUDA_SUCCESS;
 }
 
 CUresult cuMemcpyDtoH(void *dst, CUdeviceptr src, size_t size) {
 	ENTER;
-	return transfer(src, dst, size, dst, bytes(src));
+	if (!can_transfer(src, dst, size)) return CUDA_ERROR_INVALID_VALUE;
+	if (wait()) return CUresult(sticky);
+	count_transfer(size);
+	memcpy(dst, bytes(src), size);
+	return CUDA_SUCCESS;
 }
 
 CUresult cuMemcpyDtoD(CUdeviceptr dst, CUdeviceptr src, size_t size) {
 	ENTER;
 	if (!is_allocated(dst, size) || !is_allocated(src, size) || (dst < src + size && src < dst + size)) return CUDA_ERROR_INVALID_VALUE;
 	counters.copies++;
-	if (!pending) memcpy(bytes(dst), bytes(src), size);
+	machine.work.read += size, machine.work.written += size;
+	submit_copy(dst, size, [=] { return is_allocated(src, size) ? bytes(src) : nullptr; });
 	return CUDA_SUCCESS;
 }
 
@@ -262,6 +290,7 @@ CUresult cuModuleLoadData(CUmodule *out, const void *image) {
 
 CUresult cuModuleUnload(CUmodule module) {
 	ENTER;
+	if (is_busy()) return CUDA_ERROR_NOT_PERMITTED;
 	if (!modules.erase(module)) return CUDA_ERROR_INVALID_HANDLE;
 	delete module;
 	return CUDA_SUCCESS;
@@ -291,7 +320,8 @@ CUresult cuLaunchKernel(CUfunction f, unsigned gx, unsigned gy, unsigned gz, uns
 	const size_t size = f->kernel->parameter_size, given = malloc_usable_size(parameters[0]);
 	if (given < size || given > size + 32) return CUDA_ERROR_INVALID_VALUE;
 	if (parameters[size / 8 - 1] != static_cast<char *>(parameters[0]) + size - 8) return CUDA_ERROR_INVALID_VALUE;
-	if (!pending) fault_later(run_grid(*f->kernel, parameters[0], gx, bx, shared_bytes));
+	const u64 *words = static_cast<const u64 *>(parameters[0]);
+	submit([=, kernel = f->kernel, args = std::vector<u64>(words, words + size / 8)] { fault_later(run_grid(*kernel, args.data(), gx, bx, shared_bytes)); });
 	return CUDA_SUCCESS;
 }
 

@@ -64,7 +64,14 @@ struct Clock {
 	u32 now; // the running thread's own stamp
 };
 
+// Work is what kernels and cuBLAS have done. A launch's bytes count once however often it uses them, and
+// not as read if it wrote them first. That is the traffic of a cache that is perfect within a launch and keeps nothing after it.
+struct Work {
+	s64 read, written, flops;
+};
+
 struct Machine {
+	Work work;
 	u32 thread, threads, block, blocks;
 	Clock clock;
 	s64 accesses; // by this thread to global memory

@@ -53,6 +53,8 @@ void begin_upload(const void *source, size_t bytes) {
 	uploads.push_back({source, {first, first + bytes}});
 }
 
+bool is_uploading() { return !uploads.empty(); }
+
 bool finish_uploads() {
 	bool intact = true;
 	for (const Upload &u : uploads) intact &= memcmp(u.source, u.snapshot.data(), u.snapshot.size()) == 0;

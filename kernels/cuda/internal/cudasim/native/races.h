@@ -31,7 +31,12 @@ template <Space SPACE> INLINE u32 with_reader(u32 earlier) {
 	return is_ordered<SPACE>(earlier) ? c.now : earlier;
 }
 
-template <Space SPACE, Access ACCESS> INLINE Shadow after(Shadow word, int line) {
+// Returns the shadow of so many words, which have the same history, after an access to them.
+template <Space SPACE, Access ACCESS> INLINE Shadow after(Shadow word, u32 words, int line) {
+	if (SPACE == GLOBAL && word.write < machine.clock.launch) {
+		if (ACCESS == WRITE) machine.work.written += 4 * words;
+		if (ACCESS != WRITE && word.read < machine.clock.launch) machine.work.read += 4 * words;
+	}
 	if (word.write >= (SPACE == SHARED ? machine.clock.phase : machine.clock.launch)) {
 		if (UNLIKELY(!is_ordered<SPACE>(word.write))) race(SPACE, ACCESS == WRITE ? "write-after-write" : "read-after-write", line);
 		if (ACCESS == READ_CONSTANT) trap("ld.global.nc of a word that this launch wrote", line);
@@ -47,10 +52,10 @@ template <Space SPACE, u32 SIZE, Access ACCESS> INLINE void stamp(Shadow *words,
 	bool alike = true;
 	for (u32 i = 1; i < COUNT; i++) alike &= __builtin_memcmp(words, words + i, sizeof *words) == 0;
 	if (UNLIKELY(!alike)) {
-		for (u32 i = 0; i < COUNT; i++) words[i] = after<SPACE, ACCESS>(words[i], line);
+		for (u32 i = 0; i < COUNT; i++) words[i] = after<SPACE, ACCESS>(words[i], 1, line);
 		return;
 	}
-	const Shadow word = after<SPACE, ACCESS>(words[0], line);
+	const Shadow word = after<SPACE, ACCESS>(words[0], COUNT, line);
 	for (u32 i = 0; i < COUNT; i++) words[i] = word;
 }
 

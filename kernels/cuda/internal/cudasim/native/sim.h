@@ -4,6 +4,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <mutex>
 #include <string>
 
@@ -32,7 +33,14 @@ void forget_pinned();
 bool is_pinned(const void *host, size_t bytes);
 size_t pinned_count();
 void begin_upload(const void *source, size_t bytes);
+bool is_uploading();
 bool finish_uploads();
+
+// stream.cpp. submit queues the GPU's work, and drain runs what is left of it. None runs after a fault.
+bool is_late();
+bool is_busy();
+void submit(std::function<void()> work);
+void drain();
 
 // images.cpp. load_image returns null unless exactly this text was translated.
 struct Layout {
@@ -59,6 +67,7 @@ extern std::recursive_mutex lock;
 int usable(const char *function);
 int begin(const char *function);
 void fault_later(Fault);
+bool has_fault();
 void count_handles(int change);
 
 } // namespace sim

@@ -22,6 +22,7 @@ type body struct {
 	tables   map[string][]string
 	segments map[int]bool
 	callees  []*function
+	flops    int // of the instructions since they were last counted
 }
 
 // A local is one register or one parameter of a call.
@@ -83,12 +84,25 @@ func (b *body) block(statements block) {
 				s.refuse("%s is defined twice", s.text)
 			}
 			b.labels[s.text] = true
+			b.code.WriteString(b.countFlops())
 			fmt.Fprintf(&b.code, "%s:;\n", identifier("l", s.text))
 		case *instruction:
+			name, _, _ := strings.Cut(s.opcode, ".")
+			if slices.Contains([]string{"bra", "brx", "ret", "exit"}, name) {
+				b.code.WriteString(b.countFlops())
+			}
 			fmt.Fprintf(&b.code, "%s // %d\n", translateInstruction(b, s), s.position)
 		}
 	}
 	b.scope = b.scope[:outer]
+}
+
+// countFlops returns the statement that ends a straight run of instructions.
+func (b *body) countFlops() (statement string) {
+	if b.flops > 0 {
+		statement, b.flops = fmt.Sprintf("machine.work.flops += %d;\n", b.flops), 0
+	}
+	return statement
 }
 
 // find returns the declaration of a name, or nil.

@@ -63,10 +63,12 @@ func arithmetic(o *op) string {
 	if f.clamps && t == f32 {
 		expr = saturated(o.flag("sat"), expr)
 	}
+	o.body.flops += max(1, f.arity-1)
 	return o.result(t, "%s", expr)
 }
 
 func approximation(o *op) string {
+	o.body.flops++
 	if coarse[o.opcode] != "" {
 		o.modifiers = nil
 		return o.result(f64, coarse[o.opcode], o.sources(f64)...)

@@ -1,8 +1,4 @@
-// Package symmetric has the kernels for symmetric matrices. They are not part of kernels.Device,
-// because a new method there could clash with one of a program's own that embeds a device.
-//
-// Matrices are square and row-major. Only the upper triangle counts, and the rest may become anything.
-package symmetric
+package capability
 
 import (
 	"gonum.org/v1/gonum/blas"
@@ -13,8 +9,9 @@ import (
 	"github.com/curvopt/curvopt/kernels"
 )
 
-// Kernels is what both of the module's devices offer.
-type Kernels interface {
+// Symmetric is the kernels for symmetric matrices, which are square and row-major. Only the upper triangle counts, and
+// the rest may become anything.
+type Symmetric interface {
 	// Gram sets c to a·aᵀ + beta·c, for about half of Gemm's work.
 	Gram(c kernels.Vec, a kernels.Matrix, beta float64)
 	// Cholesky replaces the n×n matrix a with the triangular U for which UᵀU = a. It reports false,
@@ -24,9 +21,9 @@ type Kernels interface {
 	Solve(x, u kernels.Vec)
 }
 
-// On returns a device's own kernels. Embedding a device hides those, so it then gets slower ones.
-func On(d kernels.Device) Kernels {
-	if own, ok := d.(Kernels); ok {
+// SymmetricOn returns a device's own kernels, or else slower ones.
+func SymmetricOn(d kernels.Device) Symmetric {
+	if own := Of(d).Symmetric; own != nil {
 		return own
 	}
 	return viaHost{d}

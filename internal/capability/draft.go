@@ -1,9 +1,9 @@
-package resident
+package capability
 
 import "github.com/curvopt/curvopt/kernels"
 
 // Draft is a vector whose next value can be computed before the host knows that it is wanted, which
-// spares a wait. On a device that is no [Queue] the two are one vector, and nothing is done early.
+// spares a wait. On a device that has no [Queue] the two are one vector, and nothing is done early.
 type Draft struct{ Now, Next kernels.Vec }
 
 // Alloc makes the vectors, and sets Now to zeros.

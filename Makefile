@@ -12,18 +12,21 @@ train-gpu:
 	@$(gpu_env); go build -tags gpu -o train ./cmd/train
 
 # Tests on the GPU if there is one, and otherwise on the simulated driver.
-# SIMULATE=1 chooses the simulator anyway.
+# SIMULATE=1 chooses the simulator anyway. The second round fuses arrays of any
+# size, and in it the simulator does all work as late as CUDA allows.
+gpu_tests = go test -tags gpu -count 1 $(TESTFLAGS) ./kernels/cuda/... ./hvp ./models/nn ./subspace ./optim ./optim/internal/gputest ./cmd/train
 test-gpu:
 	@$(gpu_env); \
 	if [ -z "$(SIMULATE)" ] && nvidia-smi -L >/dev/null 2>&1; then echo "testing on the GPU"; \
 	else echo "testing on the simulated driver"; $(simulate); fi; \
-	go test -tags gpu -count 1 $(TESTFLAGS) ./kernels/cuda/... ./hvp ./models/nn ./subspace ./optim ./optim/internal/gputest ./cmd/train; \
+	$(gpu_tests) ./bench/counts; \
+	CUDASIM_LATE=1 CURVOPT_SWEEP_ALL=1 $(gpu_tests); \
 	if pkg-config --exists ompi; then go test -tags gpu,mpi -count 1 -run OwnGPU ./cmd/train; fi
 	@kernels/cuda/toolchain/ptx.sh --current
 
-# The table of calls and waits in docs/gpu.md, from the simulated driver.
+# The table of calls, waits and bytes in docs/gpu.md, from the simulated driver.
 gpu-counts:
-	@$(gpu_env); $(simulate); cd optim/internal/gputest; go test -tags gpu -timeout 0 -run Table -table $(TESTFLAGS)
+	@$(gpu_env); $(simulate); cd bench/counts; go test -tags gpu -timeout 0 -run Table -table $(TESTFLAGS)
 
 # ./train, with --distributed. GPU=1 adds --device cuda.
 train-mpi:

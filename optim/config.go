@@ -29,6 +29,7 @@ type config struct {
 	method.Settings
 
 	device kernels.Device
+	tf32   bool
 	ranks  Ranks
 	engine []hvp.Option
 	marks

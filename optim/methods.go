@@ -14,7 +14,7 @@ import (
 type Method struct {
 	Name, Summary string
 	// Options names the With functions that it takes besides [WithSeed],
-	// [WithDevice], [WithBatch], [WithChunk], [WithWarnings] and [WithRanks], such as "WithRadius".
+	// [WithDevice], [WithTF32], [WithBatch], [WithChunk], [WithWarnings] and [WithRanks], such as "WithRadius".
 	Options []string
 }
 
@@ -52,7 +52,7 @@ func lookup(name string, opts []Option, alsoAllowed ...string) (*entry, *config,
 		}
 		return nil, nil, fmt.Errorf("unknown optimizer %q: choose from %s", name, strings.Join(names, ", "))
 	}
-	c, err := configure(name, slices.Concat(commonOptions, e.options, alsoAllowed), opts)
+	c, err := configure(name, slices.Concat(commonOptions, []string{"WithTF32"}, e.options, alsoAllowed), opts)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -74,7 +74,7 @@ func (e *entry) begin(ctx context.Context, problem Problem, c *config) (*run.Run
 		return nil, fmt.Errorf("a step of %s takes n² work, so %d parameters are over its limit of %d", e.name, n, e.limit)
 	}
 	hasRate := slices.Contains(e.options, "WithDecay")
-	plan := run.Plan{Start: e.start, Settings: &c.Settings, Bounded: !hasRate, Groups: c.groupOf, Volatile: c.volatile}
+	plan := run.Plan{Start: e.start, Settings: &c.Settings, Bounded: !hasRate, Groups: c.groupOf, Volatile: c.volatile, TF32: c.tf32 && e.name != "lm"}
 	if !e.endless {
 		plan.Powers = &method.Powers{Newton: e.newton, LeavesSaddles: e.leavesSaddles}
 	}

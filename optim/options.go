@@ -22,6 +22,12 @@ func WithDevice(d kernels.Device) Option {
 	})
 }
 
+// WithTF32 lets a GPU round the factors of a float32 model's large matrix products to TF32, which has 10 bits after the
+// point, so that its tensor cores compute them. The method's own arithmetic stays exact. Once the method has nowhere
+// to go, the rest of the run is exact too, so no test for convergence rests on such products. It does nothing on the CPU,
+// or for lm, whose Jacobian is always exact.
+func WithTF32() Option { return always("WithTF32", func(c *config) { c.tf32 = true }) }
+
 // WithBatch marks the inputs whose first axis runs over the rows of the batch.
 // It lets TR and ARC sample rows, and enables [WithChunk] and [Solver.SetRows].
 func WithBatch(inputs ...*G.Node) Option {

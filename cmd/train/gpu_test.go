@@ -3,13 +3,18 @@
 package main
 
 import (
+	"encoding/json"
+	"errors"
 	"io"
 	"math"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/curvopt/curvopt/cmd/train/internal/selftest"
 
 	"github.com/curvopt/curvopt/cmd/train/internal/task"
 	"github.com/curvopt/curvopt/internal/testdevice"
@@ -63,11 +68,32 @@ func TestLocalRanksTakeTheGPUsInTurn(t *testing.T) {
 	}
 }
 
-func TestSelftestPasses(t *testing.T) {
+func TestSelftestPassesAndReports(t *testing.T) {
 	var out strings.Builder
-	if code := run(t.Context(), []string{"selftest", "--device", "cuda"}, &out, &out); code != 0 || !strings.Contains(out.String(), "checks passed") {
-		t.Errorf("exit %d:\n%s", code, &out)
+	path := filepath.Join(t.TempDir(), "report.json")
+	if code := run(t.Context(), []string{"selftest", "--device", "cuda", "--report", path}, &out, &out); code != 0 || !strings.Contains(out.String(), "checks passed") {
+		t.Fatalf("exit %d:\n%s", code, &out)
 	}
+	var got selftest.Report
+	text, err := os.ReadFile(path)
+	if err := errors.Join(err, json.Unmarshal(text, &got)); err != nil {
+		t.Fatal(err)
+	}
+	if !got.Passed || !strings.HasPrefix(got.Device, "cuda:0") || !strings.HasPrefix(got.Driver, "CUDA 1") || len(got.Methods) != 10 || len(got.Kernels) < 60 {
+		t.Errorf("the report is %s", text)
+	}
+	if timed := strings.Contains(string(text), "_ms"); timed == got.Simulated || strings.Contains(out.String(), "simulated, so") != got.Simulated {
+		t.Errorf("simulated: %v, and timed: %v\n%s", got.Simulated, timed, &out)
+	}
+}
+
+func TestTF32TrainsAsFloat32Does(t *testing.T) {
+	args := "--device cuda --train-size 256 --batch 128 --steps 8 --optimizer adam"
+	want, got := succeed(t, args), succeed(t, args+" --tf32")
+	if change := math.Abs(*got.TrainLoss / *want.TrainLoss - 1); change == 0 || !(change < 0.01) {
+		t.Errorf("the loss is %v with TF32, and %v without", *got.TrainLoss, *want.TrainLoss)
+	}
+	must(t, "--steps 9 --device cpu --tf32=false --resume "+got.dir)
 }
 
 // The driver is met when a program starts, so each case is a process of its own.

@@ -27,7 +27,7 @@ func openTrained(s flags.Settings) (*trained, error) {
 		return nil, err
 	}
 	merged, t := maps.Clone(saved.Flags), &trained{Saved: saved, otherData: s.Has("data", "train-size")}
-	dropped := []string{"device", "augment", "checkpoint-every", "gauss-newton"}
+	dropped := []string{"device", "tf32", "augment", "checkpoint-every", "gauss-newton"}
 	if s.Has("data") && saved.Schema != nil {
 		dropped = append(dropped, "test-data", "header", "decimal", "dates")
 		if merged["dataset"] != "movielens" { // whose model has a row for each user that it was trained on

@@ -35,7 +35,7 @@ func usage() string {
        train compare [flags]      run several optimizers, and draw their curves
        train eval DIR             score a run, and write its predictions
        train spectrum DIR         look at the curvature where a run ended
-       train selftest --device cuda    check every GPU kernel against the CPU
+       train selftest [--report FILE]  check and time a GPU against the CPU
 
 The model
   --model NAME      %s
@@ -102,6 +102,7 @@ steps for a model without data. With --resume they count from the run's start.
 Where
   --dtype TYPE      float32 or float64 (default float32)
   --device NAME     %s (default cpu; cuda needs make train-gpu)
+  --tf32            let a GPU's tensor cores do large products, with less precision
   --threads N       CPU threads (default all cores)
   --distributed     share the rows among the ranks of mpirun (needs make train-mpi)
   --chunk N         save memory by working on at most N rows at a time

@@ -12,6 +12,8 @@ import (
 type Set struct {
 	// Device is the one that offers them.
 	Device kernels.Device
+	// Driver describes the software beneath it, if there is any.
+	Driver string
 
 	Lanes     Lanes     // or [RunLanes] takes them in turn
 	Symmetric Symmetric // or [SymmetricOn] factorises on the host

@@ -72,6 +72,8 @@ func open(ordinal int) (Device, error) {
 	if err := d.find(ordinal); err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrUnavailable, err)
 	}
+	version := cu.Version()
+	d.offers.Driver = fmt.Sprintf("CUDA %d.%d", version/1000, version%1000/10)
 	var err error
 	if d.context, err = d.gpu.RetainPrimaryCtx(); err != nil {
 		return nil, fmt.Errorf("cannot start %s: %w: see whether another program holds it with nvidia-smi", d.name, err)

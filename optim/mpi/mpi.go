@@ -42,15 +42,15 @@ func (w *World) Sum32(values []float32) error { return sum(w, values, 4) }
 // Sum64 is [World.Sum32] for float64.
 func (w *World) Sum64(values []float64) error { return sum(w, values, 8) }
 
-// longest keeps a message's length within MPI's int.
-const longest = 1 << 27
+// A longer vector is summed in several messages.
+const messageBytes = 16 << 20
 
 func sum[T float32 | float64](w *World, values []T, size int) error {
 	if w.closed || w.size == 0 {
 		return errors.New("mpi: the world is not open")
 	}
 	w.bytes += int64(len(values)) * int64(size)
-	for ; len(values) > 0; values = values[min(longest, len(values)):] {
+	for longest := messageBytes / size; len(values) > 0; values = values[min(longest, len(values)):] {
 		if err := allReduce(values[:min(longest, len(values))]); err != nil {
 			return err
 		}

@@ -5,6 +5,7 @@ package mpi
 /*
 #cgo pkg-config: ompi
 #include <mpi.h>
+#include <stdlib.h>
 
 // Goroutines move between threads, so calls need the serialized level.
 static int join(int *level, int *rank, int *size, int *local, int *neighbours) {
@@ -62,18 +63,33 @@ func open() (*World, error) {
 	return &World{rank: int(rank), size: int(size), local: int(local), neighbours: int(neighbours)}, nil
 }
 
+// A library may register a buffer with the network card, and remember that after the call. Go allows no such
+// use of its heap, whose pages it gives back to the system unseen. So messages go through this memory, which is C's.
+var buffer unsafe.Pointer
+
+// allReduce takes at most messageBytes.
 func allReduce[T float32 | float64](values []T) error {
+	if buffer == nil {
+		buffer = C.malloc(messageBytes)
+	}
 	var single C.int
 	if unsafe.Sizeof(values[0]) == 4 {
 		single = 1
 	}
-	return failure("a sum", C.all_reduce(unsafe.Pointer(&values[0]), C.int(len(values)), single))
+	message := unsafe.Slice((*T)(buffer), len(values))
+	copy(message, values)
+	err := failure("a sum", C.all_reduce(buffer, C.int(len(values)), single))
+	copy(values, message)
+	return err
 }
 
 func finalize() error {
 	status := make(chan C.int)
 	finish <- status
-	return failure("closing", <-status)
+	err := failure("closing", <-status)
+	C.free(buffer)
+	buffer = nil
+	return err
 }
 
 func abort(code int) {

@@ -97,12 +97,17 @@ func (a attention) fused() *ir.Node {
 	} else {
 		a.drop = func(l *Lowered, args []*ir.Node) *ir.Node { return l.Mul(args[0], factors) }
 	}
-	y := a.Attend(a.q, a.k, a.v, a.offsets(), factors, a.heads.N, a.scale())
+	alone := a.batch.FirstOrder && !slices.ContainsFunc(a.graph.nodes, func(n *node) bool { return n.variable })
+	q, k, v := a.q, a.k, a.v
+	if !alone {
+		q, k, v = a.Stop(q), a.Stop(k), a.Stop(v)
+	}
+	y := a.Attend(q, k, v, a.offsets(), factors, a.heads.N, a.scale())
 	if a.masked {
 		sees := a.Reduce(kernels.Max, a.seen, 3)
 		y = a.Mul(y, a.Broadcast(a.Reshape(sees, ir.Shape{sees.Shape[0], sees.Shape[2], ir.One}), y.Shape))
 	}
-	if a.batch.FirstOrder && !slices.ContainsFunc(a.graph.nodes, func(n *node) bool { return n.variable }) {
+	if alone {
 		return y
 	}
 	return a.Beside(a.Dense(y, kernels.Float32), a.inSteps())

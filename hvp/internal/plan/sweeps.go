@@ -126,7 +126,9 @@ func (f *fuser) steps(phase []*ir.Node, others func([]*ir.Node) []*step) (steps 
 		case !pending[n]:
 		case f.swept[n]:
 			members, before := f.gather(phase[i:min(len(phase), i+sweepReach)], pending)
-			steps, plain = append(append(steps, others(append(plain, before...))...), f.stepsOf(members)...), nil
+			if plain = append(plain, before...); len(members) > 1 || !f.postpone(n, pending) {
+				steps, plain = append(append(steps, others(plain)...), f.stepsOf(members)...), nil
+			}
 		default:
 			plain, pending[n] = append(plain, n), false
 		}
@@ -156,6 +158,20 @@ func (f *fuser) gather(nodes []*ir.Node, pending ir.Set) (members, before []*ir.
 		}
 	}
 	return members, before
+}
+
+// postpone leaves a node to the sweep of its one reader, and reports whether it could.
+func (f *fuser) postpone(n *ir.Node, pending ir.Set) bool {
+	readers := slices.Compact(slices.Clone(f.readers[n]))
+	if !isElementwise(n) || f.stored[n] || len(readers) != 1 || !pending[readers[0]] {
+		return false
+	}
+	f.recomputed[n] = nil
+	fits := f.fits(readers[0])
+	if !fits {
+		delete(f.recomputed, n)
+	}
+	return fits
 }
 
 // endsHere reports whether moving n up cannot part it from a sweep that would have spared storing it.

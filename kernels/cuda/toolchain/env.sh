@@ -1,10 +1,10 @@
 #!/usr/bin/env bash
 # Prepares a build with the tag gpu, and prints the settings that it needs:
 #
-#	eval "$(kernels/cuda/toolchain/env.sh)"
+#	eval "$(bash kernels/cuda/toolchain/env.sh)"
 #
-# gorgonia.org/cu needs CUDA 12 headers. They come from $CUDA_HOME or
-# /usr/local/cuda if that is version 12, and otherwise from NVIDIA's wheels.
+# gorgonia.org/cu needs CUDA 12's cuda.h. The headers and cuBLAS come from $CUDA_HOME or
+# /usr/local/cuda, and whatever that lacks from NVIDIA's wheels.
 set -euo pipefail
 shopt -s inherit_errexit
 cd "$(dirname "$0")/../../.."
@@ -13,6 +13,10 @@ cd "$(dirname "$0")/../../.."
 home=${CUDA_HOME:-/usr/local/cuda}
 if grep -qs '^#define CUDA_VERSION 12' "$home/include/cuda.h" && [ -f "$home/include/cublas_v2.h" ]; then
 	includes="-I$home/include"
+	libraries=$home/lib64
+elif grep -qs '^#define CUDA_VERSION 13' "$home/include/cuda.h" && [ -f "$home/include/cublas_v2.h" ]; then
+	runtime=$(wheel cuda-runtime 12.9.79)
+	includes="-I$runtime/include -I$home/include -I$home/include/cccl"
 	libraries=$home/lib64
 else
 	runtime=$(wheel cuda-runtime 12.9.79)

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Writes kernels/cuda/kernels.ptx. With --current it instead fails if that file is not what
-# the sources compile to, and with --check also if ptxas refuses it or spills registers.
+# the sources compile to, and with --check also if ptxas refuses it, spills registers,
+# or gives the kernel sweep more than 40.
 set -euo pipefail
 shopt -s inherit_errexit
 cd "$(dirname "$0")/../../.."
@@ -25,5 +26,9 @@ cmp -s "$work/ptx" $ptx || { echo "$ptx is stale: run make ptx" >&2; exit 1; }
 ptxas=$(nvcc_wheel)/bin/ptxas
 chmod +x "$ptxas"
 printf '%s\n' 70 75 80 86 89 90 100 120 |
-	xargs -P "$(nproc)" -I{} "$ptxas" --gpu-name sm_{} --warn-on-spills --warning-as-error $ptx -o "$work/{}.cubin"
-echo "the PTX is current, and assembles with no spills for sm_70 to sm_120"
+	xargs -P "$(nproc)" -I{} sh -c '"$1" --gpu-name sm_{} --verbose --warn-on-spills --warning-as-error "$2" -o "$3/{}.cubin" 2>"$3/{}.log" ||
+		{ cat "$3/{}.log" >&2; exit 1; }' sh "$ptxas" $ptx "$work"
+most=$(awk '/Compiling entry/ { sweep = /.sweep./ } sweep && $4 == "Used" { print $5 }' "$work"/*.log | sort -n | tail -1)
+[ "$most" -le 40 ] || { echo "the kernel sweep takes $most registers" >&2; exit 1; }
+loads=$(sed -n '/\.entry sweep(/,/^}/p' $ptx | grep -c 'ld\.\(global\.\)\?v4\.f32') || { echo "the kernel sweep has no 128-bit load" >&2; exit 1; }
+echo "the PTX is current, and assembles with no spills for sm_70 to sm_120; sweep has at most $most registers, and 128-bit loads ($loads)"

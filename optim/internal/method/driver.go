@@ -51,6 +51,9 @@ func (d *Driver) Visit(v state.Visitor) {
 // Forget is for an objective that has another cost, at which nothing of the last step still holds.
 func (d *Driver) Forget() { d.known = false }
 
+// Discard keeps the next step from reusing anything of the present one.
+func (d *Driver) Discard() { d.remember = false }
+
 // Begin starts the step after last, on the given rows. It returns that step's first random
 // stream, for the objective's own noise.
 func (d *Driver) Begin(last Stats, rows []int) kernels.Stream {

@@ -29,6 +29,8 @@ type Plan struct {
 	Groups func(*G.Node) method.Group
 	// Volatile is set for plain functions that may change between steps.
 	Volatile bool
+	// TF32 allows such products, where the objective has them.
+	TF32 bool
 }
 
 // Run is a method at work on an objective.
@@ -42,6 +44,7 @@ type Run struct {
 	guard    guard
 	norms    batchNorms
 	audit    audit
+	rounding rounding
 	// x is the method's point, and work is for a copy of the parameters. A run that reads those in place has neither until
 	// it needs them. If it writes them in place too, it keeps the norms of their blocks in sizes.
 	x, work kernels.Vec
@@ -55,6 +58,7 @@ func New(ctx context.Context, o objective.Objective, plan Plan) (r *Run, err err
 	r = &Run{Objective: o, p: method.NewDriver(ctx, o, plan.Settings)}
 	r.p.Volatile, r.p.Groups, r.p.Evaluated = plan.Volatile, groupsOf(o, plan.Groups), r.norms.see
 	r.guard, r.norms.run = newGuard(r), r
+	r.rounding = newRounding(o, plan.TF32)
 	r.CostChanged()
 	if plan.Bounded {
 		r.bound = &stepBound{p: r.p.Problem}
@@ -109,6 +113,7 @@ func (r *Run) Visit(v state.Visitor) {
 	r.method.Visit(v)
 	r.p.Visit(v)
 	r.norms.visit(v)
+	r.rounding.visit(v)
 	if !v.Predates(2) { // the parts keep the names that those formats gave them
 		r.guard.visit(v.In("guard"))
 		if r.bound != nil {
@@ -206,6 +211,10 @@ func (r *Run) move(stats *method.Stats) error {
 		err = r.p.Blame(r.x, err)
 		r.p.Rewind(r.x)
 		return err
+	}
+	if r.rounding.review(stats) {
+		r.p.Rewind(r.x)
+		r.p.Discard()
 	}
 	if err := r.p.Err(); err != nil || r.bound == nil {
 		return err

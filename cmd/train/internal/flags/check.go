@@ -55,6 +55,7 @@ func (o *Options) check() error {
 		{"batch", o.Batch >= 0, "a number of rows, or 0 for all"},
 		{"chunk", o.Chunk >= 0, "a number of rows, or 0 for no limit"},
 		{"chunk", o.Chunk == 0 || !resnet18, "another model: BatchNorm in " + o.Model + " takes a whole batch at once, so make --batch smaller"},
+		{"tf32", !o.TF32 || o.Device != "cpu" && o.DType == "float32", "--device cuda or auto, and float32; give --tf32=false to resume without them"},
 		{"threads", o.Threads >= 0 && o.Threads <= 4096, "a number up to 4096, or 0 for all cores"},
 		{"steps", o.Limits.Steps > 0, "a positive number"},
 		{"epochs", o.Limits.Epochs > 0, "a positive number"},

@@ -54,6 +54,7 @@ type Options struct {
 	unlimited, usualBatch bool // the user gave no limit, and no batch
 
 	DType, Device string
+	TF32          bool
 	Threads       int
 	Distributed   bool
 	Out           string
@@ -121,6 +122,7 @@ func (o *Options) flags() *flag.FlagSet {
 	f.Float64Var(&o.Limits.Loss, "target-loss", math.Inf(-1), "")
 	f.StringVar(&o.DType, "dtype", "float32", "")
 	f.StringVar(&o.Device, "device", "cpu", "")
+	f.BoolVar(&o.TF32, "tf32", false, "")
 	f.IntVar(&o.Threads, "threads", 0, "")
 	f.BoolVar(&o.Distributed, "distributed", false, "")
 	f.StringVar(&o.Out, "out", "", "")

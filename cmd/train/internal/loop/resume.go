@@ -76,7 +76,7 @@ func (r *Saved) ResumedWith(given flags.Settings) (flags.Settings, error) {
 	if path, _ := filepath.Abs(given["weights"]); given.Has("weights") && path != s["weights"] {
 		return nil, fmt.Errorf("--weights %s is not what the run in %s began with: a resumed run takes its weights from its checkpoint", given["weights"], r.Path)
 	}
-	free := slices.Concat(passingFlags, flags.LimitFlags, []string{"data", "test-data", "weights", "device", "chunk", "checkpoint-every"})
+	free := slices.Concat(passingFlags, flags.LimitFlags, []string{"data", "test-data", "weights", "device", "tf32", "chunk", "checkpoint-every"})
 	for _, name := range slices.Sorted(maps.Keys(given)) {
 		if was := cmp.Or(s[name], flags.Default(name)); !slices.Contains(free, name) && given[name] != was {
 			return nil, fmt.Errorf("--%s %s does not match %s, whose run has %s: only limits, paths and hardware can change", name, given[name], r.Path, cmp.Or(was, "none"))

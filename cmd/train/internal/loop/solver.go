@@ -16,6 +16,9 @@ func newSolver(o *flags.Options, t *task.Task, steps int) (*optim.Solver, error)
 		return nil, fmt.Errorf("%s has %d parameters, over %s's limit of %d: a step on values of the cost alone takes n² work", o.Model, t.Parameters(), o.Optimizer, limit)
 	}
 	opts := t.EngineOptions(o)
+	if o.TF32 {
+		opts = append(opts, optim.WithTF32())
+	}
 	if o.LR > 0 {
 		opts = append(opts, optim.WithLearningRate(o.LR))
 	}

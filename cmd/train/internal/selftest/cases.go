@@ -3,6 +3,7 @@ package selftest
 import (
 	"cmp"
 	"errors"
+	"math"
 
 	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/kernels"
@@ -12,15 +13,26 @@ import (
 var stream = kernels.Stream{Seed: 1 << 40, Step: 7}
 
 // Both window and index reduce a vector to a quarter of its length.
-var (
-	axis   = kernels.Axis{In: 32, Out: 16, Taps: 3, Stride: 2, Dilation: 1, Spread: 1, Pad: 1}
-	window = kernels.Window{Images: 9, Channels: 16, Y: axis, X: axis}
-	index  = kernels.Index{Outer: 8, Mid: side, Inner: side / 8, Count: side / 4, Start: 1, Step: 3}
-)
+func (b bench) window() kernels.Window {
+	axis := kernels.Axis{In: 32, Out: 16, Taps: 3, Stride: 2, Dilation: 1, Spread: 1, Pad: 1}
+	return kernels.Window{Images: b.N / (32 * 32 * 16), Channels: 16, Y: axis, X: axis}
+}
 
-func pooled(v kernels.Vec) kernels.Vec { return v.Slice(0, side*side/4) }
+func (b bench) index() kernels.Index {
+	return kernels.Index{Outer: 8, Mid: b.side, Inner: b.side / 8, Count: b.side / 4, Start: 1, Step: 3}
+}
 
-func square(v kernels.Vec) kernels.Matrix { return v.Matrix(side, side) }
+// wideWindow keeps the images' size, and has enough work for a GPU to read them in place.
+func (b bench) wideWindow() kernels.Window {
+	w := b.window()
+	w.Y = kernels.Axis{In: 32, Out: 32, Taps: 5, Stride: 1, Dilation: 1, Spread: 1, Pad: 2}
+	w.X = w.Y
+	return w
+}
+
+func pooled(v kernels.Vec) kernels.Vec { return v.Slice(0, v.Len()/4) }
+
+func (b bench) square(v kernels.Vec) kernels.Matrix { return v.Matrix(b.side, b.side) }
 
 func plain(kernel func(kernels.Device, bench)) func(bench) error {
 	return func(b bench) error {
@@ -39,38 +51,50 @@ var cases = []struct {
 	{"gather", 0, plain(func(d kernels.Device, b bench) { d.Gather(b.out.Slice(0, 3000), b.x, 1000, []int{99, 0, 7}) })},
 	{"axpby", 4, plain(func(d kernels.Device, b bench) { d.Axpby(b.out, 0.3, b.x, -2, b.y) })},
 	{"dot, norm", 1000, plain(func(d kernels.Device, b bench) { d.Fill(b.out.Slice(0, 1), d.Dot(b.x, b.y)+d.Norm(b.x)) })},
-	{"row sums", 100, plain(func(d kernels.Device, b bench) { d.Reduce(kernels.Add, b.out.Slice(0, side), b.x, side, side, 1) })},
+	{"row sums", 100, plain(func(d kernels.Device, b bench) { d.Reduce(kernels.Add, b.out.Slice(0, b.side), b.x, b.side, b.side, 1) })},
 	{"column sums", 100, plain(func(d kernels.Device, b bench) { d.Reduce(kernels.Add, b.out.Slice(0, 48), b.x, 1, b.N/48, 48) })},
 	{"row maxima", 0, plain(func(d kernels.Device, b bench) { d.Reduce(kernels.Max, b.out.Slice(0, 8), b.x, 8, b.N/8, 1) })},
-	{"column maxima", 0, plain(func(d kernels.Device, b bench) { d.Reduce(kernels.Max, b.out.Slice(0, side), b.x, 8, side, side/8) })},
-	{"gemm", 100, plain(func(d kernels.Device, b bench) { d.Gemm(b.out, 2, square(b.x).T(), square(b.y), 0) })},
+	{"column maxima", 0, plain(func(d kernels.Device, b bench) {
+		d.Reduce(kernels.Max, b.out.Slice(0, b.side), b.x, 8, b.side, b.side/8)
+	})},
+	{"gemm", 100, plain(func(d kernels.Device, b bench) { d.Gemm(b.out, 2, b.square(b.x).T(), b.square(b.y), 0) })},
 	{"layer", 100, plain(func(d kernels.Device, b bench) {
-		d.Layer(b.out, square(b.x), square(b.y).T(), kernels.Epilogue{Add: b.y, Bias: b.x.Slice(0, side), Rectify: true, Mask: b.x})
+		d.Layer(b.out, b.square(b.x), b.square(b.y).T(), kernels.Epilogue{Add: b.y, Bias: b.x.Slice(0, b.side), Rectify: true, Mask: b.x})
 	})},
 	{"batched gemm", 100, plain(func(d kernels.Device, b bench) {
 		first := kernels.Matrix{Rows: 96, Cols: 96, RowStride: 96, ColStride: 1}
 		left, right := first, first.T()
 		left.Data, right.Data = b.x, b.y
-		d.Batched(b.out, left, right, 16)
+		d.Batched(b.out, left, right, b.N/(96*96))
 	})},
 	{"gram, cholesky, solve", 1000, cholesky},
 	{"sparse product", 16, sparse},
 	{"convolution", 100, plain(func(d kernels.Device, b bench) {
-		d.Conv(pooled(b.out), b.x, b.y.Slice(0, 9*16*16), window, kernels.Epilogue{})
+		d.Conv(pooled(b.out), b.x, b.y.Slice(0, 9*16*16), b.window(), kernels.Epilogue{})
 	})},
-	{"its filter gradient", 100, plain(func(d kernels.Device, b bench) { d.ConvFilter(b.out.Slice(0, 9*16*16), b.x, pooled(b.y), window) })},
+	{"its filter gradient", 100, plain(func(d kernels.Device, b bench) { d.ConvFilter(b.out.Slice(0, 9*16*16), b.x, pooled(b.y), b.window()) })},
+	{"large convolution", 100, plain(func(d kernels.Device, b bench) {
+		d.Conv(b.out, b.x, b.y.Slice(0, 25*16*16), b.wideWindow(), kernels.Epilogue{Add: b.y, Bias: b.x.Slice(0, 16), Rectify: true})
+	})},
+	{"large filter gradient", 100, plain(func(d kernels.Device, b bench) { d.ConvFilter(b.out.Slice(0, 25*16*16), b.x, b.y, b.wideWindow()) })},
 	{"max pooling", 16, plain(func(d kernels.Device, b bench) {
-		maxima, choice := pooled(b.y), pooled(b.y.Slice(b.N/2, b.N))
-		d.MaxPool(maxima, choice, b.x, window)
-		d.Unpool(b.out, maxima, choice, window)
+		maxima, choice := pooled(b.y), b.y.Slice(b.N/2, 3*b.N/4)
+		d.MaxPool(maxima, choice, b.x, b.window())
+		d.Unpool(b.out, maxima, choice, b.window())
 	})},
-	{"sum pooling", 16, plain(func(d kernels.Device, b bench) { d.Pool(pooled(b.out), b.x, kernels.Vec{}, window) })},
-	{"take", 0, plain(func(d kernels.Device, b bench) { d.Take(pooled(b.out), b.x, index) })},
-	{"put", 0, plain(func(d kernels.Device, b bench) { d.Put(b.out, pooled(b.x), index) })},
+	{"sum pooling", 16, plain(func(d kernels.Device, b bench) { d.Pool(pooled(b.out), b.x, kernels.Vec{}, b.window()) })},
+	{"take", 0, plain(func(d kernels.Device, b bench) { d.Take(pooled(b.out), b.x, b.index()) })},
+	{"put", 0, plain(func(d kernels.Device, b bench) { d.Put(b.out, pooled(b.x), b.index()) })},
 	{"put by a list", 100, putList},
-	{"threshold", 16, plain(func(d kernels.Device, b bench) { d.Threshold(b.out.Slice(0, side), b.x) })},
+	{"threshold", 16, plain(func(d kernels.Device, b bench) { d.Threshold(b.out.Slice(0, b.side), b.x) })},
 	{"elementwise ops", 16, plain(everyOp)},
-	{"gaussian", 0, plain(func(d kernels.Device, b bench) { d.Gaussian(b.out, side, stream, 5, 11) })},
+	{"norm of a result", 100, plain(func(d kernels.Device, b bench) {
+		d.Axpby(b.out, 0.3, b.x, -2, b.y)
+		d.Fill(b.out, d.Norm(b.out))
+	})},
+	{"narrow attention, norms", 200, block(32)},
+	{"wide attention, norms", 200, block(64)},
+	{"gaussian", 0, plain(func(d kernels.Device, b bench) { d.Gaussian(b.out, b.side, stream, 5, 11) })},
 	{"project", 100, plain(func(d kernels.Device, b bench) { d.Project(b.out.Slice(0, 10), 0.1, stream, b.x) })},
 	{"lift", 16, plain(func(d kernels.Device, b bench) { d.Lift(b.out, 0.1, stream, b.x.Slice(0, 10)) })},
 	{"lanczos, homogenized", 1000, lanczos(subspace.Homogenized{Delta: 1e-3, Nu: 0.1})},
@@ -80,7 +104,7 @@ var cases = []struct {
 
 // cholesky solves a system with the matrix XXᵀ, for an X that is four times as wide as high.
 func cholesky(b bench) error {
-	const n = side / 2
+	n := b.side / 2
 	u, x := b.y.Slice(0, n*n), b.out.Slice(0, n)
 	capability.SymmetricOn(b.Device).Gram(u, b.x.Matrix(n, 4*n), 0)
 	b.Device.Copy(x, b.x.Slice(0, n))
@@ -93,18 +117,18 @@ func cholesky(b bench) error {
 
 // sparse multiplies by a matrix with two entries in each row.
 func sparse(b bench) error {
-	packed := make([]float64, side+1)
-	for i := range side + 1 {
+	packed := make([]float64, b.side+1)
+	for i := range b.side + 1 {
 		packed[i] = float64(len(packed))
-		if i < side {
-			packed = append(packed, float64(i), 0.5, float64(7*i%side), -2)
+		if i < b.side {
+			packed = append(packed, float64(i), 0.5, float64(7*i%b.side), -2)
 		}
 	}
 	a, err := b.Device.Alloc(kernels.Float64, len(packed))
 	if err == nil {
 		defer b.Device.Free(a)
 		b.Device.Copy(a, kernels.Host(packed))
-		b.Device.Sparse(b.out, a, b.x, side)
+		b.Device.Sparse(b.out, a, b.x, b.side)
 	}
 	return err
 }
@@ -112,19 +136,19 @@ func sparse(b bench) error {
 // everyOp gives each operation its own part of the result, on arguments between
 // 1 and 2, one of them transposed.
 func everyOp(d kernels.Device, b bench) {
-	const rows = side / int(kernels.Erf)
+	rows := b.side / int(kernels.Erf)
 	for op := kernels.Add; op <= kernels.Erf; op++ {
-		d.Map(&kernels.Pass{DType: b.DType, Shape: []int{rows, side}, Strides: [][]int{{side, 1}, {1, side}}, Outputs: []int{7}, Code: []kernels.Instr{
+		d.Map(&kernels.Pass{DType: b.DType, Shape: []int{rows, b.side}, Strides: [][]int{{b.side, 1}, {1, b.side}}, Outputs: []int{7}, Code: []kernels.Instr{
 			{Op: kernels.Load, A: 0}, {Op: kernels.Load, A: 1}, {Op: kernels.Const, Value: 1},
 			{Op: kernels.Sigmoid, A: 0}, {Op: kernels.Sigmoid, A: 1}, {Op: kernels.Add, A: 2, B: 3}, {Op: kernels.Add, A: 2, B: 4},
 			{Op: op, A: 5, B: 6},
-		}}, []kernels.Vec{b.x, b.y}, []kernels.Vec{b.out.Slice(int(op-1)*rows*side, int(op)*rows*side)})
+		}}, []kernels.Vec{b.x, b.y}, []kernels.Vec{b.out.Slice(int(op-1)*rows*b.side, int(op)*rows*b.side)})
 	}
 }
 
 // putList adds many rows to each of a few, which makes the device sort the list.
 func putList(b bench) error {
-	positions := make([]float64, side*side/8)
+	positions := make([]float64, b.side*b.side/8)
 	for i := range positions {
 		positions[i] = float64(i * i % 101)
 	}
@@ -137,35 +161,35 @@ func putList(b bench) error {
 	return err
 }
 
-// hessian is the matrix (X + Xᵀ)/20 + shift·I, which is indefinite for a shift under about 3.
+// hessian is the matrix (X + Xᵀ)/√side + shift·I, which is indefinite for a shift under about 3.
 func hessian(b bench, shift float64) subspace.Operator {
 	return subspace.OperatorFunc(func(dst, v kernels.Vec) error {
 		b.Device.Axpby(dst, shift, v, 0, v)
-		b.Device.Gemm(dst, 0.05, square(b.x), v.Matrix(side, 1), 1)
-		b.Device.Gemm(dst, 0.05, square(b.x).T(), v.Matrix(side, 1), 1)
+		b.Device.Gemm(dst, 1/math.Sqrt(float64(b.side)), b.square(b.x), v.Matrix(b.side, 1), 1)
+		b.Device.Gemm(dst, 1/math.Sqrt(float64(b.side)), b.square(b.x).T(), v.Matrix(b.side, 1), 1)
 		return nil
 	})
 }
 
 func lanczos(m subspace.Model) func(bench) error {
 	return func(b bench) error {
-		l, err := subspace.NewLanczos(b.WithLen(side), 20)
+		l, err := subspace.NewLanczos(b.WithLen(b.side), 20)
 		if err != nil {
 			return err
 		}
 		defer l.Close()
-		_, err = l.Solve(b.out.Slice(0, side), hessian(b, 0), b.y.Slice(0, side), m, subspace.Settings{})
+		_, err = l.Solve(b.out.Slice(0, b.side), hessian(b, 0), b.y.Slice(0, b.side), m, subspace.Settings{})
 		return err
 	}
 }
 
 // steihaug has a shift that makes the matrix definite, so that it takes all its iterations.
 func steihaug(b bench) error {
-	c, err := subspace.NewSteihaug(b.WithLen(side), 6)
+	c, err := subspace.NewSteihaug(b.WithLen(b.side), 6)
 	if err != nil {
 		return err
 	}
 	defer c.Close()
-	_, err = c.Solve(b.out.Slice(0, side), hessian(b, 4), b.y.Slice(0, side), subspace.TrustRegion{Radius: 100}, 0)
+	_, err = c.Solve(b.out.Slice(0, b.side), hessian(b, 4), b.y.Slice(0, b.side), subspace.TrustRegion{Radius: 100}, 0)
 	return err
 }

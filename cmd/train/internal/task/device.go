@@ -58,8 +58,8 @@ func resident(d kernels.Device, t *tensor.Dense) (*tensor.Dense, error) {
 	return t, nil
 }
 
-// makeResident moves the nodes' values to the device.
-func makeResident(d kernels.Device, nodes ...*G.Node) error {
+// MakeResident moves the nodes' values to the device.
+func MakeResident(d kernels.Device, nodes ...*G.Node) error {
 	for _, n := range nodes {
 		host, dense := n.Value().(*tensor.Dense)
 		if !dense || n.Dtype() == tensor.Int {

@@ -95,7 +95,7 @@ func (t *Task) build(ctx context.Context, o *flags.Options, log io.Writer) (err 
 		err = errors.Join(G.Let(t.X, t.Train.x), G.Let(t.Y, t.Train.y))
 	}
 	if err == nil {
-		err = makeResident(t.Device, append(t.Inputs(), t.Params...)...)
+		err = MakeResident(t.Device, append(t.Inputs(), t.Params...)...)
 	}
 	if err == nil && t.X != nil {
 		t.Train.x, t.Train.y = t.X.Value(), t.Y.Value()

@@ -32,7 +32,10 @@ func ours(m *models.Model) (gradient, product contestant) {
 }
 
 func derivatives(cost *G.Node, params G.Nodes, opts ...hvp.Option) (gradient, product func()) {
-	p := must(hvp.Compile(cost, params, opts...))
+	return derivativesOf(must(hvp.Compile(cost, params, opts...)))
+}
+
+func derivativesOf(p *hvp.Program) (gradient, product func()) {
 	var x, g, v kernels.Vec
 	check(p.Space().Alloc(&x, &g, &v))
 	check(p.Load(x))

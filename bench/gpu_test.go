@@ -12,6 +12,7 @@ import (
 
 	G "gorgonia.org/gorgonia"
 
+	"github.com/curvopt/curvopt/bench/internal/encoder"
 	"github.com/curvopt/curvopt/hvp"
 	"github.com/curvopt/curvopt/kernels/cuda"
 	"github.com/curvopt/curvopt/models"
@@ -22,7 +23,7 @@ var rehearse = flag.Bool("rehearse", false, "try PeersGPU without a GPU: few row
 
 // gpuRace is the conditions of a race on the GPU.
 type gpuRace struct {
-	rows, rounds int
+	mostRows, rounds int
 	// burst is the runs between two waits for the device. A training loop does not wait
 	// at every step either, and guided does extra work at every 32nd.
 	burst      int
@@ -30,34 +31,42 @@ type gpuRace struct {
 	prefix     string // of each result's name
 }
 
-// The data is noise of MNIST's or CIFAR-10's shape, for the reason at BenchmarkPeersConvnet.
+// The data is noise of MNIST's or CIFAR-10's shape, for the reason at BenchmarkPeersConvnet, or random texts.
 func BenchmarkPeersGPU(b *testing.B) {
-	r := gpuRace{rows: 256, rounds: *rounds, burst: 32, peerDevice: "cuda"}
+	r := gpuRace{mostRows: 256, rounds: *rounds, burst: 32, peerDevice: "cuda"}
 	if *rehearse {
-		r = gpuRace{rows: 2, rounds: 1, burst: 1, peerDevice: "cpu", prefix: "REHEARSAL-"}
+		r = gpuRace{mostRows: 2, rounds: 1, burst: 1, peerDevice: "cpu", prefix: "REHEARSAL-"}
 		fmt.Println("REHEARSAL: this measures nothing, so every figure is NaN")
 	}
 	defer func(usual int) { *rounds = usual }(*rounds)
 	*rounds = r.rounds
-	for _, name := range []string{"mlp", "deep16", "convnet"} {
-		shape := []int{784}
-		if name == "convnet" {
-			shape = []int{3, 32, 32}
-		}
-		b.Run(r.prefix+name, func(b *testing.B) { r.run(b, noiseTask{name, r.rows, shape}) })
+	digit, photo, text := []int{784}, []int{3, 32, 32}, []int{encoder.MiniLM.Positions}
+	for _, task := range []noiseTask{
+		{network: "mlp", rows: 256, shape: digit}, {network: "deep16", rows: 256, shape: digit}, {network: "convnet", rows: 256, shape: photo},
+		{network: "resnet", rows: 128, shape: photo}, {network: "resnet", rows: 128, shape: photo, tf32: true},
+		{network: "transformer", rows: 32, shape: text}, {network: "transformer", rows: 32, shape: text, tf32: true},
+	} {
+		task.rows = min(task.rows, r.mostRows)
+		b.Run(r.prefix+task.name(), func(b *testing.B) { r.run(b, task) })
 	}
 }
 
+// run has a peer match our exact results, even in TF32.
 func (r gpuRace) run(b *testing.B, task noiseTask) {
 	p := newProblem(b, append([]int{task.rows}, task.shape...)...)
-	gpu := openGPU(b)
-	p.Device, p.Burst, p.AdamSteps = r.peerDevice, r.burst, 3
-	p.describe(graphOf(task.model()), hvp.WithDevice(gpu))
+	gpu, m := openGPU(b), task.model()
+	p.Model, p.TF32, p.Device, p.Burst, p.AdamSteps = task.network, task.tf32, r.peerDevice, r.burst, 3
+	p.describe(graphOf(m), hvp.WithDevice(gpu))
 	p.write("adam", adamChange(gpu, task.residentModel(gpu), p.AdamSteps))
+	for _, filter := range m.Graph.ByName("whitening") {
+		p.write("whitening", filter.Value().Data())
+	}
 
 	clock := newGPUClock(gpu, r.burst)
 	resident := task.residentModel(gpu)
-	gradient, product := derivatives(resident.Cost, resident.Params, hvp.WithDevice(gpu))
+	program := must(hvp.Compile(resident.Cost, resident.Params, hvp.WithDevice(gpu)))
+	program.AllowTF32(task.tf32)
+	gradient, product := derivativesOf(program)
 	own := []contestant{clock.calls("gradient", gradient), clock.calls("product", product), clock.steps("adam", task, 1)}
 	// On a single batch guided would be its full-batch method.
 	all := slices.Concat(own, []contestant{clock.steps("guided", task, 8)}, p.peers(b, "torch_gpu.py"))

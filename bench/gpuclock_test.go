@@ -57,13 +57,13 @@ func (c gpuClock) steps(method string, task noiseTask, batches int) contestant {
 	var xs, ys []*tensor.Dense
 	for i := range batches {
 		x, y := task.batch(i)
-		xs, ys = append(xs, must(c.gpu.Upload(x))), append(ys, must(c.gpu.Upload(y)))
+		xs, ys = append(xs, upload(c.gpu, x)), append(ys, upload(c.gpu, y))
 	}
 	return contestant{method, func() []float64 {
 		for i, param := range m.Params {
 			check(c.gpu.Transfer(dense(param), dense(start.Params[i])))
 		}
-		solver := must(optim.New(method, m.Cost, optim.WithDevice(c.gpu)))
+		solver := must(optim.New(method, m.Cost, task.options(c.gpu)...))
 		defer solver.Close()
 		next := 0
 		return c.calls(method, func() {

@@ -32,14 +32,15 @@ const rshtrProducts = 5
 
 // problem is what peers/worker.py reads. Each array is a file of float32.
 type problem struct {
-	Folder   string  `json:"folder"`
-	Shapes   [][]int `json:"shapes"` // of the parameters; none for a matrix product
-	Input    []int   `json:"input"`
-	Threads  int     `json:"threads"`
-	Products int     `json:"products"`
-	Turn     float64 `json:"turn"`
+	Folder   string   `json:"folder"`
+	Shapes   [][]int  `json:"shapes"` // of the parameters; none for a matrix product
+	Names    []string `json:"names"`  // likewise
+	Input    []int    `json:"input"`
+	Threads  int      `json:"threads"`
+	Products int      `json:"products"`
+	Turn     float64  `json:"turn"`
 
-	// Only BenchmarkModels sets these.
+	// Only BenchmarkModels sets both of these.
 	Model        string  `json:"model"`
 	CompileLimit float64 `json:"compile_limit"` // seconds for each form
 
@@ -47,6 +48,7 @@ type problem struct {
 	Device    string `json:"device"`
 	Burst     int    `json:"burst"`      // runs that are timed together
 	AdamSteps int    `json:"adam_steps"` // before the weights are compared
+	TF32      bool   `json:"tf32"`
 }
 
 func newProblem(b *testing.B, input ...int) *problem {
@@ -82,13 +84,23 @@ func (p *problem) describe(g graph, opts ...hvp.Option) {
 	}
 	var x []float32
 	for _, input := range g.x {
-		x = append(x, input.Value().Data().([]float32)...)
+		x = append(x, singles(input)...)
 	}
 	p.write("x", x)
-	p.write("y", g.y.Value().Data())
+	p.write("y", singles(g.y))
 	for _, param := range g.params {
-		p.Shapes = append(p.Shapes, param.Shape())
+		p.Shapes, p.Names = append(p.Shapes, param.Shape()), append(p.Names, param.Name())
 	}
+}
+
+// singles returns a node's values, which may be ids.
+func singles(n *G.Node) []float32 {
+	values, _ := n.Value().Data().([]float32)
+	ids, _ := n.Value().Data().([]int)
+	for _, id := range ids {
+		values = append(values, float32(id))
+	}
+	return values
 }
 
 // peers starts a worker for each script. It is idle between its turns.

@@ -9,7 +9,7 @@ from torch import Tensor
 Run = Callable[[], Sequence[Tensor]]
 
 
-def start() -> str:
+def start(tf32: bool) -> str:
     """Prepare the first GPU and return its name, or exit with the remedy."""
     remedy = (
         f"run '{sys.executable} -m pip install --force-reinstall torch=={torch.__version__.split('+')[0]}' "
@@ -25,10 +25,10 @@ def start() -> str:
             f"{error}\nPyTorch {torch.__version__} cannot use the GPU. It needs a driver for CUDA {torch.version.cuda} "
             f"and a GPU that it was built for: update the driver, or {remedy}"
         )
-    # Our products are plain float32. Unlike fp32_precision, these flags leave the settings
+    # Unlike fp32_precision, these flags leave the settings
     # readable in both ways, and torch.compile uses both.
-    torch.backends.cuda.matmul.allow_tf32 = False
-    torch.backends.cudnn.allow_tf32 = False
+    torch.backends.cuda.matmul.allow_tf32 = tf32
+    torch.backends.cudnn.allow_tf32 = tf32
     torch.backends.cudnn.benchmark = True
     # A backward pass runs on the stream of its forward pass, and the default stream cannot
     # be captured. So all work goes to one other stream.

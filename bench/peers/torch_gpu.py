@@ -9,12 +9,16 @@ from functools import partial
 import torch
 import torch_cuda
 from torch_cuda import Graph, Run
+from torch_encoder import encoder
 from torch_peer import Cost, Params, compile_product, flat, linearize, network
+from torch_resnet import channels_last, resnet
 from worker import Contestants, Problem, receive, take_turns, verify
 
 # Adam moves a weight by the whole rate however small its gradient is, so rounding can
 # send a few weights the opposite way.
 ADAM_TOLERANCE = 0.1
+# Rounding also flips some of a deep network's kinks, and TF32 flips many more.
+TOLERANCE, RESNET_TOLERANCE, TF32_FACTOR = 5e-3, 2e-2, 5
 
 
 @dataclass
@@ -29,8 +33,18 @@ class Task:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         load = partial(torch.tensor, device=problem.device)
-        self.cost = network(load(problem.data()), load(problem.labels()))
         self.weights, self.v = ([load(a) for a in problem.arrays(name)] for name in ("weights", "gradient"))
+        x = load(problem.data())
+        # twice is the cost in a form that has a second derivative.
+        if problem.model == "transformer":
+            ids, labels = x.long(), load(problem.read("y")).long()
+            self.cost, self.twice = (encoder(problem.names, ids, labels, fused) for fused in (True, False))
+        elif problem.model == "resnet":
+            whitening = channels_last(load(problem.read("whitening").reshape(-1, 3, 3, 3)))
+            self.weights = [channels_last(w) for w in self.weights]
+            self.cost = self.twice = resnet(channels_last(x), load(problem.labels()), whitening)
+        else:
+            self.cost = self.twice = network(x, load(problem.labels()))
 
     def fresh_params(self) -> Params:
         return [w.clone().requires_grad_() for w in self.weights]
@@ -40,10 +54,10 @@ class Task:
         return Form(lambda: torch.autograd.grad(cost(params), params))
 
     def linearized_product(self) -> Form:
-        return Form(partial(linearize(self.cost, self.fresh_params())[2], self.v))
+        return Form(partial(linearize(self.twice, self.fresh_params())[2], self.v))
 
     def compiled_product(self) -> Form:
-        return Form(partial(compile_product(self.cost, self.weights, self.v), self.weights, self.v))
+        return Form(partial(compile_product(self.twice, self.weights, self.v), self.weights, self.v))
 
     def adam(self, cost: Cost, fused: bool) -> Form:
         params = self.fresh_params()
@@ -106,10 +120,8 @@ def build(problem: Problem) -> Contestants:
             reason = str(error).strip().partition("\n")[0]
             print(f"{name} is left out ({type(error).__name__}: {reason})", file=sys.stderr)
             continue
-        if name.startswith("adam-"):
-            verify(problem, name, [result], ADAM_TOLERANCE)
-        else:
-            verify(problem, name, [result])
+        tolerance = ADAM_TOLERANCE if name.startswith("adam-") else RESNET_TOLERANCE if problem.model == "resnet" else TOLERANCE
+        verify(problem, name, [result], tolerance * (TF32_FACTOR if problem.tf32 else 1))
         contestants[name] = form.run
     return contestants
 
@@ -118,7 +130,7 @@ def main() -> None:
     problem = receive()
     torch.set_num_threads(problem.threads)
     if problem.device == "cuda":
-        where = torch_cuda.start()
+        where = torch_cuda.start(problem.tf32)
     else:
         where = "the CPU, as a REHEARSAL"
         # PyTorch finds the simulated driver, and would advise updating it.

@@ -19,6 +19,7 @@ Contestants = dict[str, Callable[[], Sequence[Any]]]
 class Problem:
     folder: str
     shapes: list[list[int]]
+    names: list[str]
     input: list[int]
     threads: int
     products: int
@@ -28,6 +29,7 @@ class Problem:
     device: str
     burst: int
     adam_steps: int
+    tf32: bool
 
     def read(self, name: str) -> np.ndarray:
         return np.fromfile(Path(self.folder, name), dtype="<f4")

@@ -20,8 +20,9 @@ const (
 	// sweepBlock is SWEEP_BLOCK in sweep.cu. A block's threads hold the widest row that can be folded.
 	sweepBlock = 256
 	widestRow  = 4 * sweepBlock
-	// A shorter pass takes less time than a launch, so it shares one with a wave's other tasks.
-	leastSwept = 128 << 10
+	// A short pass takes less time than a launch, so it shares one with a wave's other tasks. The first limit is
+	// for a plan's sweeps, which also save launches, and the second for a single pass or norm.
+	leastFused, leastSwept = 128 << 10, 512 << 10
 	// A sum has at most so many parts, which fill any GPU. Those of columns have at least partRows rows each, or else the
 	// parts would be much of the traffic.
 	mostSumParts, partRows = 1024, 16
@@ -46,7 +47,7 @@ type heldSweep struct {
 	after    []func() // queue the tasks that finish its norms
 }
 
-func (d *device) LeastSwept() int { return leastSwept }
+func (d *device) LeastSwept() int { return leastFused }
 
 // lanesFor returns how many threads share a strip of a row, which is all of it unless it is too wide.
 func lanesFor(width int) int { return min(sweepBlock, 1<<bits.Len(uint(width/4-1))) }

@@ -64,6 +64,18 @@ func windows(f *fixture) {
 	// This has a large filter. Its first and last taps meet no pixel, and its middle one more than a block.
 	large := kernels.Window{Images: 260, Channels: 90, Y: axis(1, 3, 1, 1, 1), X: axis(3, 3, 2, 1, 1)}
 	convolution(f, large, f.random(large.Inputs()), 163, 1)
+	// A GPU reads these in place. The first has enough tiles for that in the result, and the second in the filter's gradient.
+	for _, c := range []struct {
+		w     kernels.Window
+		width int
+	}{
+		{kernels.Window{Images: 37, Channels: 4, Y: axis(11, 3, 2, 2, 1), X: axis(10, 2, 3, 1, 1)}.T(), 68},
+		{kernels.Window{Images: 35, Channels: 12, Y: axis(64, 4, 2, 1, 1), X: axis(17, 3, 1, 2, 1)}, 4},
+	} {
+		if f.dtype == kernels.Float32 {
+			convolution(f, c.w, f.random(c.w.Inputs()), c.width, 1)
+		}
+	}
 	// A GPU shares a large window among threads.
 	for _, w := range []kernels.Window{
 		{Images: 2, Channels: 3, Y: axis(41, 40, 1, 1, 0), X: axis(30, 30, 1, 1, 1)},

@@ -88,6 +88,7 @@ var cases = []struct {
 	{"put by a list", 100, putList},
 	{"threshold", 16, plain(func(d kernels.Device, b bench) { d.Threshold(b.out.Slice(0, b.side), b.x) })},
 	{"elementwise ops", 16, plain(everyOp)},
+	{"their sum, at full length", 16, plain(sumOfOps)},
 	{"norm of a result", 100, plain(func(d kernels.Device, b bench) {
 		d.Axpby(b.out, 0.3, b.x, -2, b.y)
 		d.Fill(b.out, d.Norm(b.out))
@@ -133,16 +134,33 @@ func sparse(b bench) error {
 	return err
 }
 
-// everyOp gives each operation its own part of the result, on arguments between
-// 1 and 2, one of them transposed.
+// opPass applies an operation to arguments between 1 and 2.
+func opPass(b bench, op kernels.Op, shape []int, strides ...[]int) *kernels.Pass {
+	return &kernels.Pass{DType: b.DType, Shape: shape, Strides: strides, Outputs: []int{7}, Code: []kernels.Instr{
+		{Op: kernels.Load, A: 0}, {Op: kernels.Load, A: 1}, {Op: kernels.Const, Value: 1},
+		{Op: kernels.Sigmoid, A: 0}, {Op: kernels.Sigmoid, A: 1}, {Op: kernels.Add, A: 2, B: 3}, {Op: kernels.Add, A: 2, B: 4},
+		{Op: op, A: 5, B: 6},
+	}}
+}
+
+// everyOp gives each operation its own part of the result, with one argument transposed.
 func everyOp(d kernels.Device, b bench) {
 	rows := b.side / int(kernels.Erf)
 	for op := kernels.Add; op <= kernels.Erf; op++ {
-		d.Map(&kernels.Pass{DType: b.DType, Shape: []int{rows, b.side}, Strides: [][]int{{b.side, 1}, {1, b.side}}, Outputs: []int{7}, Code: []kernels.Instr{
-			{Op: kernels.Load, A: 0}, {Op: kernels.Load, A: 1}, {Op: kernels.Const, Value: 1},
-			{Op: kernels.Sigmoid, A: 0}, {Op: kernels.Sigmoid, A: 1}, {Op: kernels.Add, A: 2, B: 3}, {Op: kernels.Add, A: 2, B: 4},
-			{Op: op, A: 5, B: 6},
-		}}, []kernels.Vec{b.x, b.y}, []kernels.Vec{b.out.Slice(int(op-1)*rows*b.side, int(op)*rows*b.side)})
+		part := b.out.Slice(int(op-1)*rows*b.side, int(op)*rows*b.side)
+		d.Map(opPass(b, op, []int{rows, b.side}, []int{b.side, 1}, []int{1, b.side}), []kernels.Vec{b.x, b.y}, []kernels.Vec{part})
+	}
+}
+
+// sumOfOps adds up the operations on whole vectors, for which a GPU has another kernel. It leaves out the comparisons, which
+// rounding would flip somewhere among so many elements.
+func sumOfOps(d kernels.Device, b bench) {
+	for op := kernels.Add; op <= kernels.Erf; op++ {
+		if op < kernels.Less || op > kernels.NotEqual {
+			pass := opPass(b, op, []int{b.N}, []int{1}, []int{1}, []int{1})
+			pass.Code, pass.Outputs = append(pass.Code, kernels.Instr{Op: kernels.Load, A: 2}, kernels.Instr{Op: kernels.Add, A: 7, B: 8}), []int{9}
+			d.Map(pass, []kernels.Vec{b.x, b.y, b.out}, []kernels.Vec{b.out})
+		}
 	}
 }
 

@@ -70,3 +70,21 @@ func TestTheEnvironmentSetsTheMultiprocessors(t *testing.T) {
 		t.Errorf("got %d, want 80: %v", got, err)
 	}
 }
+
+func TestTheLateModeWaitsOnlyWhereItMust(t *testing.T) {
+	t.Setenv("CUDASIM_LATE", "1")
+	g, short := start(t, faultyPTX, "faulty"), []uint64{7}
+	other := must(cu.MemAlloc(8))
+	testdevice.TakeCounters()
+	err := cu.MemcpyHtoD(g.data, unsafe.Pointer(&short[0]), 8)
+	short[0] = 8
+	if got, readErr := g.word(0); got != 7 || testdevice.TakeCounters().Syncs != 1 {
+		t.Errorf("%d arrived, or the upload waited: %v", got, errors.Join(err, readErr))
+	}
+	if err := errors.Join(cu.MemcpyDtoD(g.data, other, 8), cu.MemFree(other)); err != nil {
+		t.Fatal(err)
+	}
+	if err := cu.Synchronize(); !errors.Is(err, cu.IllegalAddress) {
+		t.Errorf("a copy from memory that was freed before it ran gives %v", err)
+	}
+}

@@ -38,3 +38,21 @@ func TestCountsHold(t *testing.T) {
 		})
 	}
 }
+
+// A step's traffic is held to a multiple of the least. On these small batches most of resnet's layers still store their patches.
+func TestTrafficHolds(t *testing.T) {
+	testdevice.RequireSimulator(t)
+	for _, c := range []struct {
+		trial
+		calls, traffic float64
+	}{
+		{trial{model: "resnet", method: "adam", batch: 16, side: 32, first: 2, steps: 1}, 125, 5.8},
+		{trial{model: "transformer", method: "adam", batch: 3, side: 128, first: 2, steps: 1}, 97, 1.55},
+	} {
+		t.Run(c.model, func(t *testing.T) {
+			if got := c.run(t); got.calls > c.calls || got.waits > 1 || !(got.bytes < c.traffic*got.least) {
+				t.Errorf("%+v, where %v calls and %v times the least bytes are allowed", got, c.calls, c.traffic)
+			}
+		})
+	}
+}

@@ -37,8 +37,9 @@ type trial struct {
 	first, steps  int
 }
 
-// counts is the means for a step. values are the costs at trial points.
-type counts struct{ calls, waits, products, values, bytes, flops float64 }
+// counts is the means for a step. values are the costs at trial points, and least is the bytes that a step of Adam
+// cannot do without.
+type counts struct{ calls, waits, products, values, bytes, flops, least float64 }
 
 // build returns a model with its data, which are the sample of MNIST or else random texts.
 func (c trial) build(t *testing.T) *models.Model {
@@ -108,10 +109,12 @@ func (c trial) run(t *testing.T) (mean counts) {
 	}
 	check(t, s.Save(path, m.Params, nil))
 
-	s = c.solver(t, m, residentOn(t, m))
+	meter := newMeter(residentOn(t, m))
+	s = c.solver(t, m, meter)
 	check(t, s.Load(path, m.Params))
 	step(s)
 	testdevice.TakeCounters()
+	meter.elements = 0
 	steps := float64(c.steps)
 	for range c.steps {
 		step(s)
@@ -121,6 +124,10 @@ func (c trial) run(t *testing.T) (mean counts) {
 	total := testdevice.TakeCounters()
 	mean.calls, mean.waits = float64(total.Launches+total.Copies)/steps, float64(total.Syncs)/steps
 	mean.bytes, mean.flops = float64(total.Read+total.Written)/steps, float64(total.Flops)/steps
+	mean.least = 4 * float64(meter.elements) / steps
+	for _, w := range m.Params {
+		mean.least += 4 * adamPasses * float64(w.Shape().TotalSize())
+	}
 	if total.Uploaded > 8<<10*int64(c.steps) {
 		t.Errorf("%+v uploads %d bytes", c, total.Uploaded)
 	}

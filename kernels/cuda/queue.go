@@ -12,9 +12,9 @@ import (
 	"github.com/curvopt/curvopt/kernels/cuda/internal/waves"
 )
 
-// The queue holds back at most longestQueue tasks. It is also launched once its tasks use more bytes than all those since
+// The queue holds back at most longestQueue tasks. It is also launched once its tasks write more bytes than all those since
 // the last wait, and at least leastHeld. So the GPU starts early in a long step, and then has work while the host prepares more.
-const longestQueue, leastHeld = 512, 32 << 20
+const longestQueue, leastHeld = 512, 16 << 20
 
 // mostSqueezed is the most blocks of a light task that one does in a chain.
 const mostSqueezed = 4
@@ -38,7 +38,7 @@ type queue struct {
 	writesTensor bool
 	accesses     []waves.Access // of the task that is being described
 	held         *heldSweep
-	// These are the bytes of the tasks in the queue, and of those that have been launched since the last wait.
+	// These are the bytes written by the tasks in the queue, and by those that have been launched since the last wait.
 	bytes, ahead int
 	busy         bool // the GPU has been given work since then
 }
@@ -141,7 +141,7 @@ func (d *device) enqueueCall(doing string, call func() error) {
 func (d *device) place(t task, weight int) {
 	d.schedule.Place(d.accesses, weight)
 	for _, a := range d.accesses {
-		d.bytes += a.To - a.From
+		d.bytes += flag(a.Write) * (a.To - a.From)
 	}
 	d.tasks, d.accesses = append(d.tasks, t), d.accesses[:0]
 	if len(d.tasks) == longestQueue || d.bytes > max(leastHeld, d.ahead) {

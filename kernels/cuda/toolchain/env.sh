@@ -15,8 +15,11 @@ if grep -qs '^#define CUDA_VERSION 12' "$home/include/cuda.h" && [ -f "$home/inc
 	includes="-I$home/include"
 	libraries=$home/lib64
 elif grep -qs '^#define CUDA_VERSION 13' "$home/include/cuda.h" && [ -f "$home/include/cublas_v2.h" ]; then
+	# The other headers of the two versions do not mix.
 	runtime=$(wheel cuda-runtime 12.9.79)
-	includes="-I$runtime/include -I$home/include -I$home/include/cccl"
+	mkdir -p "$runtime/driver"
+	[ -e "$runtime/driver/cuda.h" ] || ln -sf ../include/cuda.h "$runtime/driver/cuda.h"
+	includes="-I$runtime/driver -I$home/include -I$home/include/cccl"
 	libraries=$home/lib64
 else
 	runtime=$(wheel cuda-runtime 12.9.79)

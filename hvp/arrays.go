@@ -16,6 +16,8 @@ type Array struct {
 	Data bool
 	// Table is set if its rows are looked up, as an embedding's are.
 	Table bool
+	// Affine is set if it is no layer's weights or bias, but scales or shifts the results of layers, as a norm's gain and bias do.
+	Affine bool
 	// Output is set if it is a layer's weights, and no other layer that is trained comes after it.
 	Output bool
 	// Bias is the number of the array that is added to its product, or -1.
@@ -39,6 +41,11 @@ func (p *Program) Arrays() []Array {
 		arrays[i] = arrayOf(leaf.Shape, p.engine.uses[i])
 		arrays[i].Offset = p.engine.offsets[leaf]
 	}
+	for _, a := range arrays {
+		if a.Bias >= 0 {
+			arrays[a.Bias].Affine = false
+		}
+	}
 	return arrays
 }
 
@@ -51,7 +58,7 @@ func arrayOf(shape []int, use ir.Use) Array {
 	case use.Inputs == a.Rows:
 		a.Inputs = RowSide
 	default:
-		a.Bias, a.Output = -1, false
+		a.Bias, a.Output, a.Affine = -1, false, use.Affine && !use.Table
 	}
 	return a
 }

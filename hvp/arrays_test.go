@@ -34,6 +34,7 @@ func TestArraysAreDescribedByTheirUse(t *testing.T) {
 	layer := func(rows, cols int, inputs hvp.Side, data bool, bias int) hvp.Array {
 		return hvp.Array{Rows: rows, Cols: cols, Inputs: inputs, Data: data, Output: true, Bias: bias}
 	}
+	affine := hvp.Array{Rows: 2, Cols: 1, Affine: true, Bias: -1}
 	hidden := func(a hvp.Array) hvp.Array {
 		a.Output = false
 		return a
@@ -53,7 +54,9 @@ func TestArraysAreDescribedByTheirUse(t *testing.T) {
 			[]hvp.Array{hidden(layer(3, 2, hvp.RowSide, true, 3)), plain(2, 1), layer(2, 2, hvp.RowSide, false, 1), plain(2, 1)}},
 		// A gain is no bias, nor is a term that follows an activation.
 		{"a = matmul x w; b = bmul a wg 0; h = tanh b; out = badd h wb 0", []graphtest.Leaf{w("w", 3, 2), w("wg", 1, 2), w("wb", 1, 2)},
-			[]hvp.Array{layer(3, 2, hvp.RowSide, true, -1), plain(2, 1), plain(2, 1)}},
+			[]hvp.Array{layer(3, 2, hvp.RowSide, true, -1), affine, affine}},
+		// A factor of the data is a model's own constant, which may have far to go.
+		{"out = bmul x wg 0", []graphtest.Leaf{w("wg", 1, 3)}, []hvp.Array{{Rows: 3, Cols: 1, Data: true, Bias: -1}}},
 		// A layer that is used twice comes before itself, and each of two heads is an output.
 		{"h = matmul x w; t = tanh h; a = matmul t w; b = matmul a w2; c = matmul a w3; out = mul b c", []graphtest.Leaf{w("w", 3, 3), w("w2", 3, 2), w("w3", 3, 2)},
 			[]hvp.Array{hidden(layer(3, 3, hvp.RowSide, true, -1)), layer(3, 2, hvp.RowSide, false, -1), layer(3, 2, hvp.RowSide, false, -1)}},

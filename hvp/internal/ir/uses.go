@@ -15,6 +15,7 @@ type Use struct {
 	Consecutive bool
 	Data        bool // some of what it multiplies depends on no parameter
 	Table       bool // its rows are looked up
+	Affine      bool // it scales or shifts what layers have computed
 	Output      bool // no product with other weights comes after its own
 	Bias        int  // the parameter that is added to its product, or -1
 }
@@ -57,11 +58,18 @@ func findUses(root *Node, params []*Node, computed Set, owners map[*Node]*Node) 
 	}
 	products := map[*Node]*Node{} // the parameter whose product a node holds, or has as a term
 	fed := Set{}                  // the products with data, and the sums that have one as a term
+	layered := Set{}              // what comes after a product or a lookup
 	for _, n := range Needed(root) {
 		_, takes := n.Op.(Take)
+		_, elementwise := n.Op.(Elementwise)
 		adds := n.Op == Elementwise{kernels.Add}
+		afterLayer := slices.ContainsFunc(n.Args, func(arg *Node) bool { return layered[arg] })
+		layered[n] = afterLayer || computed[n] && (takes && len(n.Args) > 1 || n.Op.role(n) == contracts)
 		for i, arg := range n.Args {
 			param := owners[arg]
+			if param != nil && elementwise && afterLayer {
+				uses[index[param]].Affine = true
+			}
 			switch use := &uses[index[param]]; {
 			case !active[n]:
 			case param == nil:

@@ -41,15 +41,14 @@ func (p *Preconditioner) Scales(scales []float64, x kernels.Vec, room float64) {
 			norms[u.array] = u.evenNorm(d)
 		}
 	}
-	isBias := make([]bool, len(p.arrays))
 	for i, a := range p.arrays {
 		if a.Bias >= 0 {
-			scales[a.Bias], isBias[a.Bias] = scales[i], true
+			scales[a.Bias] = scales[i]
 		}
 	}
 	for i, a := range p.arrays {
 		size := norms[i] / math.Sqrt(float64(a.Rows*a.Cols))
-		if a.Inputs == hvp.NoSide && !a.Table && !isBias[i] {
+		if a.Affine {
 			size *= plainScale
 		}
 		scales[i] = max(scales[i], size)

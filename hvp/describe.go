@@ -13,9 +13,12 @@ import (
 func (p *Program) describe(l *front.Lowered, t task) (program plan.Program, err error) {
 	defer ir.Catch(&err)
 	if t.jacobian != 0 {
-		return p.describeJacobian(l, t.jacobian)
+		return p.describeJacobian(l, t)
 	}
 	params, directions := p.paramsIn(l), p.directionsIn(l, p.space.DType)
+	if t.gradient || t.curvature != 0 {
+		l.Guard(l.Root, params)
+	}
 	var outputs []*ir.Node
 	for _, n := range p.engine.outputs {
 		outputs = append(outputs, l.Of(n))

@@ -79,6 +79,7 @@ type task struct {
 	gradient  bool
 	curvature Curvature    // 0 for none
 	jacobian  jacobianTask // 0 for none
+	scores    bool         // that Jacobian is of [Program.Scores]
 	// inputSquares is the task of [Program.InputSquares], which needs no point.
 	inputSquares bool
 	ids          bool // the task is to compute those that are not inputs

@@ -20,6 +20,9 @@ func (j *Jacobian) Expense() (passes int, bytes int64) {
 		return 0, 0
 	}
 	first := j.parts[0]
+	if !slices.Contains(first.byColumns, false) {
+		return first.columns, 8 * int64(first.elements())
+	}
 	return len(first.segments) + first.columns, 8 * int64(first.elements())
 }
 

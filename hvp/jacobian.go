@@ -25,6 +25,7 @@ var ErrNotSquares = ir.ErrNotSquares
 type Jacobian struct {
 	p       *Program
 	layouts map[front.Batch]*layout
+	scores  bool // it is from Program.Scores, and so are those
 
 	x      kernels.Vec
 	rows   []int
@@ -62,6 +63,31 @@ type activations struct{ serial, first int }
 // logarithm, as in a norm or a robust loss, each square's weight is the cost's slope in it at x.
 func (p *Program) Jacobian(x kernels.Vec, rows []int) (j *Jacobian, cost float64, err error) {
 	defer wrap(&err)
+	return p.linearizeTerms(x, rows, false)
+}
+
+// Scores is [Program.Jacobian] for any cost that is a sum over observations. A row of J is the gradient of one
+// observation's term, and penalties have none. The observations are the elements of the outermost arrays that the cost
+// sums. It is an error if that leaves doubt about which terms belong together, or if the program has chunks.
+func (p *Program) Scores(x kernels.Vec) (j *Jacobian, err error) {
+	defer wrap(&err)
+	if p.engine.chunk > 0 {
+		return nil, errors.New("the observations' gradients cannot be taken in chunks: leave out WithChunk")
+	}
+	j, _, err = p.linearizeTerms(x, nil, true)
+	return j, err
+}
+
+// LeastSquares says what kind of cost the residuals are from. It is plain if their weights are fixed, or if only whole
+// sums lie under a root or a logarithm. It is robust if single squares do. It is neither if it has terms with no square.
+func (j *Jacobian) LeastSquares() (plain, robust bool) {
+	if j.parts == nil {
+		return false, false
+	}
+	return j.parts[0].plain, j.parts[0].robust
+}
+
+func (p *Program) linearizeTerms(x kernels.Vec, rows []int, scores bool) (j *Jacobian, cost float64, err error) {
 	if p.jacobian == nil {
 		p.jacobian = &Jacobian{p: p, layouts: map[front.Batch]*layout{}, matrix: factored.Matrix{Device: p.space.Device}}
 		for _, leaf := range p.engine.params {
@@ -70,7 +96,10 @@ func (p *Program) Jacobian(x kernels.Vec, rows []int) (j *Jacobian, cost float64
 		p.jacobian.sample.Matrix = p.jacobian.matrix
 	}
 	j = p.jacobian
-	j.rows = append(j.rows[:0], rows...)
+	if j.scores != scores {
+		clear(j.layouts)
+	}
+	j.rows, j.scores = append(j.rows[:0], rows...), scores
 	s, err := p.prepare(x, rows)
 	if err == nil {
 		err = j.divide(s)
@@ -106,7 +135,7 @@ func (j *Jacobian) divide(rows selection) (err error) {
 			if err != nil {
 				return err
 			}
-			s, err := j.p.squaresIn(l)
+			s, err := j.p.squaresIn(l, j.scores)
 			if err != nil {
 				return err
 			}
@@ -149,7 +178,7 @@ func (j *Jacobian) reserve(v *kernels.Vec, n int) error {
 
 // run runs the first phase of a plan at x.
 func (j *Jacobian) run(kind jacobianTask, t part, x, result kernels.Vec) (*compiled, error) {
-	c, err := j.p.start(task{jacobian: kind}, x, t.chunk)
+	c, err := j.p.start(task{jacobian: kind, scores: j.scores}, x, t.chunk)
 	if err != nil {
 		return nil, err
 	}
@@ -192,13 +221,25 @@ func (j *Jacobian) check(vectors []kernels.Vec, lengths ...int) error {
 // of the batch, with a share of their weight.
 func (j *Jacobian) Len() int { return j.length }
 
-// Observations returns the number of residuals without such copies, or those that have no weight.
+// Observations returns the number of residuals without such copies, or those that have no weight. A residual has none if it
+// and its derivatives are all 0, so the weight may have been applied before the square or after it.
 func (j *Jacobian) Observations() (count int) {
 	d := j.p.space.Device
+	var probe, image kernels.Vec
+	space := kernels.Space{Device: d, DType: kernels.Float64, N: j.p.space.N}
+	defer space.Free(&probe, &image)
+	if j.parts == nil || space.Alloc(&probe) != nil || space.WithLen(j.length).Alloc(&image) != nil {
+		return 0
+	}
+	d.Gaussian(probe, space.N, kernels.Stream{}, 0, 0)
+	if j.Times(image, probe) != nil {
+		return 0
+	}
 	for i, t := range j.parts {
 		signs := j.work.Slice(0, t.residuals)
 		f := numeric.NewFormula(kernels.Space{Device: d, DType: kernels.Float64, N: t.residuals})
-		f.Store(signs, f.Apply(kernels.Sign, f.Load(t.of(j.scales))))
+		own := f.Apply(kernels.Gate, f.Load(t.of(j.scales)), f.Load(t.of(j.unscaled)))
+		f.Store(signs, f.Apply(kernels.Sign, f.Apply(kernels.Add, f.Apply(kernels.Abs, own), f.Apply(kernels.Abs, f.Load(t.of(image))))))
 		f.Run()
 		for _, s := range t.segments {
 			if own := signs.Slice(0, s.Rows); s.Batch || i == 0 {

@@ -24,19 +24,24 @@ const (
 	factorsTask
 )
 
-func (p *Program) squaresIn(l *front.Lowered) (*ir.Squares, error) {
+func (p *Program) squaresIn(l *front.Lowered, scores bool) (*ir.Squares, error) {
+	l.Guard(l.Root, p.paramsIn(l))
 	l.Origin = l.Root.Origin
 	l.Origin.Precision = kernels.Float64
-	return l.Squares(l.Mul(l.Root, l.Leaf(slotWeight, 0, l.Root.Shape)), p.paramsIn(l))
+	cost := l.Mul(l.Root, l.Leaf(slotWeight, 0, l.Root.Shape))
+	if scores {
+		return l.Summands(cost, p.paramsIn(l))
+	}
+	return l.Squares(cost, p.paramsIn(l))
 }
 
-func (p *Program) describeJacobian(l *front.Lowered, t jacobianTask) (program plan.Program, err error) {
-	s, err := p.squaresIn(l)
+func (p *Program) describeJacobian(l *front.Lowered, t task) (program plan.Program, err error) {
+	s, err := p.squaresIn(l, t.scores)
 	if err != nil {
 		return program, err
 	}
 	cost := store(l, l.Root, kernels.Float64, slotValue, 0)
-	switch t {
+	switch t.jacobian {
 	case residualsTask:
 		program.Once = append(endToEnd(l, kernels.Float64, s.Residuals()), cost)
 	case transposeTask:
@@ -53,10 +58,11 @@ func (p *Program) describeJacobian(l *front.Lowered, t jacobianTask) (program pl
 
 // layout is the form that the Jacobian has for a chunk of one size.
 type layout struct {
-	residuals int
-	hasRest   bool
-	segments  []ir.Segment
-	byColumns []bool // for each parameter
+	residuals     int
+	hasRest       bool
+	plain, robust bool
+	segments      []ir.Segment
+	byColumns     []bool // for each parameter
 
 	// The result of factorsTask has size elements. The columns from timesTask follow it.
 	factors       []*ir.Node
@@ -67,6 +73,7 @@ type layout struct {
 func (p *Program) layoutOf(s *ir.Squares) *layout {
 	gradient, _ := s.Rest()
 	y := &layout{residuals: s.Len(), hasRest: gradient != nil, offsets: map[*ir.Node]int{}}
+	y.plain, y.robust = s.Plain()
 	y.segments, y.byColumns = s.Segments()
 	for i, leaf := range p.engine.params {
 		if y.byColumns[i] {

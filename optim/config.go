@@ -1,6 +1,7 @@
 package optim
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"log"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/curvopt/curvopt/hvp"
 	"github.com/curvopt/curvopt/kernels"
+	"github.com/curvopt/curvopt/kernels/cpu"
 	"github.com/curvopt/curvopt/optim/internal/method"
 )
 
@@ -33,9 +35,12 @@ type config struct {
 	ranks  Ranks
 	engine []hvp.Option
 	marks
-	groups     []optionGroup
-	stepFactor float64 // of a group
-	warn       func(text string)
+	groups       []optionGroup
+	stepFactor   float64 // of a group
+	bounds       []nodeBounds
+	lower, upper []float64   // of plain variables
+	estimators   []Estimator // that were asked of Covariance
+	warn         func(text string)
 
 	maxSteps   int
 	targetLoss float64
@@ -52,6 +57,14 @@ type config struct {
 
 // compiling returns the options for package hvp.
 func (c *config) compiling() []hvp.Option { return append(c.options(), c.engine...) }
+
+// host returns a device that can read the parameters.
+func (c *config) host() kernels.Device {
+	if c.device == nil {
+		return cpu.New(1)
+	}
+	return c.device
+}
 
 func (c *config) has(option string) bool { return slices.Contains(c.given, option) }
 
@@ -73,6 +86,8 @@ func configure(name string, allowed []string, opts []Option) (*config, error) {
 			return nil, fmt.Errorf("%s is for Minimize: a solver's loop is its caller's", opt.name)
 		case !slices.Contains(allowed, opt.name) && opt.name == "WithStepFactor":
 			return nil, errors.New("WithStepFactor is for some of the parameters: give it to WithGroup")
+		case !slices.Contains(allowed, opt.name) && slices.Contains(boundOptions, opt.name):
+			return nil, fmt.Errorf("%s does not apply to %s: the methods that take bounds are lm, tr, arc, lbfgs, guided, adam and sgd", opt.name, name)
 		case !slices.Contains(allowed, opt.name):
 			return nil, fmt.Errorf("%s does not apply to %s", opt.name, name)
 		case !opt.valid:
@@ -81,7 +96,7 @@ func configure(name string, allowed []string, opts []Option) (*config, error) {
 		opt.apply(c)
 		c.given = append(c.given, opt.name)
 	}
-	return c, c.settleGroups()
+	return c, cmp.Or(c.settleGroups(), c.checkBounds())
 }
 
 func option(name string, valid bool, need string, got any, apply func(*config)) Option {

@@ -73,11 +73,14 @@ const (
 //
 // It has guided's preconditioner and needs no learning rate. It cannot see the loss or its
 // curvature, so it is slower than guided, and [Stats] has no loss. It takes [WithDecay],
-// [WithWeightDecay], [WithClip], [WithClipNorm], [WithGroup] and [WithDevice].
+// [WithWeightDecay], [WithClip], [WithClipNorm], [WithGroup], [WithBounds] and [WithDevice].
 func NewFromGradients(opts ...Option) (s *Solver, err error) {
 	defer wrap(&err)
 	c, err := configure("NewFromGradients", slices.Concat(trainingOptions, []string{"WithDevice", "WithSeed", "WithWarnings"}), opts)
 	if err != nil {
+		return nil, err
+	}
+	if err := c.checkBoundNodes(Graph{}); err != nil {
 		return nil, err
 	}
 	if c.device == nil {

@@ -7,7 +7,6 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 
@@ -24,7 +23,7 @@ const (
 	traceProbes, denseSpectrum       = 100, 200
 )
 
-// Examine measures the Hessian at a problem's present point, with up to 550 products, and
+// Examine measures the Hessian at a problem's present point, with about 550 products, or up to 950 at a stationary point, and
 // changes nothing. Besides the options that every method has, it takes [WithGaussNewton],
 // [WithMemory], [WithInnerIterations] for the extreme eigenvalues, [WithTolerance] for
 // the shape, and [WithProgress].
@@ -58,9 +57,9 @@ func Examine(ctx context.Context, problem Problem, opts ...Option) (s Spectrum, 
 		return s, err
 	}
 	measures := []func(*Spectrum) error{e.ends, e.density, e.trace, e.shape}
-	e.most = cmp.Or(c.Iterations, extremeIterations) + (densityProbes+1)*densityIterations + traceProbes
+	e.most = cmp.Or(c.Iterations, extremeIterations) + (densityProbes+2)*densityIterations + traceProbes
 	if e.N <= denseSpectrum {
-		e.most = e.N + densityIterations
+		e.most = e.N
 		measures = []func(*Spectrum) error{e.dense, e.shape}
 	}
 	for _, measure := range measures {
@@ -79,12 +78,20 @@ type examiner struct {
 	config         *config
 	solver         *subspace.Lanczos
 	x, g, v, image kernels.Vec
-	done, most     int // products
+	done, most     int       // products
+	matrix         []float64 // the whole Hessian, once a small one has been formed
 }
 
 func (e *examiner) Product(dst, v kernels.Vec) error {
 	if err := e.Context.Err(); err != nil {
 		return err
+	}
+	if e.matrix != nil {
+		in, out := make([]float64, e.N), mat.NewVecDense(e.N, nil)
+		e.Device.Copy(kernels.Host(in), v)
+		out.MulVec(mat.NewDense(e.N, e.N, e.matrix), mat.NewVecDense(e.N, in))
+		e.Device.Copy(dst, kernels.Host(out.RawVector().Data))
+		return nil
 	}
 	err := e.Problem.Product(dst, v)
 	e.done++
@@ -113,57 +120,38 @@ func (e *examiner) dense(s *Spectrum) error {
 	if err := numeric.Columns(e.Device, matrix, e.Product, e.v, e.image); err != nil {
 		return err
 	}
-	var eigen mat.EigenSym
-	if !numeric.Finite(floats.Norm(matrix, 2)) || !eigen.Factorize(mat.NewSymDense(e.N, matrix), false) {
-		return subspace.ErrNotFinite
-	}
-	var values []subspace.Ritz
-	for _, v := range eigen.Values(nil) {
-		values, s.Density = append(values, subspace.Ritz{Value: v}), append(s.Density, Mass{v, 1 / float64(e.N)})
+	values, err := e.exactly(matrix, s)
+	for _, v := range values {
+		s.Density = append(s.Density, Mass{v, 1 / float64(e.N)})
 		s.Trace.Value += v
 	}
-	e.take(s, values)
-	return nil
+	e.matrix = matrix
+	return err
 }
 
-func (e *examiner) ends(s *Spectrum) error {
+// exactly sets the ends from a whole matrix, and returns all its eigenvalues.
+func (e *examiner) exactly(matrix []float64, s *Spectrum) ([]float64, error) {
+	values, _, ok := numeric.Eigen(matrix, e.N)
+	if !ok {
+		return nil, subspace.ErrNotFinite
+	}
+	exact := make([]subspace.Ritz, e.N)
+	for i, v := range values {
+		exact[i].Value = v
+	}
+	e.take(s, exact)
+	return values, nil
+}
+
+func (e *examiner) ends(s *Spectrum) error { return e.extremes(e, s) }
+
+func (e *examiner) extremes(h subspace.Operator, s *Spectrum) error {
 	e.Direction(e.v, 1)
-	_, err := e.solver.Spectrum(e, e.v, func(values []subspace.Ritz) bool { return e.take(s, values) })
+	_, err := e.solver.Spectrum(h, e.v, func(values []subspace.Ritz) bool { return e.take(s, values) })
 	return err
 }
 
 func enough(values []subspace.Ritz) bool { return len(values) >= densityIterations }
-
-func (e *examiner) shape(s *Spectrum) error {
-	s.GradNorm = e.Device.Norm(e.g)
-	if s.GradNorm > 0 {
-		values, err := e.solver.Spectrum(e, e.g, enough)
-		if err != nil {
-			return err
-		}
-		for _, r := range values {
-			s.Distance = math.Hypot(s.Distance, s.GradNorm*math.Sqrt(r.Weight)/max(math.Abs(r.Value), s.Zero))
-		}
-	}
-	stationary := s.Distance <= 1e-3*max(1, e.Device.Norm(e.x))
-	if e.config.has("WithTolerance") {
-		stationary, s.Zero = s.GradNorm <= e.config.GradientTol, max(s.Zero, e.config.CurvatureTol)
-	}
-	// A negative Ritz value is certain, since it is the curvature along a vector.
-	switch low, high := s.Bottom[0], s.Top[0]; {
-	case !stationary:
-		s.Shape = Slope
-	case high.Value+high.Error < -s.Zero:
-		s.Shape = Maximum
-	case low.Value < -s.Zero:
-		s.Shape = Saddle
-	case low.Value-low.Error > s.Zero:
-		s.Shape = Minimum
-	default:
-		s.Shape = Flat
-	}
-	return nil
-}
 
 // signs sets e.v to random signs, which of all probes give a trace the least variance.
 func (e *examiner) signs() {

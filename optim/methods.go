@@ -75,6 +75,7 @@ func (e *entry) begin(ctx context.Context, problem Problem, c *config) (*run.Run
 	}
 	hasRate := slices.Contains(e.options, "WithDecay")
 	plan := run.Plan{Start: e.start, Settings: &c.Settings, Bounded: !hasRate, Groups: c.groupOf, Volatile: c.volatile, TF32: c.tf32 && e.name != "lm"}
+	plan.Lower, plan.Upper = c.box(o.Params())
 	if !e.endless {
 		plan.Powers = &method.Powers{Newton: e.newton, LeavesSaddles: e.leavesSaddles}
 	}

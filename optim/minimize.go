@@ -20,6 +20,7 @@ type Stop string
 const (
 	StopConverged  Stop = "converged"   // see [Converged]
 	StopStalled    Stop = "stalled"     // see [Stalled]
+	StopNoMinimum  Stop = "no-minimum"  // see [Stats.NoMinimum]
 	StopUnbounded  Stop = "unbounded"   // see [ErrUnbounded]
 	StopSteps      Stop = "steps"       // see [WithMaxSteps]
 	StopTargetLoss Stop = "target-loss" // see [WithTargetLoss]
@@ -35,7 +36,7 @@ var ErrStop = errors.New("optim: stop requested")
 // Result is where [Minimize] ended.
 type Result struct {
 	Stop Stop
-	// X is the last point of a [Func] or a [Gonum]. A graph's is in its parameters.
+	// X is the last point of a [Func], [Residuals] or a [Gonum]. A graph's is in its parameters.
 	X []float64
 	// Loss is the cost at the last point, or NaN if it could not be computed.
 	Loss         float64
@@ -45,6 +46,8 @@ type Result struct {
 	// Status is for a [Gonum] problem. It is what Problem.Status returned, if that ended the
 	// run, and otherwise gonum's nearest word for Stop. A stall is a Failure.
 	Status optimize.Status
+	// Active lists the variables that have ended on one of their bounds.
+	Active []ActiveBound
 }
 
 // Minimize runs the named method, one of [Methods], until it converges or meets
@@ -83,6 +86,7 @@ func Minimize(ctx context.Context, method string, problem Problem, opts ...Optio
 	if r.Objective.Params() == nil {
 		result.X = r.Point()
 	}
+	result.Active = c.activeBounds(result.X)
 	return result, err
 }
 
@@ -133,6 +137,8 @@ func (m *minimizer) verdict(stats Stats, elapsed time.Duration) (Stop, error) {
 		return StopTargetLoss, nil
 	case stats.Outcome == Converged:
 		return StopConverged, nil
+	case stats.NoMinimum:
+		return StopNoMinimum, nil
 	case stats.Outcome == Stalled:
 		return StopStalled, nil
 	case stats.Step >= c.maxSteps:

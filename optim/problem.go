@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"gonum.org/v1/gonum/mat"
 	G "gorgonia.org/gorgonia"
 
 	"github.com/curvopt/curvopt/hvp"
@@ -13,7 +14,7 @@ import (
 	"github.com/curvopt/curvopt/optim/internal/objective"
 )
 
-// Problem is what [Minimize] works on: a [Graph], a [Func] or a [Gonum].
+// Problem is what [Minimize] works on: a [Graph], a [Func], [Residuals] or a [Gonum].
 type Problem interface {
 	objective(c *config) (objective.Objective, error)
 }
@@ -25,6 +26,9 @@ type Graph struct {
 }
 
 func (g Graph) objective(c *config) (objective.Objective, error) {
+	if err := c.checkBoundNodes(g); err != nil {
+		return nil, err
+	}
 	program, err := hvp.Compile(g.Cost, canonical(g.Params), c.compiling()...)
 	switch {
 	case c.ranks == nil && err != nil:
@@ -38,7 +42,7 @@ func (g Graph) objective(c *config) (objective.Objective, error) {
 	}
 	same := fmt.Sprintln(c.method, c.Seed, c.Decay, c.WarmUp, c.Rate, c.Momentum, c.Beta2, c.WeightDecay, c.Clip, c.ClipNorm)
 	for _, n := range canonical(g.Params) {
-		same += fmt.Sprint(c.groupOf(n))
+		same += fmt.Sprint(c.groupOf(n)) + fmt.Sprint(c.boundsOf(n))
 	}
 	return objective.NewShared(graph, err, c.ranks, same)
 }
@@ -75,17 +79,50 @@ func (f Func) objective(c *config) (objective.Objective, error) {
 
 // withDifferences returns the objective, in which differences stand for missing derivatives.
 func (f Func) withDifferences(c *config) (objective.Objective, error) {
-	for _, option := range []string{"WithBatch", "WithChunk", "WithGaussNewton", "WithRanks"} {
-		if c.has(option) {
-			return nil, fmt.Errorf("%s needs a Graph, not a Func", option)
-		}
+	domain, err := c.plain(f.Start)
+	if err != nil {
+		return nil, err
 	}
-	if i := slices.IndexFunc(f.Start, func(v float64) bool { return !numeric.Finite(v) }); i >= 0 {
-		return nil, fmt.Errorf("element %d of Start is %w", i, hvp.ErrNotFinite)
-	}
-	c.volatile = c.callback != nil || c.status != nil
 	if c.valuesOnly {
 		f.Gradient, f.HessianProduct = nil, nil
 	}
-	return objective.NewFunc(objective.Functions(f), c.device, c.volatile), nil
+	return objective.NewFunc(objective.Functions(f), domain), nil
+}
+
+// plain checks the options and the start of a problem that has no graph.
+func (c *config) plain(start []float64) (domain objective.Domain, err error) {
+	for _, option := range []string{"WithBatch", "WithChunk", "WithGaussNewton", "WithRanks"} {
+		if c.has(option) {
+			return domain, fmt.Errorf("%s needs a Graph, not a Func", option)
+		}
+	}
+	if i := slices.IndexFunc(start, func(v float64) bool { return !numeric.Finite(v) }); i >= 0 {
+		return domain, fmt.Errorf("element %d of Start is %w", i, hvp.ErrNotFinite)
+	}
+	c.volatile, err = c.callback != nil || c.status != nil, c.fitBounds(len(start))
+	return objective.Domain{Device: c.device, Volatile: c.volatile, Lower: c.lower, Upper: c.upper}, err
+}
+
+// Residuals is a least-squares problem given by plain Go functions, such as a simulation. Its cost is the sum of the squares of
+// the residuals. lm is the method for it. The rules of a [Func] hold for the functions.
+//
+// Methods that use curvature get the Gauss-Newton matrix, which takes no more runs of the model than the gradient does.
+type Residuals struct {
+	Start []float64 // is not changed
+	// Func returns the same number of residuals at every x. It may reuse the slice.
+	Func func(x []float64) []float64
+	// Jacobian sets row i of dst, which comes as zeros, to the gradient of residual i. If it is nil, each
+	// column takes one more run of Func, which must then be smooth to about twelve digits.
+	Jacobian func(dst *mat.Dense, x []float64)
+}
+
+func (r Residuals) objective(c *config) (objective.Objective, error) {
+	if len(r.Start) == 0 || r.Func == nil {
+		return nil, errors.New("a Residuals problem needs Start and Func")
+	}
+	domain, err := c.plain(r.Start)
+	if err != nil {
+		return nil, err
+	}
+	return objective.NewResiduals(r.Start, r.Func, r.Jacobian, domain), nil
 }

@@ -37,7 +37,7 @@ var (
 	curvatureOptions   = []string{"WithGaussNewton", "WithTolerance", "WithInnerIterations", "WithInnerTolerance", "WithMemory"}
 	newtonOptions      = with(curvatureOptions, "WithAcceptance", "WithSampling", "WithSubproblem")
 	homogenizedOptions = []string{"WithDelta", "WithNu", "WithRadius", "WithFixedRadius", "WithBacktracking"}
-	trainingOptions    = []string{"WithDecay", "WithWeightDecay", "WithClip", "WithClipNorm", "WithGroup"}
+	trainingOptions    = []string{"WithDecay", "WithWeightDecay", "WithClip", "WithClipNorm", "WithGroup", "WithBounds", "WithVariableBounds"}
 	firstOrderOptions  = with([]string{"WithLearningRate", "WithMomentum", "WithWarmUp"}, trainingOptions...)
 	escapeOptions      = []string{"WithTolerance", "WithLipschitz", "WithRadius", "WithInnerIterations"}
 )
@@ -58,17 +58,17 @@ var registry = []*entry{
 	{
 		name: "tr", summary: "inexact trust region, with sampled gradient and Hessian",
 		start: newton.NewTR, check: checkSampling, leavesSaddles: true, newton: true,
-		options: with(newtonOptions, "WithRadius"),
+		options: with(with(newtonOptions, "WithRadius"), boundOptions...),
 	},
 	{
 		name: "arc", summary: "inexact cubic regularization, with sampled gradient and Hessian",
 		start: newton.NewARC, check: checkARC, leavesSaddles: true, newton: true,
-		options: with(newtonOptions, "WithSigma"),
+		options: with(with(newtonOptions, "WithSigma"), boundOptions...),
 	},
 	{
 		name: "lm", summary: "Levenberg-Marquardt with geodesic acceleration; best for precise fits",
 		start: levenberg.New, leavesSaddles: true, newton: true,
-		options: []string{"WithGaussNewton", "WithTolerance", "WithInnerIterations", "WithInnerTolerance", "WithMemory"},
+		options: with(curvatureOptions, boundOptions...),
 	},
 	{
 		name: "adam", summary: "Adam",
@@ -108,7 +108,7 @@ var registry = []*entry{
 	{
 		name: "lbfgs", summary: "limited-memory BFGS",
 		start:   descent.NewLBFGS,
-		options: []string{"WithTolerance", "WithHistory"},
+		options: with([]string{"WithTolerance", "WithHistory"}, boundOptions...),
 	},
 	{
 		name: "ncgd", summary: "gradient descent with negative curvature finding",

@@ -66,7 +66,7 @@ func New(name string, cost *G.Node, opts ...Option) (s *Solver, err error) {
 }
 
 func newSolver(cost *G.Node, e *entry, c *config) *Solver {
-	return &Solver{cost: cost, entry: e, config: c, known: c.marks, arrays: &gradients.Set{Device: c.device, Settings: &c.Settings, Groups: c.groupOf}}
+	return &Solver{cost: cost, entry: e, config: c, known: c.marks, arrays: &gradients.Set{Device: c.device, Settings: &c.Settings, Groups: c.groupOf, Bounds: c.box}}
 }
 
 // Step takes one step in the given parameters, which come from

@@ -24,10 +24,12 @@ type Mass struct{ Value, Weight float64 }
 // Spectrum describes the Hessian at a point. Up to 200 parameters it comes from the whole
 // matrix, and is exact. Beyond that it comes from the Lanczos method and random probes.
 type Spectrum struct {
+	// Shape does not depend on the parameters' units, since it is judged with the Hessian's diagonal scaled to about 1. In those
+	// variables a point is stationary if Newton's step is under a thousandth of its length. A point within a thousandth of
+	// the origin, to which that step leads, counts too. With WithTolerance the verdict is in the parameters' own units.
 	Shape          Shape
 	Loss, GradNorm float64
-	// Distance is about how far the nearest stationary point is, by Newton's step. The
-	// point counts as stationary if that is under a thousandth of its own length, or of 1.
+	// Distance is about how far the nearest stationary point is, by Newton's step.
 	Distance float64
 	// Zero is the size under which an eigenvalue counts as zero: √ε·‖H‖.
 	Zero float64

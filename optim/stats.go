@@ -29,6 +29,9 @@ const (
 type Stats struct {
 	Step    int // counted from 1
 	Outcome Outcome
+	// NoMinimum is set if a step has stalled because the cost falls for ever towards a limit as some parameters grow. That
+	// happens when a classifier separates its data. A penalty or bounds give such a cost a minimum.
+	NoMinimum bool
 
 	// Loss is the cost before the step, and NewLoss that after it, on the same rows. On
 	// mini-batches guided reports them at its own point, whose average the nodes hold.
@@ -89,7 +92,7 @@ const (
 
 func publicStats(s method.Stats) Stats {
 	return Stats{
-		Step: s.Step, Outcome: Outcome(s.Outcome),
+		Step: s.Step, Outcome: Outcome(s.Outcome), NoMinimum: s.NoMinimum,
 		Loss: s.Loss, NewLoss: s.NewLoss,
 		GradNorm: s.GradNorm, StepNorm: s.StepNorm, Ratio: s.Ratio, Control: s.Control,
 		Products: s.Products, Propagations: s.Propagations, Values: s.Values,

@@ -94,3 +94,30 @@ type Add struct{}
 
 // Mean takes x, and removes the axes.
 type Mean struct{ Axes []int }
+
+// Function takes its arguments as package nn's function of that name does, and broadcasts them.
+type Function int
+
+// The functions.
+const (
+	Erf Function = iota
+	Lgamma
+	Atan2
+	Where
+)
+
+// RobustLoss takes residuals.
+type RobustLoss struct {
+	Kind  LossKind
+	Scale float64
+}
+
+// LossKind is the shape of one.
+type LossKind int
+
+// The shapes.
+const (
+	Huber LossKind = iota
+	SoftL1
+	Cauchy
+)

@@ -32,15 +32,21 @@ func Add(x, y *G.Node) (sum *G.Node, err error) {
 	defer explain("Add", &err)
 	shape, other := floats("x", x, 0), floats("y", y, 0)
 	require(x.Dtype() == y.Dtype(), "x has element type %v, but y has %v", x.Dtype(), y.Dtype())
-	if len(shape) < len(other) {
-		shape, other = other, shape
+	return apply("Add", layer.Add{}, broadcast(shape, other), x, y), nil
+}
+
+// broadcast returns the shape that two are repeated to.
+func broadcast(first, second tensor.Shape) tensor.Shape {
+	shape, other := slices.Clone(first), second
+	if len(first) < len(second) {
+		shape, other = slices.Clone(second), first
 	}
 	for i, n := range other {
 		axis := len(shape) - len(other) + i
-		require(n == shape[axis] || min(n, shape[axis]) == 1, "the shapes %v and %v do not match", x.Shape(), y.Shape())
+		require(n == shape[axis] || min(n, shape[axis]) == 1, "the shapes %v and %v do not match", first, second)
 		shape[axis] = max(n, shape[axis])
 	}
-	return apply("Add", layer.Add{}, shape, x, y), nil
+	return shape
 }
 
 // Mean averages x over some axes, and removes them. Here and in [Narrow] and [Split], -1 is the last axis.

@@ -46,7 +46,11 @@ func (s site) described(spec any) rule {
 	case layer.Scale:
 		return func(l *Lowered, args []*ir.Node) *ir.Node { return l.With(kernels.Mul, args[0], spec.Factor) }
 	case layer.Add:
-		return broadcastSum
+		return broadcasting(func(l *Lowered, args []*ir.Node) *ir.Node { return l.Add(args[0], args[1]) })
+	case layer.Function:
+		return function(spec)
+	case layer.RobustLoss:
+		return robustLoss(spec)
 	case layer.Mean:
 		return mean(spec.Axes)
 	}
@@ -185,21 +189,6 @@ func narrow(spec layer.Narrow) rule {
 	return func(l *Lowered, args []*ir.Node) *ir.Node {
 		return l.Take(args[0], ir.Index{Axis: l.indexable(args[0], spec.Axis), Start: spec.Start, Step: 1}, ir.Dim{N: spec.Length})
 	}
-}
-
-func broadcastSum(l *Lowered, args []*ir.Node) *ir.Node {
-	shape := slices.Repeat(ir.Shape{ir.One}, len(l.current.shape))
-	for i, x := range args {
-		args[i] = l.Reshape(x, slices.Concat(slices.Repeat(ir.Shape{ir.One}, len(shape)-len(x.Shape)), x.Shape))
-		for axis, d := range args[i].Shape {
-			if d != ir.One {
-				shape[axis] = d
-			}
-		}
-	}
-	return inAnyLayout(func(l *Lowered, args []*ir.Node) *ir.Node {
-		return l.Add(args[0], args[1])
-	})(l, []*ir.Node{l.Broadcast(args[0], shape), l.Broadcast(args[1], shape)})
 }
 
 func mean(axes []int) rule {

@@ -63,10 +63,18 @@ func (b *Builder) pullBack(part string, root *Node, bars map[*Node]*Node, throug
 // along directions. A node that does not move has none.
 func (b *Builder) pushForward(part string, roots, params, directions []*Node) map[*Node]*Node {
 	dots := map[*Node]*Node{}
+	first := len(b.nodes)
 	for i, p := range params {
-		dots[p] = directions[i]
+		dots[p], first = directions[i], min(first, p.ID)
 	}
-	for _, n := range Needed(roots...) {
+	// No node before the first that moves can depend on it.
+	later := func(n *Node) []*Node {
+		if n.ID <= first {
+			return nil
+		}
+		return n.Args
+	}
+	for _, n := range reached(roots, later) {
 		b.Origin, b.Origin.Part = n.Origin, part
 		if c, ok := n.Op.(Concat); ok && slices.ContainsFunc(n.Args, func(a *Node) bool { return dots[a] != nil }) {
 			dots[n] = b.Concat(c.Axis, b.orZeros(dots, n.Args)...)

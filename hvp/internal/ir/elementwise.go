@@ -22,7 +22,14 @@ func (e Elementwise) role(*Node) role {
 }
 
 func (e Elementwise) tangent(b *Builder, n *Node, i int, t *Node) *Node {
-	return functions[e.Op].tangent(b, change{t: t, i: i, x: n.Args[0], y: n.Args[len(n.Args)-1], n: n})
+	rule, c := functions[e.Op].tangent, change{t: t, i: i, x: n.Args[0], y: n.Args[len(n.Args)-1], n: n}
+	if zero := b.zeros[n]; zero != nil {
+		rule = awayFromZero(rule, zero)
+	}
+	if b.careful[n] && e.Op != kernels.Gate { // which is careful already
+		return b.carefulTangent(rule, c)
+	}
+	return rule(b, c)
 }
 
 // The Jacobian is diagonal, so it is its own transpose.

@@ -89,13 +89,15 @@ func (n Normal) Accept(v Visitor) { v.Normal(n) }
 // Builder makes nodes and shares equal ones. Its methods panic with an [Error]
 // when shapes do not fit; [Catch] recovers that.
 type Builder struct {
-	Origin Origin // given to the nodes made next
-	nodes  []*Node
-	known  map[string]*Node
+	Origin  Origin // given to the nodes made next
+	nodes   []*Node
+	known   map[string]*Node
+	selects Set // the gates of Select
+	guards
 }
 
 // NewBuilder returns an empty program.
-func NewBuilder() *Builder { return &Builder{known: map[string]*Node{}} }
+func NewBuilder() *Builder { return &Builder{known: map[string]*Node{}, selects: Set{}} }
 
 func (b *Builder) node(op Op, shape Shape, dtype kernels.DType, args ...*Node) *Node {
 	key := fmt.Appendf(nil, "%T%v%v%d", op, op, shape, dtype)

@@ -47,10 +47,12 @@ func (s *Squares) Scales() (all []*Node) {
 
 // Times returns J·directions.
 func (s *Squares) Times(directions []*Node) (all []*Node) {
+	var roots []*Node
 	for _, t := range s.terms {
-		roots := []*Node{t.residual}
-		dots := s.b.pushForward("curvature", roots, s.params, directions)
-		all = append(all, s.arranged(t, s.b.Mul(s.scale(t), s.b.orZeros(dots, roots)[0])))
+		roots = append(roots, t.residual)
+	}
+	for i, dot := range s.b.orZeros(s.b.pushForward("curvature", roots, s.params, directions), roots) {
+		all = append(all, s.arranged(s.terms[i], s.b.Mul(s.scale(s.terms[i]), dot)))
 	}
 	return all
 }
@@ -108,6 +110,12 @@ type Product struct{ A, B *Node }
 // apart, and marks them in byColumns: their columns must come from Times.
 func (s *Squares) Segments() (segments []Segment, byColumns []bool) {
 	byColumns = make([]bool, len(s.params))
+	if s.forward {
+		for _, t := range s.terms {
+			segments = append(segments, Segment{Rows: t.rows.Count, Batch: t.residual.Shape.RowAxis() >= 0, Products: make([][]Product, len(s.params))})
+		}
+		return segments, slices.Repeat([]bool{true}, len(s.params))
+	}
 	for _, t := range s.terms {
 		a := s.alignRows(t.residual, t.rows)
 		for i, p := range s.params {
@@ -139,6 +147,28 @@ func splitAlike(segments []Segment, param int) bool {
 		}
 	}
 	return true
+}
+
+// mostOverlap is how many times the terms' backward passes may cover the graph.
+const mostOverlap = 16
+
+// arrange chooses the terms' rows. Each term takes backward passes of its own, so those of an unrolled recurrence would
+// grow as the square of its length. A pass for each parameter then takes their place.
+func (s *Squares) arrange() {
+	elements, left := 0, mostOverlap*len(Needed(s.cost))
+	for _, p := range s.params {
+		elements += p.Shape.Size()
+	}
+	s.forward = len(s.terms) > elements
+	for i := 0; i < len(s.terms) && !s.forward; i++ {
+		left -= len(Needed(s.terms[i].residual))
+		s.forward = left < 0
+	}
+	for i, t := range s.terms {
+		if s.terms[i].rows = (Rows{Outer: 1, Count: t.residual.Shape.Size(), Inner: 1}); !s.forward {
+			s.terms[i].rows = s.chooseRows(t.residual)
+		}
+	}
 }
 
 // mostColumns bounds the backward passes for one term.

@@ -23,7 +23,11 @@ type Squares struct {
 	cost   *Node
 	params []*Node
 	active Set
+	outer  Set // the nodes that may lie above the squares
 	terms  []term
+	// forward is set if all of J's columns are to come from products with it.
+	forward bool
+	sole    map[*Node]*Node // the one parameter that a node depends on
 
 	// The rest of the cost is the penalties, in which each residual depends on one parameter, and
 	// terms that have no curvature. slopes is the gradient of the latter.
@@ -39,6 +43,7 @@ func (b *Builder) Squares(cost *Node, params []*Node) (*Squares, error) {
 	if !ok {
 		return nil, ErrNotSquares
 	}
+	s.outer = outer
 	bars := map[*Node]*Node{cost: b.Const(1, cost.Shape)}
 	b.pullBack("gradient", cost, bars, outer, s.active)
 	for _, n := range Needed(cost) {
@@ -54,9 +59,7 @@ func (b *Builder) Squares(cost *Node, params []*Node) (*Squares, error) {
 	if len(s.terms) == 0 {
 		return nil, ErrNotSquares
 	}
-	for i := range s.terms {
-		s.terms[i].rows = s.chooseRows(s.terms[i].residual)
-	}
+	s.arrange()
 	return s, nil
 }
 
@@ -145,11 +148,36 @@ func (s *Squares) add(r, weight *Node) {
 
 // penalised returns the array of parameters that r is an elementwise function of, or nil.
 func (s *Squares) penalised(r *Node) *Node {
-	each := Rows{Outer: 1, Count: r.Shape.Size(), Inner: 1}
-	a := align(r, each, s.active, func(edge, Rows) bool { return false })
-	used := slices.DeleteFunc(slices.Clone(s.params), func(p *Node) bool { return a.rows[p].Count == 0 && !a.tangled[p] })
-	if each.Count > 1 && len(used) == 1 && a.rows[used[0]] == each {
-		return used[0]
+	if s.sole == nil {
+		s.findSole()
 	}
-	return nil
+	each := Rows{Outer: 1, Count: r.Shape.Size(), Inner: 1}
+	if p := s.sole[r]; p == nil || each.Count == 1 || p.Shape.Size() != each.Count {
+		return nil
+	}
+	a := align(r, each, s.active, func(edge, Rows) bool { return false })
+	if a.rows[s.sole[r]] != each {
+		return nil
+	}
+	return s.sole[r]
+}
+
+func (s *Squares) findSole() {
+	s.sole = map[*Node]*Node{}
+	for _, p := range s.params {
+		s.sole[p] = p
+	}
+	for _, n := range Needed(s.cost) {
+		first := true
+		for i, a := range n.Args {
+			if !s.active[a] || !n.Op.varies(i) {
+				continue
+			}
+			if first {
+				s.sole[n], first = s.sole[a], false
+			} else if s.sole[n] != s.sole[a] {
+				s.sole[n] = nil
+			}
+		}
+	}
 }

@@ -39,6 +39,7 @@ type parameter struct {
 	array hvp.Array // as its first graph showed it
 
 	method.Arena
+	box                                  *method.Box
 	pre                                  *precondition.Preconditioner
 	point, gradient, direction, momentum kernels.Vec
 	steps, lastStep                      int

@@ -26,7 +26,8 @@ const forgetAfter = 10_000
 type Set struct {
 	Device   kernels.Device
 	Settings *method.Settings
-	Groups   func(*G.Node) method.Group // returns the options of each parameter
+	Groups   func(*G.Node) method.Group             // returns the options of each parameter
+	Bounds   func(G.Nodes) (lower, upper []float64) // returns those of their elements, or nil
 
 	parameters []*parameter
 }
@@ -84,7 +85,11 @@ func (s *Set) add(v G.ValueGrad, value gorgon.Array, array hvp.Array) (_ *parame
 		return nil, err
 	}
 	p.Own(p.pre.Close)
-	if err := cmp.Or(p.Zeros(&p.point, &p.momentum), p.Alloc(p.N, &p.gradient, &p.direction)); err != nil {
+	if n := p.node(); n != nil {
+		lower, upper := s.Bounds(G.Nodes{n})
+		p.box, err = method.NewBox(&p.Arena, lower, upper)
+	}
+	if err := cmp.Or(err, p.Zeros(&p.point, &p.momentum), p.Alloc(p.N, &p.gradient, &p.direction)); err != nil {
 		p.Close()
 		return nil, err
 	}

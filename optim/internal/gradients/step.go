@@ -24,6 +24,7 @@ func (s *Set) Step(model []G.ValueGrad, last method.Stats) (method.Stats, error)
 	}
 	gradients := make([]kernels.Vec, len(stepping))
 	for i, p := range stepping {
+		p.box.Hold(p.point, p.gradient)
 		gradients[i], stats.GradNorm = p.gradient, math.Hypot(stats.GradNorm, d.Norm(p.gradient))
 		if !numeric.Finite(d.Norm(p.point)) || !numeric.Finite(stats.GradNorm) {
 			return last, fmt.Errorf("%s or its gradient is %w", nameOf(slices.Index(model, p.owner), p.owner), hvp.ErrNotFinite)
@@ -34,6 +35,7 @@ func (s *Set) Step(model []G.ValueGrad, last method.Stats) (method.Stats, error)
 	for _, p := range stepping {
 		rate, group := p.steer()*s.Settings.Decayed(stats.Step), s.Groups(p.node())
 		group.Descend(d, p.point, rate, p.direction)
+		p.box.Project(p.point)
 		stats.Control, stats.StepNorm = max(stats.Control, rate), math.Hypot(stats.StepNorm, rate*group.Factor*d.Norm(p.direction))
 	}
 	if err := d.Err(); err != nil {

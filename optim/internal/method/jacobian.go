@@ -11,6 +11,7 @@ type Jacobian interface {
 	Len() int
 	Runs() []int
 	Expense() (passes int, bytes int64)
+	LeastSquares() (plain, robust bool)
 	Residuals(dst kernels.Vec) error
 	ResidualsAt(dst, x kernels.Vec) (float64, error)
 	Rest(gradient, diagonal kernels.Vec) (found bool, err error)

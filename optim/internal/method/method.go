@@ -27,3 +27,6 @@ type Shortener interface{ Shorten(fraction float64) }
 // Averager is a method whose point may be an average of iterates that it keeps to itself. While it is averaging, Step's
 // x comes as the last step left it, so that the method can find the user's edits. It may then use x for its work.
 type Averager interface{ Averaging() bool }
+
+// Determined is a method that knows whether its last batch had more residuals than there are variables.
+type Determined interface{ Determined() bool }

@@ -33,3 +33,6 @@ type Distributed interface {
 	InParts(f func() error) error
 	SumParts(v kernels.Vec) error
 }
+
+// FirstOrder is an objective that has only its residuals' first derivatives; see [Problem.Resolution] and [Problem.HasHessian].
+type FirstOrder interface{ Resolution() float64 }

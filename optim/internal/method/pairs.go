@@ -15,9 +15,10 @@ type Pairs struct {
 }
 
 type pair struct {
-	s, y  kernels.Vec
-	sy    float64
-	alpha float64 // of the two-loop recursion
+	s, y kernels.Vec
+	sy   float64
+	// These are of the two-loop recursion. curvature is sy in the free variables.
+	alpha, curvature float64
 }
 
 // NewPairs returns room for so many pairs, which lives as long as p.
@@ -81,17 +82,41 @@ func (m *Pairs) Complete(g kernels.Vec) {
 }
 
 // Direction sets dst to -H·g by the two-loop recursion. start multiplies its argument, in place, by
-// the matrix that the pairs correct.
+// the matrix that the pairs correct. With bounds, only the free variables' part of each pair counts.
 func (m *Pairs) Direction(dst, g kernels.Vec, start func(v kernels.Vec)) {
-	d := m.p.Device
-	d.Axpby(dst, -1, g, 0, g)
+	d, box := m.p.Device, m.p.Box
+	d.Axpby(dst, -1, box.masked(g), 0, g)
 	for i := m.count - 1; i >= 0; i-- {
 		q := &m.pairs[i]
-		q.alpha = d.Dot(q.s, dst) / q.sy
-		d.Axpby(dst, -q.alpha, q.y, 1, dst)
+		if q.curvature = q.sy; box != nil {
+			q.curvature = d.Dot(q.s, box.masked(q.y))
+		}
+		if q.curvature > leastFree*q.sy {
+			q.alpha = d.Dot(q.s, dst) / q.curvature
+			d.Axpby(dst, -q.alpha, box.masked(q.y), 1, dst)
+		}
 	}
 	start(dst)
 	for _, q := range m.pairs[:m.count] {
-		d.Axpby(dst, q.alpha-d.Dot(q.y, dst)/q.sy, q.s, 1, dst)
+		if q.curvature > leastFree*q.sy {
+			d.Axpby(dst, q.alpha-d.Dot(q.y, dst)/q.curvature, box.masked(q.s), 1, dst)
+		}
 	}
+}
+
+// leastFree is the part of a pair's curvature that must lie in the free variables for the pair to count.
+const leastFree = 1e-8
+
+// InverseCurvature returns that which the last step met, or 1 if there is no pair. It follows Direction.
+func (m *Pairs) InverseCurvature() float64 {
+	if m.count == 0 {
+		return 1
+	}
+	q := m.pairs[m.count-1]
+	y, sy := q.y, q.sy
+	if q.curvature > leastFree*q.sy {
+		y, sy = m.p.Box.masked(y), q.curvature
+	}
+	norm := m.p.Device.Norm(y)
+	return sy / norm / norm
 }

@@ -23,6 +23,8 @@ type Problem struct {
 	Batch     []int           // the rows of this step; nil for all
 	Context   context.Context // for the methods whose steps are long
 	Groups    Groups
+	// Box is nil without bounds. Try keeps within it, and Product is that in the variables that it leaves free.
+	Box *Box
 	// Evaluated, unless it is nil, is told of each cost on the whole batch.
 	Evaluated func(cost float64)
 
@@ -94,6 +96,7 @@ func (p *Problem) Current(x kernels.Vec) (float64, error) {
 // or the point is not finite.
 func (p *Problem) Try(trial, x kernels.Vec, t float64, step kernels.Vec) (float64, error) {
 	Move(p.Device, trial, 1, x, t, step)
+	p.Box.Project(trial)
 	return p.TryAt(trial)
 }
 
@@ -128,7 +131,21 @@ func (p *Problem) TryGradient(g, x kernels.Vec, rows []int) (f float64, ok bool,
 }
 
 // Roundoff returns a change in the cost that rounding error may explain.
-func (p *Problem) Roundoff(loss float64) float64 { return 4 * p.DType.Epsilon() * math.Abs(loss) }
+func (p *Problem) Roundoff(loss float64) float64 { return 4 * p.Resolution() * math.Abs(loss) }
+
+// Resolution returns the least relative change in the cost that is worth a step.
+func (p *Problem) Resolution() float64 {
+	if o, ok := p.objective.(FirstOrder); ok {
+		return o.Resolution()
+	}
+	return p.DType.Epsilon()
+}
+
+// HasHessian is false if products are with the Gauss-Newton matrix whatever is asked for.
+func (p *Problem) HasHessian() bool {
+	_, firstOrder := p.objective.(FirstOrder)
+	return !firstOrder
+}
 
 // Linearize prepares Product, and sets g unless it is empty.
 func (p *Problem) Linearize(g, x kernels.Vec, rows []int) (float64, error) {
@@ -142,7 +159,9 @@ func (p *Problem) Linearize(g, x kernels.Vec, rows []int) (float64, error) {
 func (p *Problem) Product(dst, v kernels.Vec) error {
 	p.propagations += int64(p.Work(p.productRows))
 	p.products++
-	return p.objective.Product(dst, v)
+	err := p.objective.Product(dst, p.Box.masked(v))
+	p.Box.Mask(dst, dst)
+	return err
 }
 
 // Restrict sets dst to the matrix in the basis v.

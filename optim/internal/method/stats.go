@@ -49,6 +49,7 @@ type Stats struct {
 
 	// The method fills these in, and leaves NaN for a figure that it does not have.
 	Outcome            Outcome
+	NoMinimum          bool
 	Kind               Kind
 	Loss, NewLoss      float64
 	GradNorm, StepNorm float64

@@ -59,7 +59,7 @@ func (t *Stopping) Forcing(gradNorm float64) float64 {
 
 // Negligible reports whether a step is lost in the rounding of the cost or of x.
 func (t *Stopping) Negligible(decrease, norm float64) bool {
-	return t.within(t.p.DType.Epsilon(), decrease, norm)
+	return decrease <= t.p.Resolution()*t.Loss || t.within(t.p.DType.Epsilon(), decrease, norm)
 }
 
 // Nearly is negligible at half the digits. It is for steps that have failed, since a

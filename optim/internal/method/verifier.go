@@ -33,14 +33,15 @@ type Verifier struct {
 	p        *Problem
 	settings *Settings
 	powers   Powers
-	evidence *evidence // made when first needed
+	// evidence is of the present point, and scout of those that are tried beyond it. Both are made when first needed.
+	evidence, scout *evidence
 
 	peak            kernels.Vec // the largest magnitudes that the variables were seen to have
 	largestGradient float64
 	largestCost     float64 // in magnitude
 	waited, wait    int     // steps with a tiny gradient, and how many make the next look due
 
-	move, trial kernels.Vec
+	move, trial, best kernels.Vec
 }
 
 // NewVerifier gives a problem its verifier.
@@ -233,9 +234,10 @@ func (r *Verifier) approve(x kernels.Vec, stats *Stats) error {
 	e := r.evidence
 	f, err := r.escape(x)
 	margin := math.Sqrt(r.p.DType.Epsilon())*math.Abs(e.cost) + 10*e.decrease
-	if err == nil && !(f < e.cost-margin) {
-		stats.Outcome = Converged
+	if err != nil || f < e.cost-margin {
+		return err
 	}
+	_, err = r.confirm(x, stats)
 	return err
 }
 
@@ -269,6 +271,7 @@ func (r *Verifier) linearize(x kernels.Vec) (err error) {
 	}
 	r.p.Curvature = r.settings.Curvature // guided chooses its own at each step
 	r.evidence.cost, err = r.p.Linearize(r.evidence.g, x, r.p.Batch)
+	r.p.Box.Hold(x, r.evidence.g)
 	return err
 }
 
@@ -291,9 +294,8 @@ func (r *Verifier) gather(x kernels.Vec, tolerance float64, iterations int) erro
 // show them, so it is kept unless the cost rises by more than rounding could explain.
 func (r *Verifier) polish(x kernels.Vec, stats *Stats) error {
 	e := r.evidence
-	stats.Outcome = Converged
-	if e.decrease == 0 {
-		return nil
+	if confirmed, err := r.confirm(x, stats); !confirmed || e.decrease == 0 {
+		return err
 	}
 	e.scaling.Apply(r.move, e.step)
 	f, err := r.p.Try(r.trial, x, 1, r.move)

@@ -21,16 +21,19 @@ type Functions struct {
 	HessianProduct func(dst, x, v []float64)
 }
 
-// NewFunc returns the objective of some functions, whose vectors are on the given device. That
-// is the CPU if it is nil. The functions are taken to stay the same, unless they are volatile.
-func NewFunc(f Functions, d kernels.Device, volatile bool) Objective {
-	o := &funcObjective{f: f, volatile: volatile, space: kernels.Space{Device: d, DType: kernels.Float64, N: len(f.Start)}}
-	if d == nil {
+// NewFunc returns the objective of some functions.
+func NewFunc(f Functions, domain Domain) Objective { return newFunc(f, domain) }
+
+func newFunc(f Functions, domain Domain) *funcObjective {
+	f.Start = domain.clip(slices.Clone(f.Start))
+	o := &funcObjective{f: f, volatile: domain.Volatile, space: kernels.Space{Device: domain.Device, DType: kernels.Float64, N: len(f.Start)}}
+	if domain.Device == nil {
 		o.space.Device = cpu.New(0)
 	}
 	for _, s := range []*[]float64{&o.point, &o.at, &o.x, &o.v, &o.out, &o.last.at, &o.earlier.at, &o.gradientAt, &o.gradient} {
 		*s = slices.Clone(f.Start)
 	}
+	f = domain.extend(f)
 	o.products = newGradientDifferences(len(f.Start), f.Gradient)
 	if f.Gradient == nil {
 		o.slopes = newValueDifferences(len(f.Start), f.Value)

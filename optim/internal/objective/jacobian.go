@@ -19,8 +19,9 @@ type sharedJacobian struct {
 	pending error
 
 	// These are the same on all ranks, so that they choose alike.
-	passes int
-	bytes  int64
+	passes        int
+	bytes         int64
+	plain, robust bool
 }
 
 // Jacobian makes the ranks' graphs a method.LeastSquares.
@@ -33,13 +34,21 @@ func (s *Shared) Jacobian(x kernels.Vec, rows []int) (_ method.Jacobian, cost fl
 	if err != nil {
 		return nil, 0, err
 	}
+	kind := 0.0
 	if j.own != nil {
 		j.passes, j.bytes = j.own.Expense()
+		switch plain, robust := j.own.LeastSquares(); {
+		case plain:
+			kind = 1
+		case robust:
+			kind = 2
+		}
 	}
-	all, err := s.Gather(nil, float64(j.passes), float64(j.bytes))
-	for expense := range slices.Chunk(all, 2) {
-		j.passes, j.bytes = max(j.passes, int(expense[0])), max(j.bytes, int64(expense[1]))
+	all, err := s.Gather(nil, float64(j.passes), float64(j.bytes), kind)
+	for own := range slices.Chunk(all, 3) {
+		j.passes, j.bytes, kind = max(j.passes, int(own[0])), max(j.bytes, int64(own[1])), max(kind, own[2])
 	}
+	j.plain, j.robust = kind == 1, kind == 2
 	return j, cost, err
 }
 
@@ -60,6 +69,8 @@ func (j *sharedJacobian) Len() int {
 }
 
 func (j *sharedJacobian) Expense() (passes int, bytes int64) { return j.passes, j.bytes }
+
+func (j *sharedJacobian) LeastSquares() (plain, robust bool) { return j.plain, j.robust }
 
 func (j *sharedJacobian) Residuals(dst kernels.Vec) error {
 	j.locally(func() error { return j.own.Residuals(dst) })

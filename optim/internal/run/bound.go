@@ -108,12 +108,14 @@ func (b *stepBound) review(loss float64) error {
 
 // limit cuts the step to the reach. A batch with little to gain gets less than that, or
 // the many that are classified rightly would inflate the weights as fast as the few others
-// correct them.
+// correct them. That cannot happen if each batch alone determines the weights.
 func (b *stepBound) limit(x kernels.Vec, length float64, m method.Method, stats *method.Stats) error {
 	allowed := b.reach
 	if gain := stats.Loss - stats.NewLoss; gain > 0 {
 		b.promise = 0.98*b.promise + 0.02*gain
-		allowed *= min(1, gain/b.promise)
+		if d, ok := m.(method.Determined); !ok || !d.Determined() {
+			allowed *= min(1, gain/b.promise)
+		}
 	}
 	b.binding = length > b.reach/2
 	if s, ok := m.(method.Shortener); ok && length > aim*b.reach {

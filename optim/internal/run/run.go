@@ -29,6 +29,8 @@ type Plan struct {
 	Groups func(*G.Node) method.Group
 	// Volatile is set for plain functions that may change between steps.
 	Volatile bool
+	// Lower and Upper bound each variable, unless they are nil.
+	Lower, Upper []float64
 	// TF32 allows such products, where the objective has them.
 	TF32 bool
 }
@@ -66,7 +68,9 @@ func New(ctx context.Context, o objective.Objective, plan Plan) (r *Run, err err
 	if plan.Powers != nil {
 		r.verifier = method.NewVerifier(r.p.Problem, plan.Settings, *plan.Powers)
 	}
-	r.method, err = plan.Start(r.p.Problem, plan.Settings)
+	if r.p.Box, err = method.NewBox(&r.p.Arena, plan.Lower, plan.Upper); err == nil {
+		r.method, err = plan.Start(r.p.Problem, plan.Settings)
+	}
 	if _, follows := r.method.(method.Follower); err == nil && !follows {
 		err = r.p.Need(&r.x)
 	}
@@ -155,6 +159,7 @@ func (r *Run) Step(last method.Stats, rows []int) (method.Stats, error) {
 // that. Otherwise it prepares r.x, and finds out whether anything has changed.
 func (r *Run) load() (point method.Blocks, err error) {
 	graph, local := r.Objective.(*objective.Graph)
+	local = local && r.p.Box == nil // bounds are kept on a copy
 	onHost := capability.OnHost(r.p.Device)
 	if _, follows := r.method.(method.Follower); follows && local {
 		inPlace := graph.LoadArrays
@@ -241,6 +246,7 @@ func (r *Run) advance(stats *method.Stats) error {
 // store writes r.x to the parameters, unless it has overflowed.
 func (r *Run) store(stats *method.Stats) error {
 	r.sizes = nil
+	r.p.Box.Project(r.x)
 	if !r.p.MoveTo(r.x, stats.StepNorm) {
 		stats.Outcome = method.Invalid
 		return nil
@@ -248,12 +254,16 @@ func (r *Run) store(stats *method.Stats) error {
 	return r.Objective.Store(r.x)
 }
 
-// loadStored sets r.work to the parameters. During a step they hold the point that it began at.
+// loadStored sets r.work to the parameters, which it first moves within their bounds. During a step they hold the point that it began at.
 func (r *Run) loadStored() error {
 	if err := r.p.Need(&r.work); err != nil || r.hasStart {
 		return err
 	}
-	return r.Objective.Load(r.work)
+	if err := r.Objective.Load(r.work); err != nil || !r.p.Box.Excludes(r.work) {
+		return err
+	}
+	r.p.Box.Project(r.work)
+	return r.Objective.Store(r.work)
 }
 
 // storedCost is loadStored, and returns the cost there. Its work is not counted as the method's.

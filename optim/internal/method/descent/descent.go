@@ -37,7 +37,7 @@ func (m *lineSearch) gradient(x kernels.Vec, stats *method.Stats) (err error) {
 		stats.Loss, err = m.p.Gradient(m.g, x, m.p.Batch)
 		return err
 	}
-	if !m.p.Past.Unchanged {
+	if !m.p.Past.Unchanged || m.p.Box != nil { // bounds have cleared some of it
 		return evaluate()
 	}
 	stats.Loss = m.p.Past.Cost

@@ -41,10 +41,22 @@ func (m *lbfgs) Step(x kernels.Vec, stats *method.Stats) error {
 	if err := m.remember(x, stats.Loss); err != nil {
 		return err
 	}
+	// The pair that this step begins keeps the whole gradient, and until the step is known, its start.
+	start, whole := m.pairs.Next()
+	if p.Box != nil {
+		d.Copy(start, x)
+		d.Copy(whole, m.g)
+		p.Box.Hold(x, m.g)
+	}
 	if m.flat(x, stats) {
 		return p.Conclude(x, stats)
 	}
-	m.pairs.Direction(m.d, m.g, m.scale)
+	for round := 1; ; round++ {
+		m.pairs.Direction(m.d, m.g, m.scale)
+		if !p.Box.Block(x, m.d) || round == method.MostBlocks {
+			break
+		}
+	}
 	l, eta := m.line(x, subspace.Solution{Slope: d.Dot(m.g, m.d)}), 1.0
 	if m.pairs.Len() == 0 {
 		eta = l.First()
@@ -59,7 +71,12 @@ func (m *lbfgs) Step(x kernels.Vec, stats *method.Stats) error {
 	if err := l.Extend(stats); err != nil {
 		return err
 	}
-	m.pairs.Begin(stats.Control, m.d, m.g)
+	if p.Box == nil {
+		m.pairs.Begin(stats.Control, m.d, m.g)
+	} else {
+		d.Axpby(start, 1, x, -1, start)
+		stats.StepNorm = d.Norm(start)
+	}
 	m.expected = stats.NewLoss
 	return nil
 }
@@ -74,6 +91,7 @@ func (m *lbfgs) remember(x kernels.Vec, loss float64) error {
 	}
 	if step, gradient := m.pairs.Next(); p.Changed(loss, expected) {
 		method.Move(p.Device, m.trial, 1, x, -1, step)
+		p.Box.Project(m.trial)
 		if _, ok, err := p.TryGradient(gradient, m.trial, p.Batch); !ok {
 			return err
 		}
@@ -85,8 +103,6 @@ func (m *lbfgs) remember(x kernels.Vec, loss float64) error {
 // scale multiplies v by the inverse of the curvature that the last step met.
 func (m *lbfgs) scale(v kernels.Vec) {
 	if m.pairs.Len() > 0 {
-		_, y, sy := m.pairs.Newest()
-		norm := m.p.Device.Norm(y)
-		m.p.Device.Axpby(v, sy/norm/norm, v, 0, v)
+		m.p.Device.Axpby(v, m.pairs.InverseCurvature(), v, 0, v)
 	}
 }

@@ -116,9 +116,9 @@ func (m *guided) Step(x kernels.Vec, stats *method.Stats) (err error) {
 	return err
 }
 
-// prescribed reports whether the options call for stochastic's steps on any cost. Only those have a rate.
+// prescribed reports whether the options call for stochastic's steps on any cost. Only those have a rate, and keep to bounds.
 func prescribed(p *method.Problem, c *method.Settings) bool {
-	return c.Rate > 0 || slices.ContainsFunc(p.Groups, func(g method.Group) bool { return g.WeightDecay > 0 || g.Factor != 1 })
+	return c.Rate > 0 || p.Box != nil || slices.ContainsFunc(p.Groups, func(g method.Group) bool { return g.WeightDecay > 0 || g.Factor != 1 })
 }
 
 // evaluate returns the cost for one kind of step. If the last was of the other kind, this one starts from x.

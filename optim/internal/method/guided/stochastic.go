@@ -91,6 +91,8 @@ func (m *stochastic) evaluate(g kernels.Vec) (float64, error) {
 	m.pre.Prepare(g)
 	m.pre.Weigh(m.iterate, g)
 	loss, err := p.Gradient(g, m.iterate, p.Batch)
+	// The preconditioner would pass a gradient that presses on a bound to the other weights.
+	defer p.Box.Hold(m.iterate, g)
 	if !errors.Is(err, hvp.ErrNotFinite) || m.steps == 0 {
 		return loss, err
 	}
@@ -179,6 +181,7 @@ func (m *stochastic) move(direction kernels.Vec, norm float64, stats *method.Sta
 	m.each(func(i int, group method.Group, part func(kernels.Vec) kernels.Vec) {
 		group.Descend(m.p.Device, part(m.iterate), rate*m.scales[i], part(direction))
 	})
+	m.p.Box.Project(m.iterate)
 	stats.Outcome, stats.Control, stats.StepNorm = method.Accepted, rate*m.usualScale(), rate*norm
 	m.lastRate, m.rates = rate, m.rates+rate
 	stats.Limit, stats.Gain = limit, m.region.gain

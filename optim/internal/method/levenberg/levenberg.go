@@ -47,6 +47,9 @@ func New(p *method.Problem, c *method.Settings) (_ method.Method, err error) {
 	if m.units, err = newUnits(m.model); err != nil {
 		return nil, err
 	}
+	if m.frame, err = newFrame(m.model, !m.units.scaled); err != nil {
+		return nil, err
+	}
 	m.path = path{model: m.model, units: m.units}
 	m.columns, m.rows = columns{damped: damped{model: m.model}, units: m.units}, rows{model: m.model}
 	err = cmp.Or(m.alloc(&m.columns.shift, &m.rows.weights), p.Alloc(p.N, &m.path.trial, &m.path.best))
@@ -68,12 +71,17 @@ func (m *levenberg) Visit(v state.Visitor) {
 // Shorten keeps the damping near the steps that the step bound allows.
 func (m *levenberg) Shorten(fraction float64) { m.damping = min(m.damping/fraction, mostDamping) }
 
+// Determined makes the method a method.Determined. Ranks would not agree on it, since each counts its own residuals.
+func (m *levenberg) Determined() bool {
+	return !m.general && !m.p.Distributed() && m.jacobian.Len() > m.N
+}
+
 // Step forms one model, and raises the damping until a step from it lowers the cost.
 func (m *levenberg) Step(x kernels.Vec, stats *method.Stats) (err error) {
 	if stats.Loss, err = m.linearize(x); err != nil {
 		return err
 	}
-	stats.GradNorm = m.Device.Norm(m.g)
+	stats.GradNorm = m.gradNorm
 	if stats.GradNorm == 0 || m.stopping.Tolerated(stats.GradNorm) {
 		return m.p.Conclude(x, stats)
 	}
@@ -83,7 +91,7 @@ func (m *levenberg) Step(x kernels.Vec, stats *method.Stats) (err error) {
 	if err != nil {
 		return err
 	}
-	m.stopping.Observe(x, stats, m.units.norm)
+	m.stopping.Observe(x, stats, m.units.size)
 	// A model with no curvature still needs a length for its step.
 	size = cmp.Or(size, stats.GradNorm/max(1, m.stopping.Size))
 	if m.damping == 0 {
@@ -92,7 +100,7 @@ func (m *levenberg) Step(x kernels.Vec, stats *method.Stats) (err error) {
 
 	for failures := 0; m.damping <= mostDamping; {
 		stats.Control = m.damping * size
-		definite, err := m.path.begin(s, stats.Control)
+		definite, err := m.path.begin(s, x, stats.Control)
 		switch {
 		case err != nil:
 			return err
@@ -127,6 +135,9 @@ func (m *levenberg) first(s solver) float64 {
 // accept moves x to the path's end, if that has gained enough.
 func (m *levenberg) accept(x kernels.Vec, stats *method.Stats) bool {
 	d, ratio := m.Device, (stats.Loss-m.path.cost)/m.path.promise
+	if m.path.cut {
+		ratio = m.p.CutRatio(stats.Loss, m.path.cost, m.path.promise)
+	}
 	if !(ratio >= acceptable) {
 		return false
 	}
@@ -134,7 +145,7 @@ func (m *levenberg) accept(x kernels.Vec, stats *method.Stats) bool {
 	d.Copy(x, m.path.best)
 	stats.Outcome, stats.NewLoss, stats.Ratio, stats.StepNorm = method.Accepted, m.path.cost, ratio, d.Norm(m.path.trial)
 	switch {
-	case m.path.straight && math.Abs(ratio-1) < exact:
+	case m.path.straight && !m.path.cut && math.Abs(ratio-1) < exact:
 		m.damping /= exactFall
 	case ratio > good:
 		m.damping /= fall

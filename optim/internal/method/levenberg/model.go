@@ -20,8 +20,12 @@ type model struct {
 	// jacobian is nil for a cost that is not a sum of squares.
 	jacobian method.Jacobian
 	general  bool // that has been found out
+	// curvature is the matrix of such a cost. It is the Hessian where the Gauss-Newton matrix would leave out terms.
+	curvature hvp.Curvature
+	frame     *frame // nil if there is none
 
-	g kernels.Vec
+	g        kernels.Vec
+	gradNorm float64 // in the problem's variables
 	// The residuals leave out the rest of the cost, which has this gradient and diagonal matrix.
 	rest, penalty kernels.Vec
 	hasRest       bool
@@ -33,7 +37,7 @@ type model struct {
 }
 
 func newModel(p *method.Problem) (*model, error) {
-	m := &model{p: p, Space: kernels.Space{Device: p.Device, DType: kernels.Float64, N: p.N}}
+	m := &model{p: p, curvature: hvp.GaussNewton, Space: kernels.Space{Device: p.Device, DType: kernels.Float64, N: p.N}}
 	if err := m.alloc(&m.g, &m.rest, &m.penalty, &m.work); err != nil {
 		return nil, err
 	}
@@ -74,9 +78,25 @@ func (m *model) resize(n int, buffers ...*buffer) error {
 
 // linearize returns the cost at x.
 func (m *model) linearize(x kernels.Vec) (cost float64, err error) {
+	if cost, err = m.differentiate(x); err != nil {
+		return 0, err
+	}
+	if m.gradNorm = m.Device.Norm(m.g); m.frame != nil {
+		err = m.frame.enter(x)
+	}
+	return cost, err
+}
+
+func (m *model) differentiate(x kernels.Vec) (cost float64, err error) {
 	if !m.general {
 		m.jacobian, cost, err = m.p.Jacobian(x)
 		m.general = errors.Is(err, hvp.ErrNotSquares)
+	}
+	if err == nil && !m.general && m.N <= fewParameters {
+		// The squares of a likelihood with a fitted variance say nothing of its logarithm.
+		if plain, robust := m.jacobian.LeastSquares(); !plain && !robust {
+			m.general, m.curvature = true, hvp.Hessian
+		}
 	}
 	if m.general {
 		return m.linearizeLoss(x)
@@ -101,7 +121,8 @@ func (m *model) linearize(x kernels.Vec) (cost float64, err error) {
 }
 
 func (m *model) linearizeLoss(x kernels.Vec) (float64, error) {
-	m.p.Curvature = hvp.GaussNewton
+	m.p.Curvature = m.curvature
+	m.Device.Fill(m.rest, 0)
 	cost, err := m.p.Linearize(m.out, x, m.p.Batch)
 	if errors.Is(err, hvp.ErrNoLoss) {
 		return 0, noLossError{}
@@ -130,9 +151,10 @@ func (m *model) slope(dst, residuals kernels.Vec) error {
 // product sets dst to G·v, without the rest's diagonal.
 func (m *model) product(dst, v kernels.Vec) error {
 	if m.general {
-		m.Device.Copy(m.in, v)
+		m.Device.Copy(m.in, m.frame.applied(v))
 		err := m.p.Product(m.out, m.in)
 		m.Device.Copy(dst, m.out)
+		m.frame.apply(dst, dst)
 		return err
 	}
 	if err := m.jacobian.Times(m.image.Vec, v); err != nil {

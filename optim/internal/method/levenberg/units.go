@@ -66,13 +66,13 @@ func (u *units) learn(x, diagonal kernels.Vec) (float64, error) {
 		u.follow(x, diagonal)
 		u.blend()
 	}
-	if u.N <= tinyModel && !u.general {
+	if u.N <= tinyModel && !u.general && u.p.HasHessian() {
 		if err := u.addCurvature(x, diagonal); err != nil {
 			return 0, err
 		}
 	}
 	f := numeric.NewFormula(u.Space)
-	f.Store(u.work, f.Apply(kernels.Div, f.Const(1), f.Load(u.weights)))
+	f.Store(u.work, f.Apply(kernels.Div, f.Apply(kernels.Sign, f.Load(diagonal)), f.Load(u.weights)))
 	f.Run()
 	return u.Device.Dot(u.work, diagonal), nil
 }
@@ -161,4 +161,14 @@ func (u *units) norm(v kernels.Vec) float64 {
 	f.Store(u.work, f.Apply(kernels.Mul, f.Apply(kernels.Sqrt, f.Load(u.weights)), f.Load(v.Slice(0, u.N))))
 	f.Run()
 	return u.Device.Norm(u.work)
+}
+
+// size is norm for a point, which is not in the frame's variables.
+func (u *units) size(x kernels.Vec) float64 {
+	if u.frame == nil {
+		return u.norm(x)
+	}
+	u.Device.Copy(u.frame.scaled, x)
+	u.frame.undo(u.frame.scaled, u.frame.scaled)
+	return u.norm(u.frame.scaled)
 }

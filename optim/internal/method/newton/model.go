@@ -94,7 +94,7 @@ func (m *model) Shorten(fraction float64) { m.value = m.control.longer(m.value, 
 // sample sets the gradient and the Hessian at x, each from its own sample of the rows. After a
 // failed step they are still there, unless the problem has changed or the samples are to grow.
 func (m *model) sample(x kernels.Vec, stats *method.Stats) (err error) {
-	reuse := m.kept && m.p.Past.Unchanged && !m.sampler.Outgrown()
+	reuse := m.kept && m.p.Box == nil && m.p.Past.Unchanged && !m.sampler.Outgrown()
 	m.x, m.kept, m.linearized = x, false, !reuse
 	if reuse {
 		stats.Loss, err = m.p.Past.Cost, m.p.Recall(m.rebuild)
@@ -113,10 +113,15 @@ func (m *model) build() (cost float64, err error) {
 	if cost, err = m.sampler.Linearize(m.g, m.x); err != nil {
 		return 0, err
 	}
+	m.p.Box.Hold(m.x, m.g)
+	return cost, m.form(cost)
+}
+
+func (m *model) form(cost float64) error {
 	if err := m.solver.learn(m.x, m.g, cost); err != nil {
-		return 0, err
+		return err
 	}
-	return cost, m.solver.form(m.g)
+	return m.solver.form(m.g)
 }
 
 func (m *model) rebuild() error {
@@ -138,7 +143,22 @@ func (m *model) minimise(stats *method.Stats) (s subspace.Solution, err error) {
 	}
 	m.value = min(max(m.value, 1e-150), 1e150)
 	stats.Control = m.value
-	return m.solver.solve(m.s, m.control.model(m.value))
+	for round := 1; ; round++ {
+		s, err = m.solver.solve(m.s, m.control.model(m.value))
+		if err != nil || !m.p.Box.Block(m.x, m.s) || round == method.MostBlocks {
+			return s, err
+		}
+		m.p.Box.Mask(m.g, m.g)
+		if err := m.form(stats.Loss); err != nil {
+			return s, err
+		}
+	}
+}
+
+// predict returns the quadratic model's decrease for any step.
+func (m *model) predict(step kernels.Vec) (float64, error) {
+	err := m.p.Product(m.trial, step)
+	return -m.p.Device.Dot(m.g, step) - m.p.Device.Dot(step, m.trial)/2, err
 }
 
 // flat reports whether the gradient is within the user's tolerance, or is so small that even
@@ -169,9 +189,16 @@ func (m *model) finish(x kernels.Vec, stats *method.Stats) error {
 // try returns the cost of the whole batch at x + s, and sets the ratio ρ of its decrease to the
 // model's.
 func (m *model) try(x kernels.Vec, s subspace.Solution, stats *method.Stats) (float64, error) {
+	cut, decrease, err := m.p.Box.Confine(x, m.s, m.predict)
+	if err != nil {
+		return 0, err
+	}
 	length := m.p.NormLater(m.s)
 	f, err := m.p.Try(m.trial, x, 1, m.s)
 	stats.StepNorm, stats.Ratio = length(), (stats.Loss-f)/s.Decrease
+	if cut {
+		stats.Ratio = m.p.CutRatio(stats.Loss, f, decrease)
+	}
 	return f, err
 }
 

@@ -127,7 +127,7 @@ func TestNotFiniteNamesTheFirstNode(t *testing.T) {
 	}{
 		{"a = mul w x; bad = log a; b = sin bad; c = sum b", -1, []string{`node "bad"`, "produces NaN"}},
 		{"a = mul w x; bad = log a; b = mul bad x; c = sum b", 0, []string{"produces NaN, after", `"bad"`, "produces Inf"}},
-		{"a = mul w x; bad = sqrt a; c = sum bad", 0, []string{`the gradient of node "bad"`}},
+		{"a = sub w x; bad = sqrt a; c = sum bad", 1, []string{`the gradient of node "bad"`}},
 		{"a = mul w x; bad = sin a; c = sum bad", math.NaN(), []string{`node "x"`, "holds NaN"}},
 		{"a = mul w x; e = exp a; f = reciprocal e; n = neg a; bad = sqrt n; b = add f bad; c = sum b", 1000, []string{`node "bad"`}},
 	} {

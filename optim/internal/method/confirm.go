@@ -14,7 +14,17 @@ const mostFast, mostSlow = 24, 4
 // the other variables, or beside the sizes that they once had, and can be deceived by either.
 func (r *Verifier) confirm(x kernels.Vec, stats *Stats) (confirmed bool, err error) {
 	stats.Outcome = Stalled
-	f, endless, err := r.survey(x)
+	if err := r.p.Need(&r.best); err != nil {
+		return false, err
+	}
+	f, endless := math.NaN(), false
+	if e := r.evidence; r.p.Device.Dot(e.vanished, e.vanished) < float64(r.p.N) || !r.p.HasHessian() { // no move is small beside the origin
+		f, endless, err = r.survey(x)
+		// Near a singular minimum there is always a little more to gain, from a little way off.
+		if e.cost-f <= r.p.DType.Epsilon()*e.size*e.size && !r.moved(x) {
+			f = math.NaN()
+		}
+	}
 	if err == nil && math.IsNaN(f) && !endless {
 		f, err = r.pursue(x)
 	}
@@ -79,16 +89,16 @@ func (r *Verifier) pursue(x kernels.Vec) (float64, error) {
 	return cost, nil
 }
 
-// moved reports whether some variable that matters at r.best differs there from x by over a thousandth.
+// moved reports whether some variable that matters at r.best differs there from x in the first quarter of its digits.
 func (r *Verifier) moved(x kernels.Vec) bool {
-	e := r.evidence
+	e, quarter := r.evidence, math.Pow(r.p.DType.Epsilon(), 0.25)
 	if !(e.largest > math.Sqrt(math.Abs(e.cost))/1e3) {
 		return false
 	}
 	f := numeric.NewFormula(r.p.Space)
 	now := f.Load(r.best)
-	differs := f.Apply(kernels.Less, f.Times(1e-3, f.Apply(kernels.Abs, now)), f.Apply(kernels.Abs, f.Apply(kernels.Sub, now, f.Load(x))))
-	matters := f.Apply(kernels.Less, f.Const(math.Pow(r.p.DType.Epsilon(), 0.25)*e.largest), f.Load(e.sizes))
+	differs := f.Apply(kernels.Less, f.Times(quarter, f.Apply(kernels.Abs, now)), f.Apply(kernels.Abs, f.Apply(kernels.Sub, now, f.Load(x))))
+	matters := f.Apply(kernels.Less, f.Const(quarter*e.largest), f.Load(e.sizes))
 	f.Store(e.work, f.Apply(kernels.Mul, differs, matters))
 	f.Run()
 	return r.p.Device.Norm(e.work) > 0

@@ -37,6 +37,8 @@ type evidence struct {
 	largest, largestEver float64 // of their elements
 
 	g, step, sizes, work kernels.Vec
+	// vanished is 1 for each variable that has lost half of its digits beside the largest value that it has had.
+	vanished kernels.Vec
 }
 
 func newEvidence(p *Problem) (e *evidence, err error) {
@@ -47,7 +49,7 @@ func newEvidence(p *Problem) (e *evidence, err error) {
 	if e.solver, err = p.Conjugate(); err != nil {
 		return nil, err
 	}
-	return e, p.Alloc(p.N, &e.g, &e.step, &e.sizes, &e.work)
+	return e, p.Alloc(p.N, &e.g, &e.step, &e.sizes, &e.work, &e.vanished)
 }
 
 // scale takes in the linearisation at x, whose gradient is in e.g. peak is the largest magnitude
@@ -58,6 +60,9 @@ func (e *evidence) scale(x, peak kernels.Vec, largestCost float64) error {
 		return err
 	}
 	e.scaling.Apply(e.g, e.g)
+	f := numeric.NewFormula(e.p.Space)
+	f.Store(e.vanished, f.Apply(kernels.LessEq, f.Apply(kernels.Abs, f.Load(x)), f.Times(math.Sqrt(e.p.DType.Epsilon()), f.Load(peak))))
+	f.Run()
 	e.scaling.Sizes(e.sizes, x)
 	e.scaling.Sizes(e.work, peak)
 	e.size, e.reach = d.Norm(e.sizes), d.Norm(e.work)
@@ -102,15 +107,15 @@ func (e *evidence) near(tolerance float64) bool {
 // settled reports whether no variable has anywhere to go. It leaves 1 in e.work for those that do.
 func (e *evidence) settled(tolerance float64) bool {
 	// A variable whose solution is 0 never has a step that is small beside itself. It is settled
-	// when the step is lost beside the other variables, or beside what they all once were. A
+	// when the step is lost beside the other variables, or, once it has vanished, beside what they all were. A
 	// variable that is clearly not 0 is excused only their rounding error.
 	epsilon := e.p.DType.Epsilon()
-	floor := 16*epsilon*e.largest + math.Pow(epsilon, 1.25)*e.largestEver
 	lost := max(0, math.Pow(tolerance, 1.5)-16*epsilon) * e.largest
 	f := numeric.NewFormula(e.p.Space)
 	sizes := f.Load(e.sizes)
-	nearZero := f.Apply(kernels.LessEq, sizes, f.Const(zeroMargin*(floor+lost)))
-	allowed := f.Apply(kernels.Add, f.Times(tolerance, sizes), f.Const(floor))
+	floor := f.Apply(kernels.Add, f.Const(16*epsilon*e.largest), f.Times(math.Pow(epsilon, 1.25)*e.largestEver, f.Load(e.vanished)))
+	nearZero := f.Apply(kernels.LessEq, sizes, f.Times(zeroMargin, f.Apply(kernels.Add, floor, f.Const(lost))))
+	allowed := f.Apply(kernels.Add, f.Times(tolerance, sizes), floor)
 	allowed = f.Apply(kernels.Add, allowed, f.Times(lost, nearZero))
 	within := f.Apply(kernels.LessEq, f.Apply(kernels.Abs, f.Load(e.step)), allowed)
 	f.Store(e.work, f.Apply(kernels.Sub, f.Const(1), within))

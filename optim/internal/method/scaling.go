@@ -50,12 +50,12 @@ func (s *Scaling) Fit(x, g kernels.Vec, cost float64) error {
 	size := f.Apply(kernels.Abs, f.Load(x))
 	f.Store(s.Widths, s.bounded(f, f.Apply(kernels.Add, size, f.Apply(kernels.Equal, size, f.Const(0)))))
 	f.Run()
-	for range fitRounds {
+	for round := range fitRounds {
 		if err := s.measure(fitProbes, g, cost); err != nil {
 			return err
 		}
 		done := s.worstRow() <= math.Log(fitRange)
-		s.adjust(1e-8)
+		s.adjust(max(1e-30, math.Pow10(-8-4*round))) // ever faster, for a variable that is next to 0
 		if done {
 			break
 		}

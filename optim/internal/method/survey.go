@@ -37,9 +37,6 @@ type survey struct {
 // survey returns a cost that is visibly lower, with its point in r.trial, or else NaN.
 func (r *Verifier) survey(x kernels.Vec) (f float64, endless bool, err error) {
 	e := r.evidence
-	if err := r.p.Need(&r.best); err != nil {
-		return 0, false, err
-	}
 	noise := 16 * r.p.DType.Epsilon() * e.size
 	s := &survey{Verifier: r, x: x, direction: r.move, cost: e.cost, lowest: math.NaN()}
 	s.margin = max(visiblePart, 64*r.p.DType.Epsilon())*math.Abs(e.cost) + 10*e.decrease + noise*(noise+math.Sqrt(math.Abs(e.cost)))

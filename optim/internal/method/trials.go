@@ -26,7 +26,17 @@ func (r *Verifier) escape(x kernels.Vec) (float64, error) {
 		return math.NaN(), err
 	}
 	e.scaling.Apply(r.move, e.solver.Direction)
-	return r.backtrack(x, e.bendDecrease)
+	return r.leaveSaddle(x)
+}
+
+// leaveSaddle goes along r.move, in which the cost curves down. A bound may leave only the opposite way open.
+func (r *Verifier) leaveSaddle(x kernels.Vec) (float64, error) {
+	f, err := r.backtrack(x, r.evidence.bendDecrease)
+	if err != nil || r.gains(f) || r.p.Box == nil {
+		return f, err
+	}
+	r.p.Device.Axpby(r.move, -1, r.move, 0, r.move)
+	return r.backtrack(x, r.evidence.bendDecrease)
 }
 
 // plateauDoublings limits the search across a plateau, and plateauHalvings that of its edge.

@@ -165,7 +165,7 @@ func (r *Verifier) tolerate(x kernels.Vec, stats *Stats) error {
 		return err
 	}
 	r.p.Device.Copy(r.move, e.solver.Direction)
-	f, err := r.backtrack(x, e.bendDecrease)
+	f, err := r.leaveSaddle(x)
 	if f < e.cost {
 		r.take(x, f, Accepted, stats)
 	}

@@ -20,8 +20,6 @@ type model struct {
 	// jacobian is nil for a cost that is not a sum of squares.
 	jacobian method.Jacobian
 	general  bool // that has been found out
-	// curvature is the matrix of such a cost. It is the Hessian where the Gauss-Newton matrix would leave out terms.
-	curvature hvp.Curvature
 	frame     *frame // nil if there is none
 
 	g        kernels.Vec
@@ -37,7 +35,7 @@ type model struct {
 }
 
 func newModel(p *method.Problem) (*model, error) {
-	m := &model{p: p, curvature: hvp.GaussNewton, Space: kernels.Space{Device: p.Device, DType: kernels.Float64, N: p.N}}
+	m := &model{p: p, Space: kernels.Space{Device: p.Device, DType: kernels.Float64, N: p.N}}
 	if err := m.alloc(&m.g, &m.rest, &m.penalty, &m.work); err != nil {
 		return nil, err
 	}
@@ -94,9 +92,8 @@ func (m *model) differentiate(x kernels.Vec) (cost float64, err error) {
 	}
 	if err == nil && !m.general && m.N <= fewParameters {
 		// The squares of a likelihood with a fitted variance say nothing of its logarithm.
-		if plain, robust := m.jacobian.LeastSquares(); !plain && !robust {
-			m.general, m.curvature = true, hvp.Hessian
-		}
+		plain, robust := m.jacobian.LeastSquares()
+		m.general = !plain && !robust
 	}
 	if m.general {
 		return m.linearizeLoss(x)
@@ -121,11 +118,17 @@ func (m *model) differentiate(x kernels.Vec) (cost float64, err error) {
 }
 
 func (m *model) linearizeLoss(x kernels.Vec) (float64, error) {
-	m.p.Curvature = m.curvature
+	m.p.Curvature = hvp.GaussNewton
 	m.Device.Fill(m.rest, 0)
 	cost, err := m.p.Linearize(m.out, x, m.p.Batch)
 	if errors.Is(err, hvp.ErrNoLoss) {
 		return 0, noLossError{}
+	}
+	// The Gauss-Newton matrix leaves out terms that need not vanish at the minimum, such as half of the curvature in a
+	// fitted variance, and then the steps converge only linearly. A factorisation can cope with an indefinite Hessian.
+	if err == nil && m.N <= fewParameters {
+		m.p.Curvature = hvp.Hessian
+		cost, err = m.p.Linearize(m.out, x, m.p.Batch)
 	}
 	m.Device.Copy(m.g, m.out)
 	return cost, err

@@ -73,7 +73,8 @@ Layout map_segments(const Kernel &kernel, const void *args, u32 threads, u32 sha
 		end += aligned(v.size);
 	}
 	static std::vector<char> locals;
-	if (locals.size() < threads * layout.local_bytes) locals.resize(threads * layout.local_bytes, -1);
+	// Each fiber has its own, and an earlier, larger block may have left any fiber free.
+	if (locals.size() < MAX_THREADS * layout.local_bytes) locals.resize(MAX_THREADS * layout.local_bytes, -1);
 	layout.locals = locals.data();
 	return layout;
 }

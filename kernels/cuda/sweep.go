@@ -22,7 +22,7 @@ const (
 	widestRow  = 4 * sweepBlock
 	// A short pass takes less time than a launch, so it shares one with a wave's other tasks. The first limit is
 	// for a plan's sweeps, which also save launches, and the second for a single pass or norm.
-	leastFused, leastSwept = 128 << 10, 512 << 10
+	leastFused, leastSwept = 128 << 10, 256 << 10
 	// A sum has at most so many parts, which fill any GPU. Those of columns have at least partRows rows each, or else the
 	// parts would be much of the traffic.
 	mostSumParts, partRows = 1024, 16

@@ -193,3 +193,57 @@ func TestLMNamesTRForACostWithNoLoss(t *testing.T) {
 	}
 	expect(t, "weights", graphtest.Weights(g.Params...), []float64{1, 2}, 0)
 }
+
+// The curve is that of plain least squares, and the variance is its mean squared residual.
+func TestLMFitsAVarianceInAFewSteps(t *testing.T) {
+	x, y := floats.Span(make([]float64, 50), 0, 5), graphtest.Normal(rand.New(rand.NewPCG(1, 2)), "y", 50)
+	for i := range x {
+		y.Values[i] = 300*math.Exp(-x[i]) + 5*y.Values[i]
+	}
+	build := func(lines string, more ...graphtest.Leaf) *graphtest.Graph {
+		return graphtest.Parse("f = mul w2 x; f = exp f; f = mul w1 f; r = sub f y; "+lines, append(more, vector("x", x...), y, scalar("w1", 1), scalar("w2", -0.1))...).Build(f64)
+	}
+	least := 25 * (1 + math.Log(minimize(t, "lm", graph(build("s = square r; cost = mean s"))).Loss))
+	for name, noise := range map[string]string{"σ": "d = abs w; l = log d", "log σ": "d = exp w; l = log d", "σ²": "d = sqrt w; l = log d"} {
+		g := build(noise+"; r = div r d; s = square r; s = sum s; h = const 0.5; s = mul s h; n = const 50; l = mul l n; cost = add s l", scalar("w", 1))
+		if r := minimize(t, "lm", graph(g), optim.WithMaxSteps(100)); r.Stop != optim.StopConverged || !(math.Abs(r.Loss-least) < 1e-8) {
+			t.Errorf("in %s: %+v, want %v", name, r, least)
+		}
+	}
+}
+
+func TestLMIsPreciseOnPointsThatAreDrawnAfresh(t *testing.T) {
+	onCPUOnly(t)
+	g, rng := oscillator(), rand.New(rand.NewPCG(3, 4))
+	s, points := solver(t, "lm", g), make([]float64, 40)
+	var last optim.Stats
+	for range 100 {
+		for i := range points {
+			points[i] = 2 * rng.Float64()
+		}
+		check(t, G.Let(g.Nodes["x"], graphtest.Value(f64, []int{40, 1}, points...)))
+		last = steps(t, s, g.Params, 1)[0]
+	}
+	if !(last.Loss < 1e-13) { // on points that it had not seen
+		t.Errorf("%+v", last)
+	}
+}
+
+// The data are a sine, so the k in u″ + k·u = 0 is 1.
+func TestLMFindsAConstantOfAnySizeBesideANetwork(t *testing.T) {
+	onCPUOnly(t)
+	x := floats.Span(make([]float64, 60), 0, 3)
+	y := make([]float64, len(x))
+	for i := range x {
+		y[i] = math.Sin(x[i])
+	}
+	for _, unit := range []float64{1e-6, 1, 1e6} {
+		rng := rand.New(rand.NewPCG(1, 2))
+		g := graphtest.Parse("a = matmul x w1; b = badd a wb 0; h = tanh b; u = matmul h w2; d = derivative u x 0; d = derivative d x 0; "+
+			"k = div wk unit; r = mul k u; r = add d r; s = square r; s = mean s; e = sub u y; e = square e; e = mean e; cost = add s e",
+			graphtest.Leaf{Name: "x", Shape: []int{60, 1}, Values: x}, graphtest.Leaf{Name: "y", Shape: []int{60, 1}, Values: y}, scalar("unit", unit), scalar("wk", unit/2),
+			graphtest.Normal(rng, "w1", 1, 12), graphtest.Normal(rng, "wb", 12), graphtest.Normal(rng, "w2", 12, 1)).Build(f64)
+		minimize(t, "lm", graph(g), optim.WithMaxSteps(60))
+		expectRatios(t, "the constant", graphtest.Weights(g.Nodes["wk"]), []float64{unit}, 1e-5)
+	}
+}

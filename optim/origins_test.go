@@ -124,7 +124,7 @@ func TestConvergedMeansAMinimumOnAnyAxes(t *testing.T) {
 	for _, name := range []string{"lm", "tr", "arc", "lbfgs"} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			const fits = 60
+			const fits = 200
 			rng, converged := rand.New(rand.NewPCG(1, 2)), 0
 			for i := range fits {
 				s := newShiftedFit(rng, families[i%len(families)])

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"math/rand/v2"
 	"slices"
 	"testing"
 
@@ -97,5 +98,44 @@ func TestSpectrumNamesTheShape(t *testing.T) {
 	cancel()
 	if _, err := optim.Examine(ctx, graph(bowl(2, f64))); !errors.Is(err, context.Canceled) {
 		t.Error(err)
+	}
+}
+
+func TestTheShapeDoesNotDependOnUnits(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 2))
+	for _, n := range []int{3, 250} { // with the whole matrix, and by Lanczos
+		for want, last := range map[optim.Shape]float64{optim.Minimum: 1, optim.Flat: 0, optim.Saddle: -1} {
+			w, u, k := make([]float64, n), make([]float64, n), append(slices.Repeat([]float64{1}, n-1), last)
+			for i := range w {
+				w[i] = math.Ldexp(1, rng.IntN(80)-40)
+				u[i] = 1 / w[i]
+			}
+			g := graphtest.Parse("z = mul w u; o = const 1; z = sub z o; s = square z; cost = matmul s k", vector("w", w...), vector("u", u...), vector("k", k...)).Build(f64)
+			if s, err := optim.Examine(t.Context(), graph(g), onDevice(nil)...); err != nil || s.Shape != want {
+				t.Errorf("%d variables: %s for %s, %v", n, s.Shape, want, err)
+			}
+		}
+	}
+}
+
+// gonum's eigensolver panics on a block of such elements, if it is given them.
+func TestTinyCurvaturesAreNoFault(t *testing.T) {
+	for _, n := range []int{4, 250} {
+		for _, tiny := range []float64{1e-125, 1e-200, 1e-310} {
+			build := func() *graphtest.Graph {
+				rng := rand.New(rand.NewPCG(1, 2))
+				return graphtest.Parse("f = matmul x w; s = square f; s = sum s; s = mul s tiny; q = square wb; cost = add s q",
+					graphtest.Normal(rng, "x", n, n), graphtest.Normal(rng, "w", n), scalar("wb", 1), scalar("tiny", tiny)).Build(f64)
+			}
+			s, err := optim.Examine(t.Context(), graph(build()))
+			check(t, err)
+			expect(t, "the highest eigenvalue", []float64{s.Top[0].Value}, []float64{2}, 1e-9)
+			for _, name := range []string{"tr", "arc", "rshtr", "lm"} {
+				if r := minimize(t, name, graph(build()), optim.WithMaxSteps(8)); !(r.Loss < 1) {
+					t.Errorf("%s at %v: %+v", name, tiny, r)
+				}
+			}
+			onCPUOnly(t)
+		}
 	}
 }

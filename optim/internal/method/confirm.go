@@ -14,7 +14,7 @@ const mostFast, mostSlow = 24, 4
 // the other variables, or beside the sizes that they once had, and can be deceived by either.
 func (r *Verifier) confirm(x kernels.Vec, stats *Stats) (confirmed bool, err error) {
 	stats.Outcome = Stalled
-	if err := r.p.Need(&r.best); err != nil {
+	if err := r.p.Need(&r.best); err != nil || r.evidence.scaling.Exceeds(x) {
 		return false, err
 	}
 	f, endless := math.NaN(), false

@@ -138,6 +138,15 @@ func (s *Scaling) bounded(f *numeric.Formula, widths numeric.Term) numeric.Term 
 	return f.Apply(kernels.Min, f.Apply(kernels.Max, widths, f.Const(1/s.limit())), f.Const(s.limit()))
 }
 
+// Exceeds reports whether some variable of x is too large to have been scaled.
+func (s *Scaling) Exceeds(x kernels.Vec) bool {
+	f := numeric.NewFormula(s.p.Space)
+	huge := f.Apply(kernels.Less, f.Const(s.limit()), f.Apply(kernels.Abs, f.Load(x)))
+	f.Store(s.image, f.Apply(kernels.Gate, huge, f.Apply(kernels.Log, s.measured(f))))
+	f.Run()
+	return s.Largest(s.image) > math.Log(fitRange)
+}
+
 // Largest returns the largest magnitude in v, which it overwrites.
 func (s *Scaling) Largest(v kernels.Vec) float64 {
 	f := numeric.NewFormula(s.p.Space)

@@ -18,8 +18,8 @@ const (
 	visiblePart = 1e-7
 	// A ladder has up to so many rungs, each rungFactor times as far as the last.
 	mostRungs, rungFactor = 24, 4
-	// edgeHalvings is how finely a plateau's edge is found.
-	edgeHalvings = 30
+	// A plateau's edge is sought over edgeOctaves, in so many halvings.
+	edgeOctaves, edgeHalvings = 256, 36
 )
 
 // survey is the last test of a point that Newton's step has passed. Derivatives say nothing of a direction whose
@@ -51,11 +51,13 @@ func (r *Verifier) survey(x kernels.Vec) (f float64, endless bool, err error) {
 func (s *survey) open() bool { return s.err == nil && math.IsNaN(s.lowest) }
 
 // rise returns the cost at x + t·direction, less that at x. It is +Inf outside the cost's domain.
-func (s *survey) rise(t float64) float64 {
+func (s *survey) rise(t float64) float64 { return s.riseFrom(s.x, t) }
+
+func (s *survey) riseFrom(origin kernels.Vec, t float64) float64 {
 	if s.err != nil {
 		return math.Inf(1)
 	}
-	f, err := s.p.Try(s.trial, s.x, t, s.direction)
+	f, err := s.p.Try(s.trial, origin, t, s.direction)
 	if s.err = err; math.IsNaN(f) {
 		return math.Inf(1)
 	}
@@ -112,20 +114,21 @@ func (s *survey) plateau() {
 	}
 	near, middle, far := s.edge(low), s.edge(math.Sqrt(low)*math.Sqrt(high)), s.edge(high)
 	// A bound in the way would be the minimum, though no step can tell it from here.
-	s.endless = middle-near > (far-middle)/4 && near < far && math.IsInf(s.p.Box.Room(s.x, s.direction), 1)
+	s.endless = near-middle > (middle-far)/4 && near > far && math.IsInf(s.p.Box.Room(s.x, s.direction), 1)
 }
 
-// edge returns how much of the direction must be removed for the cost to rise by a height.
+// edge returns the part of the direction that is left when the cost has risen by a height. That can be a very small part.
 func (s *survey) edge(height float64) float64 {
-	under, over := 0.0, 1.0
+	under, over := 0.0, float64(edgeOctaves)
 	for range edgeHalvings {
-		if t := (under + over) / 2; s.rise(-t) < height {
-			under = t
+		s.p.Device.Axpby(s.trial, 1, s.x, -1, s.direction)
+		if octaves := (under + over) / 2; s.riseFrom(s.trial, math.Exp2(-octaves)) < height {
+			under = octaves
 		} else {
-			over = t
+			over = octaves
 		}
 	}
-	return over
+	return math.Exp2(-over)
 }
 
 // eigenvectors goes along those of the scaled Hessian that are soft. If only the Gauss-Newton matrix is to be had, any
@@ -148,6 +151,15 @@ func (s *survey) eigenvectors() {
 		d.Copy(s.direction, kernels.Host(floats.ScaleTo(make([]float64, n), length, floats.MulTo(make([]float64, n), v, widths))))
 		s.p.Box.Mask(s.direction, s.direction)
 		return d.Norm(s.direction) > 0 && s.open()
+	}
+	// The factor of a term that has all but vanished has far less curvature than coupling, which hides it from Newton's step.
+	slopes := make([]float64, n)
+	d.Copy(kernels.Host(slopes), e.g)
+	for i, slope := range slopes {
+		axis, own := make([]float64, n), matrix[i*n+i]
+		if axis[i] = 1; own > 0 && slope/own*slope/2 > s.margin && aim(axis, -slope/own) {
+			s.rise(1)
+		}
 	}
 	reach, soft := math.Sqrt(math.Abs(s.cost)), 0
 	for k, v := range vectors {

@@ -66,7 +66,7 @@ type Func struct {
 	// Gradient may be nil for the methods that use only values.
 	Gradient func(g, x []float64)
 	// HessianProduct sets dst to the Hessian at x times v. If it is nil, the
-	// product is a central difference of gradients, good to about ten digits.
+	// product comes from central differences of gradients, good to about ten digits.
 	HessianProduct func(dst, x, v []float64)
 }
 

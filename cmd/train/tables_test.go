@@ -141,7 +141,7 @@ func TestTooLittleMemoryGetsOneLine(t *testing.T) {
 }
 
 func TestSpectrumShowsProgress(t *testing.T) {
-	if out := must(t, "spectrum "+flowers).stdout; !strings.Contains(out, "product 1 of at most 73") {
+	if out := must(t, "spectrum "+flowers).stdout; !strings.Contains(out, "product 1 of at most 33") {
 		t.Error(out)
 	}
 }

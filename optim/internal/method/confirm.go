@@ -49,6 +49,9 @@ func (r *Verifier) pursue(x kernels.Vec) (float64, error) {
 	if !(e.decrease > 1e-4*math.Abs(e.cost)) {
 		return math.NaN(), nil
 	}
+	if atZero, err := r.vanishes(x); err != nil || atZero {
+		return math.NaN(), err
+	}
 	if r.scout == nil {
 		scout, err := newEvidence(r.p)
 		if err != nil {
@@ -87,6 +90,20 @@ func (r *Verifier) pursue(x kernels.Vec) (float64, error) {
 	}
 	d.Copy(r.trial, r.best)
 	return cost, nil
+}
+
+// vanishes reports whether the cost and its gradient are exactly 0 once the variables that have vanished are.
+func (r *Verifier) vanishes(x kernels.Vec) (bool, error) {
+	e := r.evidence
+	if r.p.Device.Norm(e.vanished) == 0 {
+		return false, nil
+	}
+	pass := numeric.NewFormula(r.p.Space)
+	pass.Store(r.trial, pass.Apply(kernels.Gate, pass.Apply(kernels.Equal, pass.Load(e.vanished), pass.Const(0)), pass.Load(x)))
+	pass.Run()
+	r.p.Box.Project(r.trial)
+	f, ok, err := r.p.TryGradient(r.move, r.trial, r.p.Batch)
+	return ok && f == 0 && e.cost > 0 && r.p.Device.Norm(r.move) == 0, err
 }
 
 // moved reports whether some variable that matters at r.best differs there from x in the first quarter of its digits.

@@ -39,6 +39,7 @@ func newFunc(f Functions, domain Domain) *funcObjective {
 		o.slopes = newValueDifferences(len(f.Start), f.Value)
 		o.products.gradient, o.products.usual = o.slopes.nearby, valueStep
 	}
+	o.hessian.measure = o.products.product
 	return o
 }
 
@@ -57,6 +58,7 @@ type funcObjective struct {
 
 	slopes   *valueDifferences // nil if there is a Gradient
 	products *gradientDifferences
+	hessian  keptHessian
 }
 
 type knownValue struct {
@@ -104,7 +106,7 @@ func (o *funcObjective) Digest([]int) (uint64, bool) { return 0, true }
 
 func (o *funcObjective) Load(x kernels.Vec) error {
 	if o.volatile {
-		o.last.known, o.earlier.known, o.hasGradient = false, false, false
+		o.last.known, o.earlier.known, o.hasGradient, o.hessian.at = false, false, false, nil
 	}
 	return o.upload(x, o.point)
 }
@@ -167,7 +169,9 @@ func (o *funcObjective) Linearize(matrix hvp.Curvature, g, x kernels.Vec, _ []in
 	}
 	o.download(o.at, x)
 	f, err := o.Gradient(g, x, nil)
-	o.products.moveTo(o.at, o.gradient, f)
+	if o.hessian.moveTo(o.at) {
+		o.products.moveTo(o.at, o.gradient, f)
+	}
 	return f, err
 }
 
@@ -177,7 +181,7 @@ func (o *funcObjective) product(v kernels.Vec) []float64 {
 	o.download(o.v, v)
 	clear(o.out)
 	if o.f.HessianProduct == nil {
-		o.products.product(o.out, o.v)
+		o.hessian.product(o.out, o.v)
 	} else {
 		copy(o.x, o.at)
 		o.f.HessianProduct(o.out, o.x, o.v)

@@ -17,6 +17,13 @@ func (r *Verifier) confirm(x kernels.Vec, stats *Stats) (confirmed bool, err err
 	if err := r.p.Need(&r.best); err != nil || r.evidence.scaling.Exceeds(x) {
 		return false, err
 	}
+	switch atZero, err := r.vanishes(x); {
+	case err != nil:
+		return false, err
+	case atZero:
+		stats.Outcome = Converged
+		return true, nil
+	}
 	f, endless := math.NaN(), false
 	if e := r.evidence; r.p.Device.Dot(e.vanished, e.vanished) < float64(r.p.N) || !r.p.HasHessian() { // no move is small beside the origin
 		f, endless, err = r.survey(x)
@@ -48,9 +55,6 @@ func (r *Verifier) pursue(x kernels.Vec) (float64, error) {
 	e, d := r.evidence, r.p.Device
 	if !(e.decrease > 1e-4*math.Abs(e.cost)) {
 		return math.NaN(), nil
-	}
-	if atZero, err := r.vanishes(x); err != nil || atZero {
-		return math.NaN(), err
 	}
 	if r.scout == nil {
 		scout, err := newEvidence(r.p)
@@ -92,18 +96,18 @@ func (r *Verifier) pursue(x kernels.Vec) (float64, error) {
 	return cost, nil
 }
 
-// vanishes reports whether the cost and its gradient are exactly 0 once the variables that have vanished are.
+// vanishes reports whether the cost and its gradient are exactly 0, once the variables that have shrunk to next to nothing are.
 func (r *Verifier) vanishes(x kernels.Vec) (bool, error) {
-	e := r.evidence
-	if r.p.Device.Norm(e.vanished) == 0 {
+	e, epsilon := r.evidence, r.p.DType.Epsilon()
+	if !(0 < e.cost && e.cost < epsilon*r.largestCost) {
 		return false, nil
 	}
 	pass := numeric.NewFormula(r.p.Space)
-	pass.Store(r.trial, pass.Apply(kernels.Gate, pass.Apply(kernels.Equal, pass.Load(e.vanished), pass.Const(0)), pass.Load(x)))
+	pass.Store(r.trial, pass.Apply(kernels.Gate, pass.Apply(kernels.Less, pass.Const(math.Cbrt(epsilon)*e.largestEver), pass.Load(e.sizes)), pass.Load(x)))
 	pass.Run()
 	r.p.Box.Project(r.trial)
 	f, ok, err := r.p.TryGradient(r.move, r.trial, r.p.Batch)
-	return ok && f == 0 && e.cost > 0 && r.p.Device.Norm(r.move) == 0, err
+	return ok && f == 0 && r.p.Device.Norm(r.move) == 0, err
 }
 
 // moved reports whether some variable that matters at r.best differs there from x in the first quarter of its digits.

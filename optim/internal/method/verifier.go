@@ -181,6 +181,13 @@ func (r *Verifier) follow(x kernels.Vec, stats *Stats) error {
 	}
 	e, solved := r.evidence, r.evidence.settled(half)
 	if !solved {
+		switch atZero, err := r.vanishes(x); {
+		case err != nil:
+			return err
+		case atZero: // Newton's steps only crawl to a singular minimum
+			r.take(x, 0, Accepted, stats)
+			return nil
+		}
 		f, err := r.tryNewton(x)
 		if err != nil {
 			return err

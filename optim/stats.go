@@ -29,7 +29,7 @@ const (
 type Stats struct {
 	Step    int // counted from 1
 	Outcome Outcome
-	// NoMinimum is set if a step has stalled because the cost falls for ever towards a limit as some parameters grow. That
+	// NoMinimum is set if a step has stalled because some parameters have run off to where the cost only levels out. That
 	// happens when a classifier separates its data. A penalty or bounds give such a cost a minimum.
 	NoMinimum bool
 

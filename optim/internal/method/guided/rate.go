@@ -19,6 +19,10 @@ const (
 	// Between those, its second-order term may be what the run has gained in so many steps, on average. The
 	// run counts as fadingSteps longer than it is, since its first gains are the easiest.
 	budget = 12
+	// That budget grows up to so many times while the gain is as linear in the steps as if they had no such term.
+	linearBudget = 16
+	// A gain that falls short of its prediction cuts the rate by this power of their ratio.
+	ratioPower = 1.5
 	// A second-order term that is negative may be this part of the first-order one.
 	mostConcavity = 0.1
 	// A probe has the second weight in the running gain and its prediction, and the first in the other running means.
@@ -78,7 +82,7 @@ func (r *trustRegion) rate(step int, bounded bool) (rate float64, limit method.L
 		}
 	}
 	if r.curvature > 0 {
-		toMinimum, perStep := r.slope/r.curvature, max(r.gain, r.predicted)/(float64(step)+fadingSteps)
+		toMinimum, perStep := r.slope/r.curvature, r.spendable(step)/(float64(step)+fadingSteps)
 		least := leastPart * toMinimum * fading(step)
 		if !bounded && least > rate {
 			rate, limit = least, method.CurvatureLimit
@@ -90,13 +94,24 @@ func (r *trustRegion) rate(step int, bounded bool) (rate float64, limit method.L
 	// something takes it back: an opponent, or the new rows among batches that overlap. Long steps would only chase
 	// those. The prediction counts only as far as its terms agree in sign, and a few probes can cut the rate only a little.
 	if gain, certain := max(r.gain, r.slowGain), r.predicted*max(0, 1-2*r.negative); gain < certain {
-		lower(rate*max(1/r.probes, gain/certain), method.RatioLimit)
+		lower(rate*max(1/r.probes, math.Pow(max(0, gain/certain), ratioPower)), method.RatioLimit)
 	}
 	if r.probes > 0 {
 		lower(mostRise*r.probed, method.CurvatureLimit)
 		lower(r.ceiling, method.LinearityLimit)
 	}
 	return rate, limit
+}
+
+// spendable returns the gain that the budget is a part of. The prediction comes from slopes at the ends of steps, so the gain
+// exceeds it by their second-order terms on batches that they had not seen. Those can be far less than on their own.
+func (r *trustRegion) spendable(step int) float64 {
+	gain := max(r.gain, r.predicted)
+	if !(r.predicted > 0) {
+		return gain
+	}
+	linear := min(1, float64(step)/warmUp) * r.predicted / gain
+	return gain / (1 - (1-1.0/linearBudget)*linear)
 }
 
 // room returns the factor by which the gain, the ratio and the linearity hold the rate down. The curvature does not count:

@@ -48,3 +48,15 @@ func TestAGainThatIsTakenBackCutsTheRate(t *testing.T) {
 		t.Errorf("with harm, %v of the rate is left, and %v of the probes would restart", left, lost)
 	}
 }
+
+// A batch's own curvature can be far above that of other batches, and a low rate then earns the small gain that keeps it low.
+func TestAGainThatIsLinearInTheStepsLetsThemGrow(t *testing.T) {
+	rate := func(step int, predicted float64) float64 {
+		r := trustRegion{slope: 1000, curvature: 1e5, gain: 0.05, predicted: predicted}
+		rate, _ := r.rate(step, true)
+		return rate
+	}
+	if linear, curved, first := rate(1000, 0.05)/rate(1000, 0), rate(1000, 0.01)/rate(1000, 0), rate(1, 0.05)/rate(1, 0); !(linear > 2.5 && curved < 1.2 && first < 1.1) {
+		t.Errorf("the rate grows %v-fold, %v-fold if the gain is mostly of second order, and %v-fold at the first step", linear, curved, first)
+	}
+}

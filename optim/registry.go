@@ -143,7 +143,7 @@ var registry = []*entry{
 	comparing(compare.NGD, "normalised gradient descent", false),
 	comparing(compare.PNGD, "NGD with negative curvature descent", true),
 	comparing(compare.AdaNGD, "adaptive NGD for convex costs", false),
-	comparing(compare.CuttingPlane, "ellipsoid method for convex costs", false),
+	comparing(compare.CuttingPlane, "cutting planes for convex costs", false),
 	comparing(compare.TrustRegion, "trust region", true),
 	{
 		name: "lazy-tr", summary: "trust region on values of the cost, with a reused Hessian",

@@ -21,10 +21,12 @@ const (
 	PNGD Method = "pngd"
 	// AdaNGD is for convex functions. It takes projected steps of length R·√(2/t).
 	AdaNGD Method = "adangd"
-	// CuttingPlane is the ellipsoid method, for convex functions. To shrink a ball of
-	// radius R to the volume of one of radius r, it takes at most 3n(n+1)·ln(R/r)
-	// steps, each of O(n·log n) queries.
+	// CuttingPlane is the analytic-centre cutting-plane method, for convex functions. Its steps take O(n·log n) queries
+	// each, and in practice their number grows as n.
 	CuttingPlane Method = "cutting-plane"
+	// Ellipsoid is a slower cutting-plane method, whose bound is proved. To shrink a ball of
+	// radius R to the volume of one of radius r, it takes at most 3n(n+1)·ln(R/r) such steps.
+	Ellipsoid Method = "ellipsoid"
 	// TrustRegion is ComparisonTR. It estimates the Hessian at each step, with
 	// O(n²·log n) queries, and leaves saddles.
 	TrustRegion Method = "tr"
@@ -36,7 +38,7 @@ const (
 // Limit returns the most variables that the method takes, or 0 if it is unknown.
 func (m Method) Limit() int {
 	return map[Method]int{
-		NGD: maxGradient, PNGD: maxGradient, AdaNGD: maxGradient, CuttingPlane: 500, TrustRegion: maxHessian,
+		NGD: maxGradient, PNGD: maxGradient, AdaNGD: maxGradient, CuttingPlane: 500, Ellipsoid: 500, TrustRegion: maxHessian,
 		QuantumTrustRegion: maxQuantum,
 	}[m]
 }
@@ -64,7 +66,7 @@ type Search struct {
 func NewSearch(method Method, n int, opts Options) (*Search, error) {
 	switch limit := method.Limit(); {
 	case limit == 0:
-		return nil, fmt.Errorf("compare: unknown method %q: choose from %s", method, []Method{NGD, PNGD, AdaNGD, CuttingPlane, TrustRegion, QuantumTrustRegion})
+		return nil, fmt.Errorf("compare: unknown method %q: choose from %s", method, []Method{NGD, PNGD, AdaNGD, CuttingPlane, Ellipsoid, TrustRegion, QuantumTrustRegion})
 	case n < 1 || n > limit:
 		return nil, fmt.Errorf("compare: %s takes from 1 to the limit of %d variables, not %d", method, limit, n)
 	}
@@ -79,7 +81,9 @@ func (s *Search) restart() {
 	case AdaNGD:
 		s.stepper = &adaptive{ball: newBall(r, n)}
 	case CuttingPlane:
-		s.stepper = &ellipsoid{ball: newBall(r, n), axes: make([]float64, n*n)}
+		s.stepper = newCutting(r, n, &polytope{})
+	case Ellipsoid:
+		s.stepper = newCutting(r, n, ellipsoid{})
 	case TrustRegion, QuantumTrustRegion:
 		s.stepper = &trustRegion{radius: r, quantum: s.method == QuantumTrustRegion}
 	default:

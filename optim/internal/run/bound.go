@@ -27,16 +27,21 @@ const (
 // tell. So the step bound judges each step again, on the next batch. It does nothing on a cost
 // that stays the same.
 type stepBound struct {
-	p *method.Problem
+	p *method.Driver
 
 	reach   float64 // the longest step; 0 while the step bound is off
 	age     float64
 	binding bool    // the last step was shortened
 	promise float64 // the running mean of what the method's own steps gain
 
-	previous, step  kernels.Vec // where the last step began, and this one's move; made when first needed
-	lastGain        float64     // of that step, on its own batch
-	ownGain, gained float64     // running means, on a step's own batch and on the next
+	lastGain        float64 // of the last step, on its own batch
+	ownGain, gained float64 // running means, on a step's own batch and on the next
+	// net is the sum of what the steps that were kept have gained on the next batch, and cut is the part of the reach that harm has left.
+	net, cut float64
+
+	// move is the last step, and is made when first needed. An older checkpoint has the point that it began at, and then began is set.
+	move  kernels.Vec
+	began bool
 }
 
 func (b *stepBound) visit(v state.Visitor) {
@@ -51,50 +56,67 @@ func (b *stepBound) visit(v state.Visitor) {
 	v.Float("last_gain", &b.lastGain)
 	v.Float("own_gain", &b.ownGain)
 	v.Float("gained", &b.gained)
-	v.Fail(b.p.Need(&b.previous))
-	if v.Err() == nil {
-		v.Vec("previous", b.p.Device, b.previous)
+	if v.Fail(b.p.Need(&b.move)); v.Err() != nil {
+		return
 	}
+	if b.began = b.began || v.Lacks("move"); b.began {
+		b.net, b.cut = math.MaxFloat64, 1
+		v.Vec("previous", b.p.Device, b.move)
+		return
+	}
+	v.Float("net", &b.net)
+	v.Float("cut", &b.cut)
+	v.Vec("move", b.p.Device, b.move)
 }
 
-// hold follows a step from start to x, and shortens it if need be.
-func (b *stepBound) hold(x, start kernels.Vec, m method.Method, stats *method.Stats) error {
+// hold follows a step from start to x, and shortens it if need be. first is where the step before began, if that was a run's first.
+func (b *stepBound) hold(x, start, first kernels.Vec, m method.Method, stats *method.Stats) error {
 	p := b.p
-	changed := p.Regime.Observe(p, stats.Loss)
+	changed := p.Regime.Observe(p.Problem, stats.Loss)
 	if !p.Regime.Changing() {
 		b.reach = 0
 		return nil
 	}
-	if err := p.Need(&b.previous, &b.step); err != nil {
+	if err := p.Need(&b.move); err != nil {
 		return err
 	}
-	length := func() float64 { return 0 }
-	if stats.Moved() {
-		p.Device.Axpby(b.step, 1, x, -1, start)
-		length = p.NormLater(b.step)
-	}
 	if b.reach == 0 {
-		b.reach = firstReach * max(1, p.Device.Norm(start))
-		b.age, b.promise, b.ownGain, b.gained = 0, 0, 0, 0
-	} else if changed {
-		if err := b.review(stats.Loss); err != nil {
+		*b = stepBound{p: p, move: b.move, reach: firstReach * max(1, p.Device.Norm(start)), cut: 1}
+		if changed = first.Len() > 0 && !p.Edited(start); changed {
+			p.Device.Axpby(b.move, 1, start, -1, first)
+		}
+	}
+	if changed {
+		if undone, err := b.review(x, start, m, stats); undone || err != nil {
 			return err
 		}
 	}
-	p.Device.Copy(b.previous, start)
-	err := b.limit(x, length(), m, stats)
-	b.lastGain = stats.Loss - stats.NewLoss
+	err := b.limit(x, start, m, stats)
+	b.lastGain, b.began = stats.Loss-stats.NewLoss, false
 	return err
 }
 
-// review judges the last step on this step's batch, whose cost after it is loss.
-func (b *stepBound) review(loss float64) error {
-	before, err := b.p.Value(b.previous)
-	gain := before - loss
-	if err != nil || !numeric.Finite(gain+b.lastGain) {
-		return err
+// review judges the last step on this step's batch. Whatever the user has changed since then counts on both sides.
+func (b *stepBound) review(x, start kernels.Vec, m method.Method, stats *method.Stats) (undone bool, err error) {
+	previous, length := b.move, b.p.NormLater(b.move)
+	if !b.began {
+		b.p.Device.Axpby(previous, 1, start, -1, b.move)
 	}
-	b.ownGain, b.gained = 0.9*b.ownGain+0.1*b.lastGain, 0.9*b.gained+0.1*gain
+	b.p.Box.Project(previous)
+	before, err := b.p.Value(previous)
+	gain := before - stats.Loss
+	if err != nil || !numeric.Finite(gain+b.lastGain) {
+		return false, err
+	}
+	if b.net+gain < -b.p.Roundoff(before) && length() > 0 {
+		b.undo(x, length(), m, stats)
+		stats.NewLoss = before
+		return true, nil
+	}
+	b.net, b.ownGain, b.gained = b.net+gain, 0.9*b.ownGain+0.1*b.lastGain, 0.9*b.gained+0.1*gain
+	if b.net > max(b.ownGain, b.lastGain) {
+		b.cut = min(1, b.cut*reachGrowth)
+	}
 	switch {
 	case gain <= 0 || b.gained <= agreement*b.ownGain:
 		b.age++
@@ -103,31 +125,52 @@ func (b *stepBound) review(loss float64) error {
 		b.reach *= reachGrowth
 		b.age /= reachGrowth * reachGrowth
 	}
-	return nil
+	return false, nil
+}
+
+// undo takes back a step that has lost more than all the others have gained, as a long one does on a pretrained model. The
+// next ones are half as long, until they have gained more on new batches in all than one of them does on its own.
+func (b *stepBound) undo(x kernels.Vec, length float64, m method.Method, stats *method.Stats) {
+	b.p.Device.Copy(x, b.move)
+	b.p.Device.Fill(b.move, 0)
+	b.p.Discard()
+	b.cut, b.lastGain = min(b.cut, length/2/b.reach), 0
+	b.shorten(m, stats.StepNorm)
+	stats.Outcome, stats.StepNorm = method.Accepted, length
+}
+
+func (b *stepBound) shorten(m method.Method, length float64) {
+	if s, ok := m.(method.Shortener); ok && length > aim*b.cut*b.reach {
+		s.Shorten(aim * b.cut * b.reach / length)
+	}
 }
 
 // limit cuts the step to the reach. A batch with little to gain gets less than that, or
 // the many that are classified rightly would inflate the weights as fast as the few others
 // correct them. That cannot happen if each batch alone determines the weights.
-func (b *stepBound) limit(x kernels.Vec, length float64, m method.Method, stats *method.Stats) error {
-	allowed := b.reach
+func (b *stepBound) limit(x, start kernels.Vec, m method.Method, stats *method.Stats) error {
+	d := b.p.Device
+	if b.binding = false; !stats.Moved() {
+		d.Fill(b.move, 0)
+		return nil
+	}
+	d.Axpby(b.move, 1, x, -1, start)
+	allowed, length := b.cut*b.reach, d.Norm(b.move)
 	if gain := stats.Loss - stats.NewLoss; gain > 0 {
 		b.promise = 0.98*b.promise + 0.02*gain
-		if d, ok := m.(method.Determined); !ok || !d.Determined() {
+		if own, ok := m.(method.Determined); !ok || !own.Determined() {
 			allowed *= min(1, gain/b.promise)
 		}
 	}
 	b.binding = length > b.reach/2
-	if s, ok := m.(method.Shortener); ok && length > aim*b.reach {
-		s.Shorten(aim * b.reach / length)
+	if b.shorten(m, length); length <= slack*allowed {
+		return nil
 	}
-	var err error
-	if length > slack*allowed {
-		stats.StepNorm = allowed
-		stats.NewLoss, err = b.p.Try(x, b.previous, allowed/length, b.step)
-		if math.IsNaN(stats.NewLoss) {
-			stats.Refuse(stats.NewLoss)
-		}
+	d.Axpby(b.move, allowed/length, b.move, 0, b.move)
+	f, err := b.p.Try(x, start, 1, b.move)
+	if stats.StepNorm, stats.NewLoss = allowed, f; math.IsNaN(f) {
+		stats.Refuse(f)
+		d.Fill(b.move, 0)
 	}
 	return err
 }

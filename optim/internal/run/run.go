@@ -63,7 +63,7 @@ func New(ctx context.Context, o objective.Objective, plan Plan) (r *Run, err err
 	r.rounding = newRounding(o, plan.TF32)
 	r.CostChanged()
 	if plan.Bounded {
-		r.bound = &stepBound{p: r.p.Problem}
+		r.bound = &stepBound{p: r.p}
 	}
 	if plan.Powers != nil {
 		r.verifier = method.NewVerifier(r.p.Problem, plan.Settings, *plan.Powers)
@@ -224,14 +224,21 @@ func (r *Run) move(stats *method.Stats) error {
 	if err := r.p.Err(); err != nil || r.bound == nil {
 		return err
 	}
-	return r.bound.hold(r.x, r.work, r.method, stats)
+	var first kernels.Vec
+	if r.guard.steps == 1 {
+		first = r.guard.refuge
+	}
+	return r.bound.hold(r.x, r.work, first, r.method, stats)
 }
+
+// manyVariables is where a vector begins to be worth sparing.
+const manyVariables = 1 << 20
 
 // advance takes the step, and lets the verifier look at it.
 func (r *Run) advance(stats *method.Stats) error {
 	// A run on mini-batches has no minimum to test, so it is spared the memory for that.
 	m, averages := r.method.(method.Averager)
-	spared := averages && (m.Averaging() || stats.Step == 1)
+	spared := averages && (m.Averaging() || stats.Step == 1) || !averages && r.p.N > manyVariables && (r.p.Regime.Changing() || stats.Step <= 2)
 	if r.verifier != nil && !spared && (stats.Step&(stats.Step-1) == 0 || !r.verifier.Noted()) {
 		if err := r.verifier.Note(r.x); err != nil {
 			return err

@@ -92,8 +92,8 @@ func (r *trustRegion) rate(step int, bounded bool) (rate float64, limit method.L
 	}
 	// On a convex cost and independent batches, the gain is expected to be at least its prediction. If it is not,
 	// something takes it back: an opponent, or the new rows among batches that overlap. Long steps would only chase
-	// those. The prediction counts only as far as its terms agree in sign, and a few probes can cut the rate only a little.
-	if gain, certain := max(r.gain, r.slowGain), r.predicted*max(0, 1-2*r.negative); gain < certain {
+	// those. A few probes can cut the rate only a little.
+	if gain, certain := max(r.gain, r.slowGain), r.certain(); gain < certain {
 		lower(rate*max(1/r.probes, math.Pow(max(0, gain/certain), ratioPower)), method.RatioLimit)
 	}
 	if r.probes > 0 {
@@ -103,14 +103,18 @@ func (r *trustRegion) rate(step int, bounded bool) (rate float64, limit method.L
 	return rate, limit
 }
 
+// certain returns the predicted gain, as far as its terms agree in sign.
+func (r *trustRegion) certain() float64 { return r.predicted * max(0, 1-2*r.negative) }
+
 // spendable returns the gain that the budget is a part of. The prediction comes from slopes at the ends of steps, so the gain
 // exceeds it by their second-order terms on batches that they had not seen. Those can be far less than on their own.
 func (r *trustRegion) spendable(step int) float64 {
 	gain := max(r.gain, r.predicted)
-	if !(r.predicted > 0) {
+	certain := min(r.gain, r.certain())
+	if !(certain > 0) {
 		return gain
 	}
-	linear := min(1, float64(step)/warmUp) * r.predicted / gain
+	linear := min(1, float64(step)/warmUp) * certain / gain
 	return gain / (1 - (1-1.0/linearBudget)*linear)
 }
 

@@ -30,8 +30,8 @@ type krylov struct {
 	largestSlope   float64
 	loosest        float64 // tolerance
 
-	g, y          kernels.Vec // in the new variables
-	lifted, image kernels.Vec
+	// g and y are in the new variables. y and lifted are the model's trial point and its step, which are free during a solve.
+	g, y, lifted kernels.Vec
 }
 
 func newKrylov(m *model, metric metric) (_ solver, err error) {
@@ -51,7 +51,8 @@ func newKrylov(m *model, metric metric) (_ solver, err error) {
 	if err := k.chooseInner(limit); err != nil {
 		return nil, err
 	}
-	return k, p.Alloc(p.N, &k.g, &k.y, &k.lifted, &k.image)
+	k.y, k.lifted = m.trial, m.s
+	return k, p.Alloc(p.N, &k.g)
 }
 
 func (k *krylov) chooseInner(limit int) error {
@@ -130,10 +131,10 @@ func (k *krylov) amplify(v kernels.Vec, factor float64) {
 // product multiplies by Lᵀ·H·L.
 func (k *krylov) product(dst, y kernels.Vec) error {
 	k.metric.lift(k.lifted, y)
-	if err := k.model.p.Product(k.image, k.lifted); err != nil {
+	if err := k.model.p.Product(dst, k.lifted); err != nil {
 		return err
 	}
-	k.metric.project(dst, k.image)
+	k.metric.project(dst, dst)
 	k.amplify(dst, k.gain*k.gain)
 	return nil
 }

@@ -50,10 +50,11 @@ type model struct {
 func (m *model) init(p *method.Problem, c *method.Settings, rule control) (err error) {
 	m.p, m.settings, m.control = p, c, rule
 	m.sampler, m.stopping = method.NewSampler(p, c), method.NewStopping(p, c)
-	if m.solver, err = newSolver(m); err != nil {
+	if err := p.Alloc(p.N, &m.g, &m.s, &m.trial); err != nil {
 		return err
 	}
-	return p.Alloc(p.N, &m.g, &m.s, &m.trial)
+	m.solver, err = newSolver(m)
+	return err
 }
 
 func (m *model) Visit(v state.Visitor) {

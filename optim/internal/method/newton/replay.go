@@ -21,9 +21,13 @@ type replay struct {
 	recovered bool // the problem is linearised for the ones that were
 }
 
-// newReplay takes an eighth of the memory that the settings allow a basis.
+// newReplay takes an eighth of the memory that the settings allow a basis, or four vectors if those fit in all of it.
 func newReplay(m *model, matrix subspace.Operator, length, limit int) (*replay, error) {
-	room := max(4, m.settings.Memory/8/int64(length)/int64(m.p.DType.Size()))
+	fit := m.settings.Memory / int64(length) / int64(m.p.DType.Size())
+	room := max(4, fit/8)
+	if fit < room {
+		room = 0
+	}
 	r := &replay{model: m, matrix: matrix, length: length}
 	return r, m.p.Alloc(int(min(room, int64(limit)))*length, &r.images)
 }
@@ -58,7 +62,7 @@ func (r *replay) Product(dst, v kernels.Vec) error {
 // multiply first linearises, if this step has not done so.
 func (r *replay) multiply(dst, v kernels.Vec, linearized *bool) error {
 	if !*linearized {
-		if err := r.model.sampler.Relinearize(r.model.trial, r.model.x); err != nil {
+		if err := r.model.sampler.Relinearize(r.model.s, r.model.x); err != nil {
 			return err
 		}
 		*linearized = true

@@ -30,17 +30,17 @@ type guided struct {
 	lifted, image kernels.Vec
 }
 
-func newGuided(p *method.Problem, c *method.Settings, gaussians int) (_ space, err error) {
+func newGuided(p *method.Problem, c *method.Settings, gaussians int, work [2]kernels.Vec) (_ space, err error) {
 	sampling := *c
 	sampling.GradientRows = 1
-	s := &guided{p: p, sampler: method.NewSampler(p, &sampling)}
+	s := &guided{p: p, sampler: method.NewSampler(p, &sampling), lifted: work[0], image: work[1]}
 	if s.random, err = method.NewSubspace(p, c, gaussians); err != nil {
 		return nil, err
 	}
 	if s.pre, err = p.Preconditioner(); err != nil {
 		return nil, err
 	}
-	return s, cmp.Or(p.Alloc(guides*p.N, &s.guides), p.Zeros(&s.last, &s.lifted, &s.image))
+	return s, cmp.Or(p.Alloc(guides*p.N, &s.guides), p.Zeros(&s.last))
 }
 
 func (s *guided) Dimension() int  { return guides + s.random.N }

@@ -44,16 +44,16 @@ func NewHSODM(p *method.Problem, c *method.Settings) (method.Method, error) {
 
 func newInDimension(p *method.Problem, c *method.Settings, dimension int) (_ method.Method, err error) {
 	m := &rshtr{p: p, settings: c, radius: cmp.Or(c.Radius, 1e-3), stopping: method.NewStopping(p, c)}
-	if m.space, err = newSpace(p, c, dimension); err != nil {
+	if err := p.Zeros(&m.g, &m.d, &m.trial); err != nil {
+		return nil, err
+	}
+	if m.space, err = newSpace(p, c, dimension, [2]kernels.Vec{m.d, m.trial}); err != nil {
 		return nil, err
 	}
 	if m.lanczos, err = p.Lanczos(m.space.Dimension(), cmp.Or(c.Iterations, 100), c.Memory); err != nil {
 		return nil, err
 	}
-	if err := p.Alloc(m.space.Dimension(), &m.smallG, &m.smallD); err != nil {
-		return nil, err
-	}
-	return m, p.Alloc(p.N, &m.g, &m.d, &m.trial)
+	return m, p.Alloc(m.space.Dimension(), &m.smallG, &m.smallD)
 }
 
 func (m *rshtr) Visit(v state.Visitor) {

@@ -30,11 +30,12 @@ type space interface {
 	Visit(v state.Visitor)
 }
 
-func newSpace(p *method.Problem, c *method.Settings, dimension int) (space, error) {
+// newSpace takes two vectors that the Hessian's products may overwrite.
+func newSpace(p *method.Problem, c *method.Settings, dimension int, work [2]kernels.Vec) (space, error) {
 	if c.GuidedSubspace {
 		dimension = cmp.Or(dimension, guidedGaussians)
 		if dimension+guides < p.N {
-			return newGuided(p, c, dimension)
+			return newGuided(p, c, dimension, work)
 		}
 		dimension = p.N
 	}

@@ -34,7 +34,7 @@ const (
 	// A polytope has at most facesEach faces for each variable.
 	facesEach = 4
 	// A new face is the distance margin from the centre, in u.
-	margin = 0.25
+	margin = 0.15
 	// Newton's method seeks the centre until its step is under centred, or for mostCentring steps.
 	centred, mostCentring = 0.01, 30
 )

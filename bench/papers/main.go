@@ -33,7 +33,7 @@ type lab struct {
 var experiments = []struct {
 	name string
 	run  func(*lab) error
-}{{"saddles", saddles}, {"comparisons", comparisons}, {"cuts", cuttingPlanes}, {"quantum", quantum}, {"inexact", inexact}, {"rshtr", subspaces}}
+}{{"saddles", saddles}, {"comparisons", comparisons}, {"cuts", cuttingPlanes}, {"quantum", quantum}, {"inexact", inexact}, {"rshtr", subspaces}, {"news20", news20}}
 
 func main() {
 	if err := run(os.Args[1:], os.Stdout); err != nil && !errors.Is(err, flag.ErrHelp) {
@@ -50,7 +50,7 @@ func run(args []string, stdout io.Writer) error {
 	f.DurationVar(&l.budget, "time", 5*time.Second, "of each run that races RSHTR")
 	f.IntVar(&l.seeds, "seeds", 3, "runs of each method on data")
 	f.IntVar(&l.draws, "draws", 300, "runs from each saddle, and trials of the quantum estimator")
-	only := f.String("only", "", "some of saddles, comparisons, cuts, quantum, inexact and rshtr, with commas between")
+	only := f.String("only", "", "some of saddles, comparisons, cuts, quantum, inexact, rshtr and news20, with commas between")
 	if err := f.Parse(args); err != nil {
 		return err
 	}

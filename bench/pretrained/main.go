@@ -21,6 +21,7 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/curvopt/curvopt/bench/internal/peak"
 	"github.com/curvopt/curvopt/examples/hub"
 )
 
@@ -105,9 +106,9 @@ func raceAdam(j job) float64 {
 		adam.takeTurn()
 	}
 	for _, c := range []*contestant{guided, adam} {
-		peak := c.stop()
+		bytes := c.stop()
 		check(c.failure)
-		fmt.Printf("  %-24s %6.0f ms %6d MiB, and %.0f ms in the second half\n", c.form, 1e3*stat.Mean(c.seconds, nil), peak>>20, 1e3*stat.Mean(c.seconds[*steps/2:], nil))
+		fmt.Printf("  %-24s %6.0f ms %6d MiB, and %.0f ms in the second half\n", c.form, 1e3*stat.Mean(c.seconds, nil), bytes>>20, 1e3*stat.Mean(c.seconds[*steps/2:], nil))
 	}
 	return stat.Mean(adam.seconds, nil) / stat.Mean(guided.seconds, nil)
 }
@@ -136,7 +137,7 @@ func race(j job) float64 {
 	}
 	best, ours := math.Inf(1), 0.0
 	for i, c := range all {
-		peak := c.stop()
+		bytes := c.stop()
 		if c.failure != nil && i == 0 {
 			log.Fatal(c.failure)
 		} else if c.failure != nil {
@@ -144,7 +145,7 @@ func race(j job) float64 {
 			continue
 		}
 		median := slices.Sorted(slices.Values(c.seconds[warmUp:]))[*rounds/2]
-		fmt.Printf("  %-24s %6.0f ms %6d MiB\n", c.form, 1e3*median, peak>>20)
+		fmt.Printf("  %-24s %6.0f ms %6d MiB\n", c.form, 1e3*median, bytes>>20)
 		if i == 0 {
 			ours = median
 		} else {
@@ -185,11 +186,8 @@ func (c *contestant) takeTurn() {
 }
 
 // stop returns the most memory that was ever resident, in bytes.
-func (c *contestant) stop() (peak int64) {
-	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", c.process.Process.Pid))
-	if _, line, found := strings.Cut(string(status), "VmHWM:"); found {
-		must(fmt.Sscan(line, &peak))
-	}
+func (c *contestant) stop() int64 {
+	bytes := peak.Bytes(c.process.Process.Pid)
 	c.failure = cmp.Or(c.failure, c.in.Close(), c.process.Wait())
-	return peak << 10
+	return bytes
 }

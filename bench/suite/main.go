@@ -25,10 +25,12 @@ type suite struct {
 	memo string
 	// python is the interpreter that references runs, or "".
 	python string
+	// method is the one that alone runs.
+	method string
 	out    io.Writer
 }
 
-var parts = map[string]func(*suite) error{"speed": speed, "safety": safety, "stock": stock, "finetune": fineTune, "references": references}
+var parts = map[string]func(*suite) error{"speed": speed, "safety": safety, "stock": stock, "finetune": fineTune, "references": references, "alone": alone}
 
 func main() {
 	// The garbage collector's work then counts as the one thread's.
@@ -47,6 +49,7 @@ func run(args []string, stdout io.Writer) (err error) {
 	f.Float64Var(&s.length, "length", 1, "a factor on the steps of every run")
 	f.StringVar(&s.memo, "memo", "", "a folder in which to keep Adam's scores, so that later commands need not repeat its runs")
 	f.StringVar(&s.python, "python", "", "an interpreter that has the packages of bench/peers/requirements.txt, for references")
+	f.StringVar(&s.method, "method", "tr", "the method that alone runs, with no options; rshtr gets the guided subspace")
 	f.StringVar(&tasks.Fortunes, "fortunes", tasks.Fortunes, "the folder of Debian's fortunes")
 	f.StringVar(&tasks.CIFAR10, "cifar10", "", "a folder with CIFAR-10, which is otherwise downloaded")
 	if err := f.Parse(args); err != nil {
@@ -63,7 +66,7 @@ func run(args []string, stdout io.Writer) (err error) {
 	}
 	chosen := strings.Split(*only, ",")
 	if i := slices.IndexFunc(chosen, func(name string) bool { return parts[name] == nil }); i >= 0 {
-		return fmt.Errorf("unknown part %q: choose from speed, safety, stock, finetune and references", chosen[i])
+		return fmt.Errorf("unknown part %q: choose from speed, safety, stock, finetune, references and alone", chosen[i])
 	}
 	for _, name := range chosen {
 		err = errors.Join(err, parts[name](s))

@@ -73,6 +73,9 @@ func (s setting) stepper(run tasks.Run, seed uint64) (func() error, error) {
 	if s.warmUp {
 		opts = append(opts, optim.WithWarmUp(s.warmUpSteps()))
 	}
+	if s.method == "rshtr" {
+		opts = append(opts, optim.WithGuidedSubspace())
+	}
 	if s.decay {
 		opts = append(opts, optim.WithDecay(s.steps))
 	}

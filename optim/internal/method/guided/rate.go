@@ -20,9 +20,10 @@ const (
 	// run counts as fadingSteps longer than it is, since its first gains are the easiest.
 	budget = 12
 	// That budget grows up to so many times while the gain is as linear in the steps as if they had no such term.
-	linearBudget = 16
+	// The share of the prediction's terms that have lately been negative must then be at most mostNegative.
+	linearBudget, mostNegative = 16, 0.1
 	// A gain that falls short of its prediction cuts the rate by this power of their ratio.
-	ratioPower = 1.5
+	ratioPower = 1.25
 	// A second-order term that is negative may be this part of the first-order one.
 	mostConcavity = 0.1
 	// A probe has the second weight in the running gain and its prediction, and the first in the other running means.
@@ -92,8 +93,8 @@ func (r *trustRegion) rate(step int, bounded bool) (rate float64, limit method.L
 	}
 	// On a convex cost and independent batches, the gain is expected to be at least its prediction. If it is not,
 	// something takes it back: an opponent, or the new rows among batches that overlap. Long steps would only chase
-	// those. A few probes can cut the rate only a little.
-	if gain, certain := max(r.gain, r.slowGain), r.certain(); gain < certain {
+	// those. The prediction counts only as far as its terms agree in sign, and a few probes can cut the rate only a little.
+	if gain, certain := max(r.gain, r.slowGain), r.predicted*max(0, 1-2*r.negative); gain < certain {
 		lower(rate*max(1/r.probes, math.Pow(max(0, gain/certain), ratioPower)), method.RatioLimit)
 	}
 	if r.probes > 0 {
@@ -103,18 +104,14 @@ func (r *trustRegion) rate(step int, bounded bool) (rate float64, limit method.L
 	return rate, limit
 }
 
-// certain returns the predicted gain, as far as its terms agree in sign.
-func (r *trustRegion) certain() float64 { return r.predicted * max(0, 1-2*r.negative) }
-
 // spendable returns the gain that the budget is a part of. The prediction comes from slopes at the ends of steps, so the gain
 // exceeds it by their second-order terms on batches that they had not seen. Those can be far less than on their own.
 func (r *trustRegion) spendable(step int) float64 {
 	gain := max(r.gain, r.predicted)
-	certain := min(r.gain, r.certain())
-	if !(certain > 0) {
+	if !(r.negative <= mostNegative && 0 < r.predicted && r.predicted <= 2*r.gain) { // they may be noise
 		return gain
 	}
-	linear := min(1, float64(step)/warmUp) * certain / gain
+	linear := min(1, float64(step)/warmUp) * r.predicted / gain
 	return gain / (1 - (1-1.0/linearBudget)*linear)
 }
 

@@ -19,8 +19,8 @@ type model struct {
 
 	// jacobian is nil for a cost that is not a sum of squares.
 	jacobian method.Jacobian
-	general  bool // that has been found out
-	frame     *frame // nil if there is none
+	general  bool   // that has been found out
+	frame    *frame // nil if there is none
 
 	g        kernels.Vec
 	gradNorm float64 // in the problem's variables

@@ -13,7 +13,6 @@ import (
 	G "gorgonia.org/gorgonia"
 
 	"github.com/curvopt/curvopt/internal/graphtest"
-	"github.com/curvopt/curvopt/models/nn"
 	"github.com/curvopt/curvopt/optim"
 )
 
@@ -60,13 +59,6 @@ var fitKinds = map[string]fitKind{
 		optim.WithLikelihood, optim.InverseHessian, nil},
 	"negative binomial": {straight + "m = exp f; n = reciprocal w3; yn = add y n; a = lgamma yn; b = lgamma n; b = sub b a; m = mul m w3; c = log1p m; c = mul yn c; " +
 		"d = log m; d = mul y d; l = add b c; l = sub l d; cost = sum l", optim.WithLikelihood, optim.InverseHessian, nil},
-}
-
-var fromNN = map[string]func(*G.Node) (*G.Node, error){
-	"erf": nn.Erf, "lgamma": nn.Lgamma,
-	"huber":  func(r *G.Node) (*G.Node, error) { return nn.Huber(r, 0.5) },
-	"softl1": func(r *G.Node) (*G.Node, error) { return nn.SoftL1(r, 0.5) },
-	"cauchy": func(r *G.Node) (*G.Node, error) { return nn.Cauchy(r, 0.5) },
 }
 
 func (c fitKind) build(x, y, k []float64) *graphtest.Graph {

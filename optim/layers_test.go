@@ -238,3 +238,11 @@ func TestManyComputedIDsAreFollowedAndCompiledOnce(t *testing.T) {
 		t.Errorf("the third step allocates %d elements", d.allocated)
 	}
 }
+
+// fromNN is the functions that the lines of a fitKind may use, beside graphtest's.
+var fromNN = map[string]func(*G.Node) (*G.Node, error){
+	"erf": nn.Erf, "lgamma": nn.Lgamma,
+	"huber":  func(r *G.Node) (*G.Node, error) { return nn.Huber(r, 0.5) },
+	"softl1": func(r *G.Node) (*G.Node, error) { return nn.SoftL1(r, 0.5) },
+	"cauchy": func(r *G.Node) (*G.Node, error) { return nn.Cauchy(r, 0.5) },
+}

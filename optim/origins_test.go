@@ -62,7 +62,7 @@ var families = []family{
 			return []float64{a.y0 + z[0]*a.yUnit - a.x0*(b-a.x0*c), b - 2*a.x0*c, c}
 		}},
 	{"peak", "e = sub x p2; e = div e p3; e = square e; e = neg e; e = exp e; f = mul p1 e; f = add f p4", true, []float64{2, 0.4, 0.2, 1},
-		func(z []float64, t float64) float64 { return z[0]*math.Exp(-math.Pow((t-z[1])/z[2], 2)) + z[3] },
+		func(z []float64, t float64) float64 { return z[0]*math.Exp(-(t-z[1])*(t-z[1])/z[2]/z[2]) + z[3] },
 		func(p []float64, a axes) []float64 {
 			return []float64{p[0] / a.yUnit, (p[1] - a.x0) / a.xUnit, p[2] / a.xUnit, (p[3] - a.y0) / a.yUnit}
 		},
@@ -138,7 +138,7 @@ func TestConvergedMeansAMinimumOnAnyAxes(t *testing.T) {
 					t.Errorf("fit %d, %s on %+v: converged at %v, but gonum goes on to %v", i, s.name, s.axes, before, after)
 				}
 			}
-			if t.Log(converged); name != "lbfgs" && converged < fits/3 {
+			if name != "lbfgs" && converged < fits/3 {
 				t.Errorf("only %d fits have converged", converged)
 			}
 		})

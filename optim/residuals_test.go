@@ -16,7 +16,7 @@ import (
 // pulse returns the residuals of a·exp(-((t - centre)/width)²) from exact data, and counts its runs.
 func pulse(truth []float64, runs *int) optim.Residuals {
 	times := floats.Span(make([]float64, 40), truth[1]-3*truth[2], truth[1]+3*truth[2])
-	at := func(p []float64, t float64) float64 { return p[0] * math.Exp(-math.Pow((t-p[1])/p[2], 2)) }
+	at := func(p []float64, t float64) float64 { return p[0] * math.Exp(-(t-p[1])*(t-p[1])/p[2]/p[2]) }
 	reused := make([]float64, len(times))
 	return optim.Residuals{
 		Start: []float64{truth[0] / 2, truth[1] + truth[2]/2, 1.5 * truth[2]},

@@ -122,7 +122,8 @@ func report(stdout io.Writer, all []problem, methods []string, rows [][]outcome,
 				if free := i%(boxes+1) == 0; free == (kind == "in a box") {
 					continue
 				}
-				if tried++; row[k].solved {
+				tried++
+				if row[k].solved {
 					calls = append(calls, float64(row[k].calls))
 				}
 				if trf >= 0 && row[k].solved && row[trf].solved {

@@ -48,7 +48,8 @@ func (m *cutting) visit(v state.Visitor) {
 
 func (m *cutting) step(o *Oracle, x []float64, _ int) (bool, error) {
 	n := len(x)
-	if m.open(x); m.steps == 0 {
+	m.open(x)
+	if m.steps == 0 {
 		clear(m.axes)
 		length := m.value * m.region.open(n)
 		for i := range x {

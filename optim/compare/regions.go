@@ -111,7 +111,8 @@ func (p *polytope) bestPart(step []float64) float64 {
 func makeRound(a, axes *mat.Dense) bool {
 	var gram mat.SymDense
 	var factor mat.Cholesky
-	if gram.SymOuterK(1, a.T()); !factor.Factorize(&gram) {
+	gram.SymOuterK(1, a.T())
+	if !factor.Factorize(&gram) {
 		return false
 	}
 	var upper mat.TriDense

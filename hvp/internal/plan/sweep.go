@@ -23,7 +23,8 @@ type translation struct {
 func (f *fuser) translate(members []*ir.Node) *translation {
 	t := &translation{Sweep: resident.Sweep{N: extent(members[0])}, results: map[*ir.Node]int{}, kinds: map[*ir.Node]resident.OutputKind{}, recomputed: f.recomputed}
 	for _, n := range members {
-		if t.add(n); t.refused {
+		t.add(n)
+		if t.refused {
 			return nil
 		}
 	}

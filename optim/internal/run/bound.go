@@ -56,7 +56,8 @@ func (b *stepBound) visit(v state.Visitor) {
 	v.Float("last_gain", &b.lastGain)
 	v.Float("own_gain", &b.ownGain)
 	v.Float("gained", &b.gained)
-	if v.Fail(b.p.Need(&b.move)); v.Err() != nil {
+	v.Fail(b.p.Need(&b.move))
+	if v.Err() != nil {
 		return
 	}
 	if b.began = b.began || v.Lacks("move"); b.began {
@@ -163,7 +164,8 @@ func (b *stepBound) limit(x, start kernels.Vec, m method.Method, stats *method.S
 		}
 	}
 	b.binding = length > b.reach/2
-	if b.shorten(m, length); length <= slack*allowed {
+	b.shorten(m, length)
+	if length <= slack*allowed {
 		return nil
 	}
 	d.Axpby(b.move, allowed/length, b.move, 0, b.move)

@@ -1,12 +1,13 @@
 """SciPy's side of bench/bounded. Each line, in either direction, is a word and some numbers."""
 
 import sys
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize
 
-Array = NDArray[np.float64]
+Array: TypeAlias = NDArray[np.float64]
 
 
 def receive() -> tuple[str, Array]:

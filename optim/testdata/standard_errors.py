@@ -5,6 +5,7 @@ Run it in this folder, with the packages of bench/peers/requirements.txt.
 
 import json
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 import statsmodels.api as sm
@@ -12,14 +13,14 @@ from numpy.typing import NDArray
 from scipy import optimize, special
 from statsmodels.base.model import GenericLikelihoodModel
 
-Array = NDArray[np.float64]
+Array: TypeAlias = NDArray[np.float64]
 ROWS = 60
 rng = np.random.default_rng(1)
 x = np.round(rng.uniform(-1, 1, ROWS), 3)
 design = sm.add_constant(x)
 line = 1 + 0.5 * x
 deviations = np.round(0.2 + 0.3 * np.abs(x), 3)
-cases = {}
+cases: dict[str, dict[str, list[float]]] = {}
 
 
 def record(name: str, y: Array, errors: Array, k: Array = deviations) -> None:

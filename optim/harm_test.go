@@ -8,6 +8,7 @@ import (
 	"sort"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	G "gorgonia.org/gorgonia"
 
 	"github.com/curvopt/curvopt/hvp"
@@ -273,6 +274,21 @@ func TestClippingDoesNotDependOnTheCostsScale(t *testing.T) {
 		}
 		if name == "norm" { // a few elements are under the other clip
 			expect(t, name, weights[1], weights[0], 1e-6)
+		}
+	}
+}
+
+// The labels are the model's own outputs with noise, and a batch is small enough to be fitted exactly.
+func TestStepsThatHarmATrainedModelAreTakenBack(t *testing.T) {
+	onCPUOnly(t)
+	for _, name := range []string{"tr", "arc", "lbfgs"} {
+		rng := rand.New(rand.NewPCG(1, 14))
+		truth := graphtest.Normal(rng, "", 200).Values
+		s := regression(8, truth, 1)
+		copy(elementsOf(s.Graph, "w"), truth)
+		s.train(t, solver(t, name, s.Graph), 100, 1)
+		if harm := floats.Distance(s.weights(), truth, 2); !(harm*harm < 0.08) {
+			t.Errorf("%s: the loss has risen from 1 by %v", name, harm*harm)
 		}
 	}
 }

@@ -20,6 +20,8 @@ const (
 	// Cutting a step takes one more value of the cost. So a method that can is asked to aim at this
 	// part of the reach, and a step may be longer than is allowed by the factor slack.
 	aim, slack = 0.8, 1.25
+	// Later steps may lose this part of what one that was taken back had lost. Otherwise the noise of a plateau would halve them for ever.
+	forgiven = 0.1
 )
 
 // stepBound limits the steps on mini-batches of a method that judges a step by its own batch.
@@ -111,7 +113,7 @@ func (b *stepBound) review(x, start kernels.Vec, m method.Method, stats *method.
 	}
 	if b.net+gain < -b.p.Roundoff(before) && length() > 0 {
 		b.undo(x, length(), m, stats)
-		stats.NewLoss = before
+		stats.NewLoss, b.net = before, b.net-forgiven*gain
 		return true, nil
 	}
 	b.net, b.ownGain, b.gained = b.net+gain, 0.9*b.ownGain+0.1*b.lastGain, 0.9*b.gained+0.1*gain

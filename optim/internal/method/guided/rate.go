@@ -22,7 +22,7 @@ const (
 	// That budget grows up to so many times while the gain is as linear in the steps as if they had no such term.
 	// The share of the prediction's terms that have lately been negative must then be at most mostNegative.
 	linearBudget, mostNegative = 16, 0.1
-	// A gain that falls short of its prediction cuts the rate by this power of their ratio.
+	// A gain that falls short of its prediction cuts the rate by their ratio, or under that same condition by this power of it.
 	ratioPower = 1.25
 	// A second-order term that is negative may be this part of the first-order one.
 	mostConcavity = 0.1
@@ -95,7 +95,11 @@ func (r *trustRegion) rate(step int, bounded bool) (rate float64, limit method.L
 	// something takes it back: an opponent, or the new rows among batches that overlap. Long steps would only chase
 	// those. The prediction counts only as far as its terms agree in sign, and a few probes can cut the rate only a little.
 	if gain, certain := max(r.gain, r.slowGain), r.predicted*max(0, 1-2*r.negative); gain < certain {
-		lower(rate*max(1/r.probes, math.Pow(max(0, gain/certain), ratioPower)), method.RatioLimit)
+		ratio := max(0, gain/certain)
+		if r.negative <= mostNegative {
+			ratio = math.Pow(ratio, ratioPower)
+		}
+		lower(rate*max(1/r.probes, ratio), method.RatioLimit)
 	}
 	if r.probes > 0 {
 		lower(mostRise*r.probed, method.CurvatureLimit)

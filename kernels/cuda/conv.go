@@ -50,7 +50,7 @@ func convProduct(w kernels.Window, rows, width, depth int) (args convArgs, tiles
 
 // readsInPlace reports whether a convolution can do without the matrix of patches.
 func (d *device) readsInPlace(dtype kernels.DType, w kernels.Window, width int) bool {
-	return dtype == kernels.Float32 && w.Channels%4 == 0 && width%4 == 0 && !(d.tf32 && width >= tensorCoreWidth) &&
+	return dtype == kernels.Float32 && w.Channels%4 == 0 && width%4 == 0 && (!d.tf32 || width < tensorCoreWidth) &&
 		max(w.Inputs(), w.Pixels()*width, w.Patch()*width) < math.MaxInt32/2
 }
 

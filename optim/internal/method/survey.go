@@ -16,8 +16,8 @@ const (
 	softPart = 1e-8
 	// A change of the part visiblePart of the cost is not rounding error.
 	visiblePart = 1e-7
-	// A ladder has up to so many rungs, each rungFactor times as far as the last.
-	mostRungs, rungFactor = 24, 4
+	// A ladder has up to so many rungs, each rungFactor times as far as the last. Further out, rounding error could lower the cost visibly.
+	mostRungs, rungFactor = 13, 4
 	// A plateau's edge is sought over edgeOctaves, in so many halvings.
 	edgeOctaves, edgeHalvings = 256, 36
 )

@@ -3,6 +3,7 @@ package run
 import (
 	"math"
 
+	"github.com/curvopt/curvopt/internal/capability"
 	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
@@ -42,8 +43,11 @@ type stepBound struct {
 	net, cut float64
 
 	// move is the last step, and is made when first needed. An older checkpoint has the point that it began at, and then began is set.
-	move  kernels.Vec
-	began bool
+	move   kernels.Vec
+	length float64
+	began  bool
+	// next is the present step, on a GPU. Its length then comes with the review's cost, which spares a wait.
+	next kernels.Vec
 }
 
 func (b *stepBound) visit(v state.Visitor) {
@@ -69,6 +73,7 @@ func (b *stepBound) visit(v state.Visitor) {
 	}
 	v.Float("net", &b.net)
 	v.Float("cut", &b.cut)
+	v.Float("length", &b.length)
 	v.Vec("move", b.p.Device, b.move)
 }
 
@@ -84,9 +89,25 @@ func (b *stepBound) hold(x, start, first kernels.Vec, m method.Method, stats *me
 		return err
 	}
 	if b.reach == 0 {
-		*b = stepBound{p: p, move: b.move, reach: firstReach * max(1, p.Device.Norm(start)), cut: 1}
+		*b = stepBound{p: p, move: b.move, next: b.next, reach: firstReach * max(1, p.Device.Norm(start)), cut: 1}
 		if changed = first.Len() > 0 && !p.Edited(start); changed {
 			p.Device.Axpby(b.move, 1, start, -1, first)
+			b.length = p.Device.Norm(b.move)
+		}
+	}
+	measure := func() float64 {
+		p.Device.Axpby(b.move, 1, x, -1, start)
+		return p.Device.Norm(b.move)
+	}
+	if capability.Waits(p.Device) && stats.Moved() {
+		if err := p.Need(&b.next); err != nil {
+			return err
+		}
+		p.Device.Axpby(b.next, 1, x, -1, start)
+		length := p.NormLater(b.next)
+		measure = func() float64 {
+			b.move, b.next = b.next, b.move
+			return length()
 		}
 	}
 	if changed {
@@ -94,14 +115,14 @@ func (b *stepBound) hold(x, start, first kernels.Vec, m method.Method, stats *me
 			return err
 		}
 	}
-	err := b.limit(x, start, m, stats)
+	err := b.limit(x, start, measure, m, stats)
 	b.lastGain, b.began = stats.Loss-stats.NewLoss, false
 	return err
 }
 
 // review judges the last step on this step's batch. Whatever the user has changed since then counts on both sides.
 func (b *stepBound) review(x, start kernels.Vec, m method.Method, stats *method.Stats) (undone bool, err error) {
-	previous, length := b.move, b.p.NormLater(b.move)
+	previous := b.move
 	if !b.began {
 		b.p.Device.Axpby(previous, 1, start, -1, b.move)
 	}
@@ -111,8 +132,8 @@ func (b *stepBound) review(x, start kernels.Vec, m method.Method, stats *method.
 	if err != nil || !numeric.Finite(gain+b.lastGain) {
 		return false, err
 	}
-	if b.net+gain < -b.p.Roundoff(before) && length() > 0 {
-		b.undo(x, length(), m, stats)
+	if b.net+gain < -b.p.Roundoff(before) && b.length > 0 {
+		b.undo(x, m, stats)
 		stats.NewLoss, b.net = before, b.net-forgiven*gain
 		return true, nil
 	}
@@ -133,13 +154,13 @@ func (b *stepBound) review(x, start kernels.Vec, m method.Method, stats *method.
 
 // undo takes back a step that has lost more than all the others have gained, as a long one does on a pretrained model. The
 // next ones are half as long, until they have gained more on new batches in all than one of them does on its own.
-func (b *stepBound) undo(x kernels.Vec, length float64, m method.Method, stats *method.Stats) {
+func (b *stepBound) undo(x kernels.Vec, m method.Method, stats *method.Stats) {
 	b.p.Device.Copy(x, b.move)
 	b.p.Device.Fill(b.move, 0)
 	b.p.Discard()
-	b.cut, b.lastGain = min(b.cut, length/2/b.reach), 0
+	b.cut, b.lastGain = min(b.cut, b.length/2/b.reach), 0
 	b.shorten(m, stats.StepNorm)
-	stats.Outcome, stats.StepNorm = method.Accepted, length
+	stats.Outcome, stats.StepNorm, b.length = method.Accepted, b.length, 0
 }
 
 func (b *stepBound) shorten(m method.Method, length float64) {
@@ -151,14 +172,13 @@ func (b *stepBound) shorten(m method.Method, length float64) {
 // limit cuts the step to the reach. A batch with little to gain gets less than that, or
 // the many that are classified rightly would inflate the weights as fast as the few others
 // correct them. That cannot happen if each batch alone determines the weights.
-func (b *stepBound) limit(x, start kernels.Vec, m method.Method, stats *method.Stats) error {
+func (b *stepBound) limit(x, start kernels.Vec, measure func() float64, m method.Method, stats *method.Stats) error {
 	d := b.p.Device
-	if b.binding = false; !stats.Moved() {
+	if b.binding, b.length = false, 0; !stats.Moved() {
 		d.Fill(b.move, 0)
 		return nil
 	}
-	d.Axpby(b.move, 1, x, -1, start)
-	allowed, length := b.cut*b.reach, d.Norm(b.move)
+	allowed, length := b.cut*b.reach, measure()
 	if gain := stats.Loss - stats.NewLoss; gain > 0 {
 		b.promise = 0.98*b.promise + 0.02*gain
 		if own, ok := m.(method.Determined); !ok || !own.Determined() {
@@ -167,14 +187,15 @@ func (b *stepBound) limit(x, start kernels.Vec, m method.Method, stats *method.S
 	}
 	b.binding = length > b.reach/2
 	b.shorten(m, length)
-	if length <= slack*allowed {
+	if b.length = length; length <= slack*allowed {
 		return nil
 	}
 	d.Axpby(b.move, allowed/length, b.move, 0, b.move)
 	f, err := b.p.Try(x, start, 1, b.move)
-	if stats.StepNorm, stats.NewLoss = allowed, f; math.IsNaN(f) {
+	if stats.StepNorm, stats.NewLoss, b.length = allowed, f, allowed; math.IsNaN(f) {
 		stats.Refuse(f)
 		d.Fill(b.move, 0)
+		b.length = 0
 	}
 	return err
 }

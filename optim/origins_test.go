@@ -167,3 +167,15 @@ func TestAFitWithNoMinimumSaysSo(t *testing.T) {
 		}
 	}
 }
+
+func TestALineAgainstUnixTimesReachesItsMinimum(t *testing.T) {
+	onCPUOnly(t)
+	x, y := make([]float64, 30), make([]float64, 30)
+	for i := range x {
+		x[i], y[i] = 1.7e12+1000*float64(i), 3+float64(i)+0.1*float64(i%2*2-1)
+	}
+	g := graphtest.Parse(misfit+"s = square r; cost = sum s", vector("x", x...), vector("y", y...), scalar("w1", 1), scalar("w2", 1)).Build(f64)
+	if r := minimize(t, "lm", graph(g)); !(r.Loss <= 0.3) { // which is the true line's
+		t.Errorf("%+v", r)
+	}
+}

@@ -16,8 +16,8 @@ const (
 	softPart = 1e-8
 	// A change of the part visiblePart of the cost is not rounding error.
 	visiblePart = 1e-7
-	// A ladder has up to so many rungs, each rungFactor times as far as the last. Further out, rounding error could lower the cost visibly.
-	mostRungs, rungFactor = 13, 4
+	// A ladder has up to so many rungs, each rungFactor times as far as the last.
+	mostRungs, rungFactor = 24, 4
 	// A plateau's edge is sought over edgeOctaves, in so many halvings.
 	edgeOctaves, edgeHalvings = 256, 36
 )
@@ -39,7 +39,7 @@ func (r *Verifier) survey(x kernels.Vec) (f float64, endless bool, err error) {
 	e := r.evidence
 	noise := 16 * r.p.DType.Epsilon() * e.size
 	s := &survey{Verifier: r, x: x, direction: r.move, cost: e.cost, lowest: math.NaN()}
-	s.margin = max(visiblePart, 64*r.p.DType.Epsilon())*math.Abs(e.cost) + 10*e.decrease + noise*(noise+math.Sqrt(math.Abs(e.cost)))
+	s.margin = max(visiblePart, 64*r.p.DType.Epsilon())*math.Abs(e.cost) + min(10*e.decrease, math.Abs(e.cost)/100) + noise*(noise+math.Sqrt(math.Abs(e.cost)))
 	s.plateaus()
 	if r.p.N <= surveyLimit && s.open() {
 		s.eigenvectors()
@@ -189,8 +189,11 @@ func (s *survey) eigenvectors() {
 
 // ladder goes ever further, until the cost rises.
 func (s *survey) ladder(t float64) {
-	last := 0.0
+	last, margin := 0.0, s.margin
+	defer func() { s.margin = margin }()
 	for range mostRungs {
+		// The cost's rounding error grows with the distance.
+		s.margin = margin + 64*s.p.DType.Epsilon()*math.Abs(t*s.cost)
 		rise := s.rise(t)
 		if rise > last+s.margin {
 			return

@@ -187,32 +187,44 @@ func TestBatchNormsStatisticsFitTheWeightsInTheNodes(t *testing.T) {
 	}
 }
 
-// The generator is m + s·z, and the data are N(3, 0.5²).
-func TestGuidedTrainsAGANAtAGivenRate(t *testing.T) {
+func TestGuidedTrainsAGAN(t *testing.T) {
 	onCPUOnly(t)
-	opts := []optim.Option{optim.WithLearningRate(0.005)}
-	const rows = 64
-	for seed := range uint64(3) {
-		rng := rand.New(rand.NewPCG(seed, 9))
-		g := graphtest.Parse("scaled = matmul z wS; fake = badd scaled wM 0; "+
-			"fa = matmul fake w1; fb = badd fa wb 0; fh = tanh fb; f = matmul fh w2; ra = matmul x w1; rb = badd ra wb 0; rh = tanh rb; r = matmul rh w2; "+
-			"nf = neg f; sf = softplus nf; forger = mean sf; nr = neg r; sr = softplus nr; sg = softplus f; both = add sr sg; judge = mean both",
-			zeros("z", rows, 2), zeros("x", rows, 1), graphtest.Normal(rng, "wS", 2, 1), zeros("wM", 1, 1),
-			graphtest.Normal(rng, "w1", 1, 16), graphtest.Normal(rng, "wb", 1, 16), zeros("w2", 16, 1)).Build(f64)
-		judge := solver(t, "guided", g, opts...)
-		g.Cost = g.Nodes["forger"]
-		forger := solver(t, "guided", g, opts...)
-		z, x := g.Nodes["z"].Value().Data().([]float64), g.Nodes["x"].Value().Data().([]float64)
-		for range 1500 {
-			for i := range rows {
-				z[2*i], z[2*i+1], x[i] = rng.NormFloat64(), rng.NormFloat64(), 3+0.5*rng.NormFloat64()
-			}
-			steps(t, judge, g.Params[2:], 1)
-			steps(t, forger, g.Params[:2], 1)
-		}
-		w := graphtest.Weights(g.Params[:2]...)
-		expect(t, "mean and deviation", []float64{w[2], math.Hypot(w[0], w[1])}, []float64{3, 0.5}, 0.3)
+	var free, adams float64
+	for seed := range uint64(8) {
+		free, adams = free+ganError(t, seed, "guided"), adams+ganError(t, seed, "adam")
 	}
+	if !(free < adams/2) {
+		t.Errorf("with no option the errors sum to %v, and Adam's to %v", free, adams)
+	}
+	for seed := range uint64(3) {
+		if given := ganError(t, seed, "guided", optim.WithLearningRate(0.005)); !(given < 0.3) {
+			t.Errorf("seed %d: at a given rate the error is %v", seed, given)
+		}
+	}
+}
+
+// The generator is m + s·z, and the data are N(3, 0.5²). The result is the larger error of m and s.
+func ganError(t *testing.T, seed uint64, method string, opts ...optim.Option) float64 {
+	const rows = 64
+	rng := rand.New(rand.NewPCG(seed, 9))
+	g := graphtest.Parse("scaled = matmul z wS; fake = badd scaled wM 0; "+
+		"fa = matmul fake w1; fb = badd fa wb 0; fh = tanh fb; f = matmul fh w2; ra = matmul x w1; rb = badd ra wb 0; rh = tanh rb; r = matmul rh w2; "+
+		"nf = neg f; sf = softplus nf; forger = mean sf; nr = neg r; sr = softplus nr; sg = softplus f; both = add sr sg; judge = mean both",
+		zeros("z", rows, 2), zeros("x", rows, 1), graphtest.Normal(rng, "wS", 2, 1), zeros("wM", 1, 1),
+		graphtest.Normal(rng, "w1", 1, 16), graphtest.Normal(rng, "wb", 1, 16), zeros("w2", 16, 1)).Build(f64)
+	judge := solver(t, method, g, opts...)
+	g.Cost = g.Nodes["forger"]
+	forger := solver(t, method, g, opts...)
+	z, x := g.Nodes["z"].Value().Data().([]float64), g.Nodes["x"].Value().Data().([]float64)
+	for range 1500 {
+		for i := range rows {
+			z[2*i], z[2*i+1], x[i] = rng.NormFloat64(), rng.NormFloat64(), 3+0.5*rng.NormFloat64()
+		}
+		steps(t, judge, g.Params[2:], 1)
+		steps(t, forger, g.Params[:2], 1)
+	}
+	w := graphtest.Weights(g.Params[:2]...)
+	return max(math.Abs(w[2]-3), math.Abs(math.Hypot(w[0], w[1])-0.5))
 }
 
 // The first arm pays 0.5 more than the others, under noise of 1.

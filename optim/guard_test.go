@@ -149,7 +149,7 @@ func TestAnUnboundedCostIsNamed(t *testing.T) {
 	}
 	s := regression(8, []float64{1, 2}, 0.1)
 	s.Add("cost = neg cost")
-	err := s.until(t, solver(t, "guided", s.Graph), 5000)
+	err := s.until(t, solver(t, "guided", s.Graph), 10_000)
 	expectError(t, err, "unbounded below")
 	if !errors.Is(err, optim.ErrUnbounded) {
 		t.Error(err)

@@ -61,3 +61,16 @@ func (m *stochastic) expand(direction kernels.Vec, rate, loss float64) (first, s
 	}
 	return (behind - ahead) / 2, second, cmp.Or(err, other)
 }
+
+// compare reports whether the average lags, and may set x to it. loss is that of the iterate which it last took in. The
+// average may be behind that by what the run gains in its delay. During the warm-up it is usually no more than that.
+func (m *stochastic) compare(x kernels.Vec, loss float64, due bool) (lags bool, err error) {
+	due = due && (m.steps > warmUp || m.region.fallsShort())
+	if m.average.age < 2 || !due && m.average.worse == 0 {
+		return false, nil
+	}
+	m.p.Rewind(x)
+	atMean, err := m.p.TryAt(x)
+	allowed := m.region.progress(m.steps)*m.average.age/recency + m.p.Roundoff(loss)
+	return m.average.observe(atMean-loss > allowed, m.region.fallsShort()), err
+}

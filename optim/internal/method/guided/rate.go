@@ -20,10 +20,9 @@ const (
 	// run counts as fadingSteps longer than it is, since its first gains are the easiest.
 	budget = 12
 	// That budget grows up to so many times while the gain is as linear in the steps as if they had no such term.
-	// The share of the prediction's terms that have lately been negative must then be at most mostNegative.
-	linearBudget, mostNegative = 16, 0.1
-	// A gain that falls short of its prediction cuts the rate by their ratio, or under that same condition by this power of it.
-	ratioPower = 1.25
+	linearBudget = 16
+	// The predicted gain counts as noise if a larger share than this of its recent terms were negative.
+	mostNegative = 0.1
 	// A second-order term that is negative may be this part of the first-order one.
 	mostConcavity = 0.1
 	// A probe has the second weight in the running gain and its prediction, and the first in the other running means.
@@ -70,20 +69,23 @@ func (r *trustRegion) visit(v state.Visitor) {
 
 func fading(step int) float64 { return 1 / math.Sqrt(1+float64(step)/fadingSteps) }
 
-// highest returns the rate that only the arrays' scales limit.
-func highest(step int) float64 { return highestRate * min(1, float64(step)/warmUp) * fading(step) }
+// highest returns the rate that only the arrays' scales limit. Noise that an average cancels allows a rate that falls as
+// the root of the steps. Without one it must fall as their number, so it is lower for the steps that the average has dropped.
+func highest(step int, dropped float64) float64 {
+	return highestRate * min(1, float64(step)/warmUp) * fading(step) * math.Sqrt(1-dropped/float64(step+fadingSteps))
+}
 
 // rate returns that of a step, counted from 1, and the bound that set it. The scales are there to keep hidden
 // layers from saturating. Unless it is bounded by them, a step may always go the least part of the way.
-func (r *trustRegion) rate(step int, bounded bool) (rate float64, limit method.Limit) {
-	rate, limit = highest(step), method.ScaleLimit
+func (r *trustRegion) rate(step int, highest float64, bounded bool) (rate float64, limit method.Limit) {
+	rate, limit = highest, method.ScaleLimit
 	lower := func(to float64, by method.Limit) {
 		if to < rate {
 			rate, limit = to, by
 		}
 	}
 	if r.curvature > 0 {
-		toMinimum, perStep := r.slope/r.curvature, r.spendable(step)/(float64(step)+fadingSteps)
+		toMinimum, perStep := r.slope/r.curvature, r.spendable(step, bounded)/(float64(step)+fadingSteps)
 		least := leastPart * toMinimum * fading(step)
 		if !bounded && least > rate {
 			rate, limit = least, method.CurvatureLimit
@@ -93,13 +95,12 @@ func (r *trustRegion) rate(step int, bounded bool) (rate float64, limit method.L
 	}
 	// On a convex cost and independent batches, the gain is expected to be at least its prediction. If it is not,
 	// something takes it back: an opponent, or the new rows among batches that overlap. Long steps would only chase
-	// those. The prediction counts only as far as its terms agree in sign, and a few probes can cut the rate only a little.
-	if gain, certain := max(r.gain, r.slowGain), r.predicted*max(0, 1-2*r.negative); gain < certain {
-		ratio := max(0, gain/certain)
-		if r.negative <= mostNegative {
-			ratio = math.Pow(ratio, ratioPower)
-		}
-		lower(rate*max(1/r.probes, ratio), method.RatioLimit)
+	// those. A few probes can cut the rate only a little.
+	switch gain := max(r.gain, r.slowGain); {
+	case gain < 0:
+		lower(rate/r.probes, method.RatioLimit)
+	case gain < r.predicted && r.clear():
+		lower(rate*max(1/r.probes, gain/r.predicted), method.RatioLimit)
 	}
 	if r.probes > 0 {
 		lower(mostRise*r.probed, method.CurvatureLimit)
@@ -108,11 +109,28 @@ func (r *trustRegion) rate(step int, bounded bool) (rate float64, limit method.L
 	return rate, limit
 }
 
+// clear reports whether the prediction is more than noise.
+func (r *trustRegion) clear() bool { return r.negative <= mostNegative }
+
+// fallsShort reports whether the run has gained less than its steps predicted.
+func (r *trustRegion) fallsShort() bool { return max(r.gain, r.slowGain) < r.predicted }
+
+// progress returns what the run has gained in a step, on average. It is 0 if something is taking the gain back.
+func (r *trustRegion) progress(step int) float64 {
+	if r.fallsShort() {
+		return 0
+	}
+	return math.Abs(r.gain) / float64(step)
+}
+
 // spendable returns the gain that the budget is a part of. The prediction comes from slopes at the ends of steps, so the gain
 // exceeds it by their second-order terms on batches that they had not seen. Those can be far less than on their own.
-func (r *trustRegion) spendable(step int) float64 {
+func (r *trustRegion) spendable(step int, bounded bool) float64 {
+	if !r.clear() && !bounded { // only hidden layers make the plateaus that a noisy prediction helps to leave
+		return max(0, r.gain)
+	}
 	gain := max(r.gain, r.predicted)
-	if !(r.negative <= mostNegative && 0 < r.predicted && r.predicted <= 2*r.gain) { // they may be noise
+	if !(r.clear() && 0 < r.predicted && r.predicted <= 2*r.gain) { // they may be noise
 		return gain
 	}
 	linear := min(1, float64(step)/warmUp) * r.predicted / gain
@@ -121,12 +139,12 @@ func (r *trustRegion) spendable(step int) float64 {
 
 // room returns the factor by which the gain, the ratio and the linearity hold the rate down. The curvature does not count:
 // longer steps of one layer would only add to it.
-func (r *trustRegion) room(step int) float64 {
-	rate, _ := r.rate(step, true)
+func (r *trustRegion) room(step int, highest float64) float64 {
+	rate, _ := r.rate(step, highest, true)
 	if r.curvature > 0 {
-		return min(highest(step), r.slope/r.curvature) / rate
+		return min(highest, r.slope/r.curvature) / rate
 	}
-	return highest(step) / rate
+	return highest / rate
 }
 
 // observeGain takes in a batch's two measures of what the run has gained.

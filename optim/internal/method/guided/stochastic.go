@@ -121,7 +121,7 @@ func (m *stochastic) Step(x kernels.Vec, stats *method.Stats) (err error) {
 		}
 		room := 1.0
 		if m.hidden {
-			room = m.region.room(m.steps)
+			room = m.region.room(m.steps, highest(m.steps, m.average.dropped))
 		}
 		m.pre.Scales(m.scales, m.iterate, room)
 	}
@@ -141,13 +141,10 @@ func (m *stochastic) Step(x kernels.Vec, stats *method.Stats) (err error) {
 	}
 	m.move(g, norm, stats)
 	lags := false
-	if m.average.age >= probeEvery && (due || share > 0.5 && m.average.inDoubt) {
-		p.Rewind(x)
-		atMean, err := p.TryAt(x)
-		if err != nil {
+	if share > 0.5 {
+		if lags, err = m.compare(x, stats.Loss, due); err != nil {
 			return err
 		}
-		lags = m.average.compare(atMean-stats.Loss, m.region.gain)
 	}
 	m.follow(x, stats)
 	if lags && m.region.lost() {
@@ -204,7 +201,7 @@ func (m *stochastic) rate() (float64, method.Limit) {
 		return m.settings.Rate, method.GivenLimit
 	}
 	// Clipping asks for bounded steps, and the outliers that it is meant for would inflate the way to the minimum.
-	return m.region.rate(m.steps, m.hidden || m.settings.Clips())
+	return m.region.rate(m.steps, highest(m.steps, m.average.dropped), m.hidden || m.settings.Clips())
 }
 
 // usualScale returns the geometric mean of all the weights' scales. It makes a rate one that compares with Adam's.

@@ -32,14 +32,14 @@ func format1(t testing.TB) []string {
 func methodOf(path string) string { return filepath.Base(path[:len(path)-len(".safetensors")]) }
 
 // expectNext compares a step with the one that the file's release took. A preconditioner from before format 5 is
-// learnt afresh, and guided's gain from before format 6 is measured afresh. A step that uses either need only go the same
-// way, and not much further.
+// learnt afresh, guided's gain from before format 6 is measured afresh, and like widths from before format 7 are made
+// equal. A step that uses any of those need only go the same way, and not much further.
 func expectNext(t *testing.T, path string, before, got, want []float64) {
 	t.Helper()
 	file, err := checkpoint.Read(path)
 	check(t, err)
 	migrates := slices.ContainsFunc(slices.Collect(maps.Keys(file.State)), func(name string) bool {
-		return strings.HasSuffix(name, "/floors") || strings.HasSuffix(name, "/rate/clock")
+		return strings.HasSuffix(name, "/floors") || strings.HasSuffix(name, "/rate/clock") || strings.HasSuffix(name, "/metric/widths")
 	})
 	ours, theirs := floats.SubTo(slices.Clone(got), got, before), floats.SubTo(slices.Clone(want), want, before)
 	if !migrates {

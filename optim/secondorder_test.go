@@ -225,6 +225,7 @@ func TestSamplesGrowWhileTheGradientIsMostlyNoise(t *testing.T) {
 func TestANamedIterativeSolverKeepsTheEuclideanNorm(t *testing.T) {
 	for _, sub := range []optim.Subproblem{optim.Steihaug, optim.Lanczos, ""} {
 		g, opts := bowl(110, f64), []optim.Option{optim.WithRadius(1e-6)}
+		floats.LogSpan(elementsOf(g, "k"), 1e-4, 1e4)
 		if sub != "" {
 			opts = append(opts, optim.WithSubproblem(sub))
 		}

@@ -40,6 +40,7 @@ func run(args []string, stdout io.Writer) error {
 	only := f.String("only", "", "the problems whose names contain this")
 	n := f.Int("n", 1000, "variables, where a function takes any number")
 	limit := f.Duration("time", 10*time.Second, "of each run")
+	seed := f.Uint64("seed", 0, "unless it is 0, each variable of each start is changed by about a tenth")
 	if err := f.Parse(args); err != nil {
 		return err
 	}
@@ -56,7 +57,7 @@ func run(args []string, stdout io.Writer) error {
 	say(table, "problem\t%s", strings.Join(methods, "\t"))
 	for _, p := range problems(*n) {
 		if strings.Contains(p.name, *only) {
-			say(table, "%s\t%s", p.name, strings.Join(race(p, methods, *limit, tallies), "\t"))
+			say(table, "%s\t%s", p.name, strings.Join(race(p.perturbed(*seed), methods, *limit, tallies), "\t"))
 		}
 	}
 	say(table, "\nmethod\tsolved\tand said so\tmedian evaluations\tfalse claims")

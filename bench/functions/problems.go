@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"reflect"
 	"slices"
 
@@ -88,6 +89,16 @@ func problems(n int) (all []problem) {
 		}
 	}
 	return all
+}
+
+// perturbed returns the problem from a start nearby. The seed 0 leaves it as it is.
+func (p problem) perturbed(seed uint64) problem {
+	rng := rand.New(rand.NewPCG(seed, uint64(len(p.start))))
+	p.start = slices.Clone(p.start)
+	for i := 0; i < len(p.start) && seed != 0; i++ {
+		p.start[i] *= math.Exp(0.1 * rng.NormFloat64())
+	}
+	return p
 }
 
 // minima returns the values of the minima that gonum lists. One with the value 0 holds for any

@@ -36,3 +36,6 @@ type Distributed interface {
 
 // FirstOrder is an objective that has only its residuals' first derivatives; see [Problem.Resolution] and [Problem.HasHessian].
 type FirstOrder interface{ Resolution() float64 }
+
+// Differenced is an objective whose products may come from differences; see [Problem.Roughly].
+type Differenced interface{ SetRough(rough bool) }

@@ -155,6 +155,16 @@ func (p *Problem) Linearize(g, x kernels.Vec, rows []int) (float64, error) {
 	return p.report(rows, f, err)
 }
 
+// Roughly lets the linearisations from now until the call of done have half the digits, if that saves work.
+func (p *Problem) Roughly() (done func()) {
+	o, ok := p.objective.(Differenced)
+	if !ok {
+		return func() {}
+	}
+	o.SetRough(true)
+	return func() { o.SetRough(false) }
+}
+
 // Product makes p a subspace.Operator.
 func (p *Problem) Product(dst, v kernels.Vec) error {
 	p.propagations += int64(p.Work(p.productRows))

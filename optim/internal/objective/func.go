@@ -59,6 +59,7 @@ type funcObjective struct {
 	slopes   *valueDifferences // nil if there is a Gradient
 	products *gradientDifferences
 	hessian  keptHessian
+	rough    bool
 }
 
 type knownValue struct {
@@ -169,11 +170,19 @@ func (o *funcObjective) Linearize(matrix hvp.Curvature, g, x kernels.Vec, _ []in
 	}
 	o.download(o.at, x)
 	f, err := o.Gradient(g, x, nil)
+	// Forward differences serve only for columns. Conjugate gradients need products that are closer to linear.
+	forward := o.rough && o.slopes == nil && o.space.N <= keptVariables
+	if o.products.forward && !forward {
+		o.hessian.at = nil
+	}
 	if o.hessian.moveTo(o.at) {
-		o.products.moveTo(o.at, o.gradient, f)
+		o.products.moveTo(o.at, o.gradient, f, forward)
 	}
 	return f, err
 }
+
+// SetRough makes o a method.Differenced.
+func (o *funcObjective) SetRough(rough bool) { o.rough = rough }
 
 func (o *funcObjective) Product(dst, v kernels.Vec) error { return o.upload(dst, o.product(v)) }
 

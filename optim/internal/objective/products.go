@@ -13,6 +13,8 @@ import (
 const (
 	// gradientStep is the usual step of a difference of gradients, as a part of the variables.
 	gradientStep = 6e-6
+	// A forward difference has an error in proportion to its step, so that step is shorter by this factor.
+	forwardPart = 1.0 / 128
 	// A step is too short if its energy is this many times below the usual, and may be too long if
 	// it is as far above.
 	energyRange = 1e4
@@ -20,7 +22,7 @@ const (
 	mostTries = 8
 )
 
-// gradientDifferences is the Hessian's products, from a central difference of gradients.
+// gradientDifferences is the Hessian's products, from a central difference of gradients, or a forward one for half the work.
 //
 // The step is relative to the variables that it moves, so that their units do not matter. That
 // fails for variables near 0, so a step is also judged by its energy: the sum, over the variables,
@@ -31,9 +33,11 @@ type gradientDifferences struct {
 
 	at, atGradient []float64
 	cost           float64
-	// relative is the step at this point, and energy that of moving all the variables by it. They
-	// are 0 until the first product.
-	relative, energy float64
+	forward        bool
+	// relative is the step, and energy that of moving all the variables by it, at a point whose cost was calibratedCost.
+	// A forward difference cannot judge that step, and keeps the last one.
+	relative, energy, calibratedCost float64
+	calibrated                       bool
 
 	x, ahead, behind, probe []float64
 }
@@ -47,16 +51,25 @@ func newGradientDifferences(n int, gradient func(g, x []float64)) *gradientDiffe
 }
 
 // moveTo sets the point of the next products.
-func (d *gradientDifferences) moveTo(x, gradient []float64, cost float64) {
+func (d *gradientDifferences) moveTo(x, gradient []float64, cost float64, forward bool) {
 	copy(d.at, x)
 	copy(d.atGradient, gradient)
-	d.cost, d.relative = math.Abs(cost), 0
+	d.cost, d.forward = math.Abs(cost), forward && d.relative > 0
+	d.calibrated = d.forward && d.cost > d.calibratedCost/math.Sqrt(energyRange)
 }
 
 // difference sets d.ahead and d.behind. bend is how far the gradient is from linear between them.
 func (d *gradientDifferences) difference(v []float64, h float64) (energy, bend float64) {
 	clear(d.ahead)
 	clear(d.behind)
+	if d.forward {
+		d.gradient(d.ahead, floats.AddScaledTo(d.x, d.at, forwardPart*h, v))
+		for i, g := range d.atGradient {
+			d.ahead[i] = (d.ahead[i] - g) * 2 / forwardPart
+			energy += math.Abs(h * v[i] * d.ahead[i])
+		}
+		return energy, 0
+	}
 	d.gradient(d.ahead, floats.AddScaledTo(d.x, d.at, h, v))
 	d.gradient(d.behind, floats.AddScaledTo(d.x, d.at, -h, v))
 	var odd, even float64
@@ -75,7 +88,9 @@ func (d *gradientDifferences) calibrate() {
 	for i, x := range d.at {
 		d.probe[i] = math.Copysign(x*(0.5+signs.Float64()), signs.NormFloat64())
 	}
-	d.relative = d.usual
+	if d.calibrated, d.calibratedCost = true, d.cost; !d.forward {
+		d.relative = d.usual
+	}
 	energy, bend := d.difference(d.probe, d.relative)
 	for d.relative > 1e-13 && (!numeric.Finite(energy) || bend > 1e-3 && energy > energyRange*d.usual*d.usual*d.cost) {
 		d.relative /= 100
@@ -93,7 +108,7 @@ func (d *gradientDifferences) product(dst, v []float64) {
 	if norm == 0 {
 		return
 	}
-	if d.relative == 0 {
+	if !d.calibrated {
 		d.calibrate()
 	}
 	size := 0.0

@@ -12,6 +12,10 @@ import (
 // sizeTrust is as in subspace.Dense, whose norm this one continues beyond 100 parameters.
 const sizeTrust = 100
 
+// Variables count as being in like units if the RMS of the logarithms of their widths, about their mean, is at most
+// likeSpread. Those that are within the factor likeRange of that mean then share it.
+const likeSpread, likeRange = 1.5, 100
+
 // diagonal gives each variable the scale of its row of the Hessian. If the variables' sizes at the
 // start agree with that, it measures steps by those sizes instead, as far as the rows allow.
 type diagonal struct {
@@ -36,7 +40,7 @@ func (m *diagonal) visit(v state.Visitor) {
 	v.Vec("sizes", m.p.Device, m.sizes)
 	m.scaling.Visit(v)
 	if v.Loading() && m.fitted {
-		m.favourSizes()
+		m.setWidths()
 	}
 }
 
@@ -59,7 +63,7 @@ func (m *diagonal) learn(x, g kernels.Vec, cost float64) (err error) {
 	} else {
 		err = m.fit(x, g, cost)
 	}
-	m.favourSizes()
+	m.setWidths()
 	return err
 }
 
@@ -91,7 +95,33 @@ func (m *diagonal) centre() {
 	d.Axpby(m.work, -d.Dot(known, m.work)/max(1, d.Dot(known, known)), known, 1, m.work)
 }
 
-// favourSizes sets the widths.
+func (m *diagonal) setWidths() {
+	if !m.level() {
+		m.favourSizes()
+	}
+}
+
+// level gives one width to variables that are in like units, and reports whether they are. Such a Hessian often has clusters
+// of eigenvalues, each of which takes one product. The noise in the measured rows would spread them.
+func (m *diagonal) level() bool {
+	d, n := m.p.Device, float64(m.p.N)
+	f := numeric.NewFormula(m.p.Space)
+	f.Store(m.work, f.Apply(kernels.Log, f.Load(m.scaling.Widths)))
+	f.Run()
+	d.Fill(m.widths, 1)
+	mean := d.Dot(m.widths, m.work) / n
+	d.Axpby(m.work, -mean, m.widths, 1, m.work)
+	if !(d.Norm(m.work) <= likeSpread*math.Sqrt(n)) {
+		return false
+	}
+	f = numeric.NewFormula(m.p.Space)
+	offset := f.Load(m.work)
+	unlike := f.Apply(kernels.Less, f.Const(math.Log(likeRange)), f.Apply(kernels.Abs, offset))
+	f.Store(m.widths, f.Times(math.Exp(mean), f.Apply(kernels.Exp, f.Apply(kernels.Gate, unlike, offset))))
+	f.Run()
+	return true
+}
+
 func (m *diagonal) favourSizes() {
 	m.centre()
 	f, most := numeric.NewFormula(m.p.Space), math.Log(sizeTrust)

@@ -11,6 +11,10 @@ import (
 // A step is extended if the cost along it looks like a power of between these degrees.
 const leastDegree, mostDegree = 3.0, 8.0
 
+// A step that the control cut short shows that shape less well, so it is extended only this part of the way. Beyond the
+// power's minimum a factor of the cost has changed its sign, and that is often another valley.
+const uncertainWay = 0.9
+
 // extend follows an accepted step. Far from the minimum, or at a singular one, a cost often behaves
 // like a power p of the distance, and Newton's step then goes only 1/(p - 1) of the way. One more
 // value of the cost tries the whole way. The paper's own solvers do without this.
@@ -19,6 +23,9 @@ func (m *adaptive) extend(x kernels.Vec, s subspace.Solution, stats *method.Stat
 		return nil
 	}
 	t := powerMinimum(s, stats.Loss-stats.NewLoss)
+	if s.Limited {
+		t *= uncertainWay
+	}
 	if t <= 1 {
 		return nil
 	}

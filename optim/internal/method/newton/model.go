@@ -10,6 +10,9 @@ import (
 	"github.com/curvopt/curvopt/subspace"
 )
 
+// briskGain is a part of the cost. Steps that gain less are near a minimum, or in a valley that only a precise Hessian can follow.
+const briskGain = 1e-6
+
 // control is the number that keeps steps where the model is good, as TR and ARC
 // each define it.
 type control interface {
@@ -36,12 +39,16 @@ type model struct {
 	control  control
 	value    float64 // of the control; 0 if it is yet to be chosen
 	failures int     // steps in a row
+	// longest is what TR's radius would be, or 0. It holds ARC's steps on mini-batches, where one σ gives
+	// lengths that follow each batch's own negative curvature.
+	longest float64
 
 	euclidean  bool // the run began before checkpoint format 3, when that was the only norm
 	smooth     bool // the solver is the default one for a problem that is not a network
 	finishing  bool // for another method
 	kept       bool // the last step failed, and its model is still in the solver
 	linearized bool // in this step
+	brisk      bool // the last step that was accepted gained enough for a rough Hessian to do
 
 	x           kernels.Vec // that this step starts from
 	g, s, trial kernels.Vec
@@ -65,6 +72,9 @@ func (m *model) Visit(v state.Visitor) {
 	v.Int("failures", &m.failures)
 	if !v.Predates(3) {
 		v.Bool("kept", &m.kept)
+	}
+	if !v.Predates(7) {
+		v.Float("longest", &m.longest)
 	}
 }
 
@@ -90,12 +100,17 @@ func (m *model) visitSolver(v state.Visitor) {
 }
 
 // Shorten keeps the control near the steps that the step bound allows.
-func (m *model) Shorten(fraction float64) { m.value = m.control.longer(m.value, fraction) }
+func (m *model) Shorten(fraction float64) {
+	m.value, m.longest = m.control.longer(m.value, fraction), m.longest*fraction
+}
 
 // sample sets the gradient and the Hessian at x, each from its own sample of the rows. After a
 // failed step they are still there, unless the problem has changed or the samples are to grow.
 func (m *model) sample(x kernels.Vec, stats *method.Stats) (err error) {
 	reuse := m.kept && m.p.Box == nil && m.p.Past.Unchanged && !m.sampler.Outgrown()
+	if m.brisk {
+		defer m.p.Roughly()()
+	}
 	m.x, m.kept, m.linearized = x, false, !reuse
 	if reuse {
 		stats.Loss, err = m.p.Past.Cost, m.p.Recall(m.rebuild)
@@ -145,7 +160,7 @@ func (m *model) minimise(stats *method.Stats) (s subspace.Solution, err error) {
 	m.value = min(max(m.value, 1e-150), 1e150)
 	stats.Control = m.value
 	for round := 1; ; round++ {
-		s, err = m.solver.solve(m.s, m.control.model(m.value))
+		s, err = m.solve()
 		if err != nil || !m.p.Box.Block(m.x, m.s) || round == method.MostBlocks {
 			return s, err
 		}
@@ -154,6 +169,16 @@ func (m *model) minimise(stats *method.Stats) (s subspace.Solution, err error) {
 			return s, err
 		}
 	}
+}
+
+// solve tightens the control, for this step alone, if the step would be longer than m.longest.
+func (m *model) solve() (subspace.Solution, error) {
+	s, err := m.solver.solve(m.s, m.control.model(m.value))
+	for value, tries := m.value, 0; err == nil && m.longest > 0 && s.Norm > 1.25*m.longest && tries < 3; tries++ {
+		value = m.control.shorter(value, s, m.longest/s.Norm)
+		s, err = m.solver.solve(m.s, m.control.model(value))
+	}
+	return s, err
 }
 
 // predict returns the quadratic model's decrease for any step.
@@ -179,7 +204,7 @@ func (m *model) useAllRows() {
 	m.restart()
 }
 
-func (m *model) restart() { m.value, m.failures = 0, 0 }
+func (m *model) restart() { m.value, m.longest, m.failures, m.brisk = 0, 0, 0, false }
 
 // finish ends a step that is flat or stuck, and leaves the verdict to the verifier.
 func (m *model) finish(x kernels.Vec, stats *method.Stats) error {
@@ -206,7 +231,7 @@ func (m *model) try(x kernels.Vec, s subspace.Solution, stats *method.Stats) (fl
 func (m *model) accept(x kernels.Vec, f float64, stats *method.Stats) {
 	m.p.Device.Copy(x, m.trial)
 	stats.Outcome, stats.NewLoss = method.Accepted, f
-	m.failures = 0
+	m.failures, m.brisk = 0, stats.Loss-f > briskGain*math.Abs(f)
 }
 
 // keep refuses a step whose cost was f, and keeps its model for the next.

@@ -59,7 +59,11 @@ func (m *adaptive) Step(x kernels.Vec, stats *method.Stats) error {
 		err = m.extend(x, s, stats)
 	default:
 		m.reject(f, stats)
-		m.value = m.control.shorter(m.value, s, method.Shrinkage(s, stats.Loss-f, 1/m.settings.Gamma))
+		fraction := method.Shrinkage(s, stats.Loss-f, 1/m.settings.Gamma)
+		m.value, m.longest = m.control.shorter(m.value, s, fraction), radius{}.shorter(m.longest, s, fraction)
+	}
+	if _, cubic := m.control.(sigma); !cubic || !m.p.Regime.Changing() {
+		m.longest = 0
 	}
 	m.sampler.Observe(stats.Ratio)
 	return err
@@ -69,7 +73,7 @@ func (m *adaptive) Step(x kernels.Vec, stats *method.Stats) error {
 // then merely too tight.
 func (m *adaptive) loosen(stats *method.Stats) {
 	m.keep(stats.Loss, stats)
-	m.value = m.control.longer(m.value, 100)
+	m.value, m.longest = m.control.longer(m.value, 100), 100*m.longest
 }
 
 // lengthen relaxes a control that limited the step: by γ if the model was very good, and
@@ -82,4 +86,5 @@ func (m *adaptive) lengthen(s subspace.Solution, ratio float64) {
 	if s.Limited {
 		m.value = m.control.longer(m.value, gamma)
 	}
+	m.longest = max(m.longest, gamma*s.Norm)
 }

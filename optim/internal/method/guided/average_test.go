@@ -1,0 +1,29 @@
+package guided
+
+import (
+	"math"
+	"testing"
+)
+
+func TestOnlyARunOfLostComparisonsShortensTheAverage(t *testing.T) {
+	a := average{age: 800}
+	for i := range 10 * lagBatches {
+		if a.observe(i%lagBatches != 0, true) || a.age != 800 {
+			t.Fatalf("comparison %d left %+v", i, a)
+		}
+	}
+	if !a.observe(true, true) || a.age != 100 || a.dropped != 700 {
+		t.Errorf("a target that moves left %+v", a)
+	}
+	if !a.observe(true, false) || a.age != 12.5 || a.dropped != 700 {
+		t.Errorf("progress left %+v", a)
+	}
+}
+
+func TestWithNoAverageTheRateFallsAsTheNumberOfSteps(t *testing.T) {
+	const early, late = 1_000_000, 4_000_000
+	with, without := highest(late, 0)/highest(early, 0), highest(late, late)/highest(early, early)
+	if !(math.Abs(with-0.5) < 0.001 && math.Abs(without-0.25) < 0.001) {
+		t.Errorf("four times the steps leave %v of the rate with an average, and %v without", with, without)
+	}
+}

@@ -25,9 +25,19 @@ const (
 // were made, and those for derivatives alone.
 type tally [2]chart.Series
 
-// inexact fits sigmoid least squares to ijcnn1, with and without samples.
+// inexact runs the paper's two sets, and a9a, which is smaller than covertype and has binary features as that does.
 func inexact(l *lab) error {
-	set, err := l.load("libsvm", "ijcnn1", 0)
+	for _, file := range []string{"ijcnn1", "covtype.libsvm.binary", "a9a"} {
+		if err := l.inexactOn(file); err != nil {
+			return fmt.Errorf("%s: %w", file, err)
+		}
+	}
+	return nil
+}
+
+// inexactOn fits sigmoid least squares, with and without samples.
+func (l *lab) inexactOn(file string) error {
+	set, err := l.load("libsvm", file, 0)
 	if set == nil {
 		return err
 	}
@@ -37,7 +47,7 @@ func inexact(l *lab) error {
 	}
 	least := full[0].Runs[0][len(full[0].Runs[0])-1].Y
 	target := (1 + arrival) * least
-	l.say("the least loss is %.5f; median passes over the rows to come within 5%% and 1%% of it:", least)
+	l.say("on %s the least loss is %.5f; median passes over the rows to come within 5%% and 1%% of it:", file, least)
 	l.say("method\tall, 5%%\t1%%\tderivatives alone, 5%%\t1%%")
 	var rows [3][]chart.Panel
 	report := func(t tally) {
@@ -71,7 +81,7 @@ func inexact(l *lab) error {
 			}
 		}
 	}
-	if err := chart.Save(filepath.Join(l.out, "inexact.png"), rows[:2]...); err != nil {
+	if err := chart.Save(filepath.Join(l.out, "inexact-"+file+".png"), rows[:2]...); err != nil {
 		return err
 	}
 
@@ -96,7 +106,7 @@ func inexact(l *lab) error {
 		return err
 	}
 	report(t)
-	return chart.Save(filepath.Join(l.out, "sigma.png"), rows[2])
+	return chart.Save(filepath.Join(l.out, "sigma-"+file+".png"), rows[2])
 }
 
 // count runs a setting with each seed, to a little beyond the target.

@@ -45,7 +45,7 @@ func main() {
 func run(args []string, stdout io.Writer) error {
 	table := tabwriter.NewWriter(stdout, 0, 0, 2, ' ', 0)
 	l, f := &lab{table: table}, flag.NewFlagSet("papers", flag.ContinueOnError)
-	f.StringVar(&l.data, "data", "", "a folder with any of ijcnn1, news20 and reuters in LIBSVM form, and MovieLens's u.data")
+	f.StringVar(&l.data, "data", "", "a folder with any of the data sets that docs/papers.md lists")
 	f.StringVar(&l.out, "out", filepath.Join("runs", "papers"), "the folder for the plots")
 	f.DurationVar(&l.budget, "time", 5*time.Second, "of each run that races RSHTR")
 	f.IntVar(&l.seeds, "seeds", 3, "runs of each method on data")

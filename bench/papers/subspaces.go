@@ -39,10 +39,15 @@ func subspaces(l *lab) error {
 	for _, t := range []track{
 		{model: "rosenbrock", dtype: tensor.Float64},
 		{model: "logistic", kind: "libsvm", file: "reuters", dtype: tensor.Float32, summed: true},
+		{model: "logistic", kind: "libsvm", file: "news20.binary", dtype: tensor.Float32, summed: true},
+		{model: "logistic", kind: "libsvm", file: "rcv1_train.binary", dtype: tensor.Float32, summed: true},
+		{model: "logistic", kind: "libsvm", file: "ads", dtype: tensor.Float32, summed: true},
 		{model: "softmax", kind: "libsvm", file: "news20", dtype: tensor.Float32, summed: true},
+		{model: "softmax", kind: "libsvm", file: "scotus_lexglue_tfidf_train.svm", dtype: tensor.Float32, summed: true},
 		{model: "mf", kind: "movielens", file: "u.data", dtype: tensor.Float32, summed: true},
 		{model: "mf-masked", kind: "movielens", file: "u.data", dtype: tensor.Float32, summed: true},
 		{model: "deep16", file: "MNIST", set: sample.Train, dtype: tensor.Float32},
+		{model: "deep16", kind: "cifar10", file: "cifar10", dtype: tensor.Float32},
 	} {
 		if t.kind != "" {
 			if t.set, err = l.load(t.kind, t.file, map[string]int{"libsvm": paperFeatures}[t.kind]); err != nil {

@@ -20,7 +20,8 @@ type axes struct{ x0, xUnit, y0, yUnit float64 }
 // family is a model as a user writes it, in x and p1, p2, …, and the same curves with parameters z of about 1.
 type family struct {
 	name, lines string
-	offset      bool // it can follow a y0
+	offset      bool    // it can follow a y0
+	farthest    float64 // x0, in decades of xUnit, at which its terms neither overflow nor cancel in most digits
 	truth       []float64
 	tame        func(z []float64, t float64) float64
 	toTame      func(p []float64, a axes) []float64
@@ -28,7 +29,7 @@ type family struct {
 }
 
 var families = []family{
-	{"growth", "e = mul p2 x; e = exp e; f = mul p1 e", false, []float64{1, 1.5},
+	{"growth", "e = mul p2 x; e = exp e; f = mul p1 e", false, 2, []float64{1, 1.5},
 		func(z []float64, t float64) float64 { return z[0] * math.Exp(z[1]*t) },
 		func(p []float64, a axes) []float64 {
 			return []float64{p[0] * math.Exp(p[1]*a.x0) / a.yUnit, p[1] * a.xUnit}
@@ -36,7 +37,7 @@ var families = []family{
 		func(z []float64, a axes) []float64 {
 			return []float64{z[0] * a.yUnit * math.Exp(-z[1]/a.xUnit*a.x0), z[1] / a.xUnit}
 		}},
-	{"decay", "e = mul p2 x; e = exp e; f = mul p1 e; f = add f p3", true, []float64{2, -3, 0.5},
+	{"decay", "e = mul p2 x; e = exp e; f = mul p1 e; f = add f p3", true, 2, []float64{2, -3, 0.5},
 		func(z []float64, t float64) float64 { return z[0]*math.Exp(z[1]*t) + z[2] },
 		func(p []float64, a axes) []float64 {
 			return []float64{p[0] * math.Exp(p[1]*a.x0) / a.yUnit, p[1] * a.xUnit, (p[2] - a.y0) / a.yUnit}
@@ -44,7 +45,7 @@ var families = []family{
 		func(z []float64, a axes) []float64 {
 			return []float64{z[0] * a.yUnit * math.Exp(-z[1]/a.xUnit*a.x0), z[1] / a.xUnit, a.y0 + z[2]*a.yUnit}
 		}},
-	{"sigmoid", "e = mul p2 x; e = add e p3; e = sigmoid e; f = mul p1 e", false, []float64{2, 8, -4},
+	{"sigmoid", "e = mul p2 x; e = add e p3; e = sigmoid e; f = mul p1 e", false, 8, []float64{2, 8, -4},
 		func(z []float64, t float64) float64 { return z[0] / (1 + math.Exp(-z[1]*t-z[2])) },
 		func(p []float64, a axes) []float64 {
 			return []float64{p[0] / a.yUnit, p[1] * a.xUnit, p[2] + p[1]*a.x0}
@@ -52,7 +53,15 @@ var families = []family{
 		func(z []float64, a axes) []float64 {
 			return []float64{z[0] * a.yUnit, z[1] / a.xUnit, z[2] - z[1]/a.xUnit*a.x0}
 		}},
-	{"parabola", "f = mul p3 x; f = add f p2; f = mul f x; f = add f p1", true, []float64{1, -2, 3},
+	{"line", "f = mul p2 x; f = add f p1", true, 7, []float64{1, -2},
+		func(z []float64, t float64) float64 { return z[0] + t*z[1] },
+		func(p []float64, a axes) []float64 {
+			return []float64{(p[0] + a.x0*p[1] - a.y0) / a.yUnit, p[1] * a.xUnit / a.yUnit}
+		},
+		func(z []float64, a axes) []float64 {
+			return []float64{a.y0 + (z[0]-z[1]*a.x0/a.xUnit)*a.yUnit, z[1] * a.yUnit / a.xUnit}
+		}},
+	{"parabola", "f = mul p3 x; f = add f p2; f = mul f x; f = add f p1", true, 4, []float64{1, -2, 3},
 		func(z []float64, t float64) float64 { return z[0] + t*(z[1]+t*z[2]) },
 		func(p []float64, a axes) []float64 {
 			return []float64{(p[0] + a.x0*(p[1]+a.x0*p[2]) - a.y0) / a.yUnit, (p[1] + 2*a.x0*p[2]) * a.xUnit / a.yUnit, p[2] * a.xUnit * a.xUnit / a.yUnit}
@@ -61,7 +70,7 @@ var families = []family{
 			b, c := z[1]*a.yUnit/a.xUnit, z[2]*a.yUnit/a.xUnit/a.xUnit
 			return []float64{a.y0 + z[0]*a.yUnit - a.x0*(b-a.x0*c), b - 2*a.x0*c, c}
 		}},
-	{"peak", "e = sub x p2; e = div e p3; e = square e; e = neg e; e = exp e; f = mul p1 e; f = add f p4", true, []float64{2, 0.4, 0.2, 1},
+	{"peak", "e = sub x p2; e = div e p3; e = square e; e = neg e; e = exp e; f = mul p1 e; f = add f p4", true, 8, []float64{2, 0.4, 0.2, 1},
 		func(z []float64, t float64) float64 { return z[0]*math.Exp(-(t-z[1])*(t-z[1])/z[2]/z[2]) + z[3] },
 		func(p []float64, a axes) []float64 {
 			return []float64{p[0] / a.yUnit, (p[1] - a.x0) / a.xUnit, p[2] / a.xUnit, (p[3] - a.y0) / a.yUnit}
@@ -82,7 +91,7 @@ type shiftedFit struct {
 func newShiftedFit(rng *rand.Rand, f family) shiftedFit {
 	decades := func(from, to float64) float64 { return math.Pow(10, from+(to-from)*rng.Float64()) }
 	s := shiftedFit{family: f, axes: axes{xUnit: decades(-4, 4), yUnit: decades(-6, 6)}, t: floats.Span(make([]float64, 30), 0, 1)}
-	if s.x0 = s.xUnit * decades(-1, 2); f.offset {
+	if s.x0 = s.xUnit * decades(-1, f.farthest); f.offset {
 		s.y0 = s.yUnit * decades(-2, 4)
 	}
 	var x, y []float64
@@ -124,7 +133,7 @@ func TestConvergedMeansAMinimumOnAnyAxes(t *testing.T) {
 	for _, name := range []string{"lm", "tr", "arc", "lbfgs"} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			const fits = 200
+			const fits = 240
 			rng, converged := rand.New(rand.NewPCG(1, 2)), 0
 			for i := range fits {
 				s := newShiftedFit(rng, families[i%len(families)])

@@ -258,6 +258,25 @@ func TestUnscaledFeaturesTrain(t *testing.T) {
 	})
 }
 
+// Compounding from a step that suits the first feature would take hundreds of steps to reach the others' weights.
+func TestOrdinaryFeaturesLearnBesideAHugeOne(t *testing.T) {
+	const rows = 64
+	rng := rand.New(rand.NewPCG(7, 7))
+	g := graphtest.Parse("out = matmul x w; "+logistic+"; k = const 1; cost = mul k loss", zeros("x", rows, 3), zeros("y", rows, 1), zeros("w", 3, 1)).Build(f64)
+	guided, x, y := solver(t, "guided", g), elementsOf(g, "x"), elementsOf(g, "y")
+	for range 150 {
+		fillNormal(rng, x)
+		for i := range y {
+			y[i] = math.Copysign(1, x[3*i+1]-x[3*i+2]+rng.NormFloat64())
+			x[3*i] *= 1e6
+		}
+		steps(t, guided, g.Params, 1)
+	}
+	if w := graphtest.Weights(g.Params...); !(w[1] > 0.3 && w[2] < -0.3) {
+		t.Errorf("the weights are %v", w)
+	}
+}
+
 // Neither clip changes anything but the gradient's scale, since every gradient exceeds it.
 func TestClippingDoesNotDependOnTheCostsScale(t *testing.T) {
 	onCPUOnly(t)

@@ -80,8 +80,11 @@ func TestCheckpointsOfFormat5Open(t *testing.T) {
 	checkOnBatches(t, "format5", "guided", "tr", "from-gradients")
 }
 
-// Nor must this, which holds guided's first point.
-func TestCheckpointsOfFormat6Open(t *testing.T) { checkOnBatches(t, "format6", "guided") }
+// Nor must these, which hold guided's first point and tr's last step.
+func TestCheckpointsOfFormat6Open(t *testing.T) { checkOnBatches(t, "format6", "guided", "tr") }
+
+// Nor must these, which hold the comparisons of guided's average and arc's longest step.
+func TestCheckpointsOfFormat7Open(t *testing.T) { checkOnBatches(t, "format7", "guided", "arc") }
 
 func checkOnBatches(t *testing.T, format string, methods ...string) {
 	onCPUOnly(t)

@@ -260,10 +260,20 @@ func TestUnscaledFeaturesTrain(t *testing.T) {
 
 // Compounding from a step that suits the first feature would take hundreds of steps to reach the others' weights.
 func TestOrdinaryFeaturesLearnBesideAHugeOne(t *testing.T) {
+	if w := besideAHugeFeature(t); !(w[1] > 0.3 && w[2] < -0.3) {
+		t.Errorf("the weights are %v", w)
+	}
+	// A given rate is already that of an ordinary feature.
+	if w := besideAHugeFeature(t, optim.WithLearningRate(0.01)); !(largest(w) < 100) {
+		t.Errorf("at a given rate the weights are %v", w)
+	}
+}
+
+func besideAHugeFeature(t *testing.T, opts ...optim.Option) []float64 {
 	const rows = 64
 	rng := rand.New(rand.NewPCG(7, 7))
 	g := graphtest.Parse("out = matmul x w; "+logistic+"; k = const 1; cost = mul k loss", zeros("x", rows, 3), zeros("y", rows, 1), zeros("w", 3, 1)).Build(f64)
-	guided, x, y := solver(t, "guided", g), elementsOf(g, "x"), elementsOf(g, "y")
+	guided, x, y := solver(t, "guided", g, opts...), elementsOf(g, "x"), elementsOf(g, "y")
 	for range 150 {
 		fillNormal(rng, x)
 		for i := range y {
@@ -272,9 +282,7 @@ func TestOrdinaryFeaturesLearnBesideAHugeOne(t *testing.T) {
 		}
 		steps(t, guided, g.Params, 1)
 	}
-	if w := graphtest.Weights(g.Params...); !(w[1] > 0.3 && w[2] < -0.3) {
-		t.Errorf("the weights are %v", w)
-	}
+	return graphtest.Weights(g.Params...)
 }
 
 // Neither clip changes anything but the gradient's scale, since every gradient exceeds it.

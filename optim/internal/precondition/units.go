@@ -40,7 +40,6 @@ type units struct {
 	// These are set if some factor is above 1, and above the tolerance. A steep layer is measured at every
 	// step, so that a large input ends its factor before its gradient is whitened.
 	uneven, steep bool
-	plain         float64 // the factor of an input of size 1
 	factors       kernels.Vec
 	sizes         kernels.Vec // the sums of squares of each input's weights
 }
@@ -119,7 +118,6 @@ func (u *units) sum(d kernels.Device, dst, v kernels.Vec) {
 // setFactors brings each input up to within the tolerance of the largest.
 func (u *units) setFactors(d kernels.Device) {
 	factors, most := u.onHost, max(floats.Max(u.largest), u.bias)
-	u.plain = max(1, math.Sqrt(most)/tolerance)
 	for i, square := range u.largest {
 		if factors[i] = 1; square != 0 && u.samples >= leastSamples {
 			factors[i] = min(max(1, math.Sqrt(most/math.Abs(square))/tolerance), 1e12)
@@ -175,14 +173,14 @@ func (u *units) evenNorm(d kernels.Device) float64 {
 
 // magnifyCapped is magnify, but keeps a magnified step small beside its weights. An input that has been tiny so far
 // may be large in a later batch, and will meet whatever its weights have become. Under the cap they grow only by
-// compounding, which takes a gradient that keeps its sign. A step that would suit an input of size 1 is always allowed.
+// compounding, which takes a gradient that keeps its sign. A tenth of the rate, which would suit an input of size 1, is always allowed.
 // It overwrites what Weigh measured.
 func (p *Preconditioner) magnifyCapped(direction kernels.Vec, rate float64, scales []float64) {
 	for u := range p.allUnits {
 		if u.uneven {
 			f := numeric.NewFormula(p.space.WithLen(u.weights.length))
 			perSize := relativeStep / max(rate*scales[u.array], 1e-15) / math.Sqrt(float64(u.weights.other))
-			allowed := f.Apply(kernels.Max, f.Const(u.plain), f.Times(perSize, f.Apply(kernels.Sqrt, f.Load(u.sizes))))
+			allowed := f.Apply(kernels.Max, f.Const(max(1, 1/(tolerance*scales[u.array]))), f.Times(perSize, f.Apply(kernels.Sqrt, f.Load(u.sizes))))
 			f.Store(u.sizes, f.Apply(kernels.Min, allowed, f.Load(u.factors)))
 			f.Run()
 			u.multiply(p.space, direction, u.sizes)

@@ -260,21 +260,21 @@ func TestUnscaledFeaturesTrain(t *testing.T) {
 
 // Compounding from a step that suits the first feature would take hundreds of steps to reach the others' weights.
 func TestOrdinaryFeaturesLearnBesideAHugeOne(t *testing.T) {
-	if w := besideAHugeFeature(t); !(w[1] > 0.3 && w[2] < -0.3) {
+	if w := besideAHugeFeature(t, 150); !(w[1] > 0.3 && w[2] < -0.3) {
 		t.Errorf("the weights are %v", w)
 	}
 	// A given rate is already that of an ordinary feature.
-	if w := besideAHugeFeature(t, optim.WithLearningRate(0.01)); !(largest(w) < 100) {
+	if w := besideAHugeFeature(t, 30, optim.WithLearningRate(0.01)); !(largest(w) < 1) {
 		t.Errorf("at a given rate the weights are %v", w)
 	}
 }
 
-func besideAHugeFeature(t *testing.T, opts ...optim.Option) []float64 {
+func besideAHugeFeature(t *testing.T, batches int, opts ...optim.Option) []float64 {
 	const rows = 64
 	rng := rand.New(rand.NewPCG(7, 7))
 	g := graphtest.Parse("out = matmul x w; "+logistic+"; k = const 1; cost = mul k loss", zeros("x", rows, 3), zeros("y", rows, 1), zeros("w", 3, 1)).Build(f64)
 	guided, x, y := solver(t, "guided", g, opts...), elementsOf(g, "x"), elementsOf(g, "y")
-	for range 150 {
+	for range batches {
 		fillNormal(rng, x)
 		for i := range y {
 			y[i] = math.Copysign(1, x[3*i+1]-x[3*i+2]+rng.NormFloat64())

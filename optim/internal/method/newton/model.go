@@ -39,7 +39,7 @@ type model struct {
 	control  control
 	value    float64 // of the control; 0 if it is yet to be chosen
 	failures int     // steps in a row
-	// longest is what TR's radius would be, or 0. It holds ARC's steps on mini-batches, where one σ gives
+	// longest is a trust region's radius, or 0. It holds ARC's steps on mini-batches, where one σ gives
 	// lengths that follow each batch's own negative curvature.
 	longest float64
 

@@ -11,6 +11,9 @@ import (
 	"github.com/curvopt/curvopt/subspace"
 )
 
+// poorRatio is the usual ρ under which a trust region shrinks, though its step is kept.
+const poorRatio = 0.25
+
 // adaptive is TR or ARC. They differ only in their control.
 type adaptive struct{ model }
 
@@ -86,5 +89,7 @@ func (m *adaptive) lengthen(s subspace.Solution, ratio float64) {
 	if s.Limited {
 		m.value = m.control.longer(m.value, gamma)
 	}
-	m.longest = max(m.longest, gamma*s.Norm)
+	if m.longest = max(m.longest, gamma*s.Norm); ratio < poorRatio {
+		m.longest = s.Norm / m.settings.Gamma
+	}
 }

@@ -35,7 +35,8 @@ func (a *average) next() float64 {
 // observe takes in whether the mean was worse than the iterate on a batch. It is usually the better one. If it
 // keeps being worse, it is holding on to points that have been left behind, by progress or else by a target that moves.
 func (a *average) observe(worse, moves bool) (lags bool) {
-	if a.worse++; !worse {
+	a.worse++
+	if !worse {
 		a.worse = 0
 	}
 	if a.worse < lagBatches {

@@ -99,7 +99,7 @@ func (r *trustRegion) rate(step int, highest float64, bounded bool) (rate float6
 	switch gain := max(r.gain, r.slowGain); {
 	case gain < 0:
 		lower(rate/r.probes, method.RatioLimit)
-	case gain < r.predicted && r.clear():
+	case r.fallsShort() && r.clear():
 		lower(rate*max(1/r.probes, gain/r.predicted), method.RatioLimit)
 	}
 	if r.probes > 0 {

@@ -49,6 +49,20 @@ func (p *Program) Arrays() []Array {
 	return arrays
 }
 
+// Predictions returns how many vectors an output layer is applied to for each row, such as one for each token of a text. Without
+// [WithBatch] the whole batch counts as one row. It is 0 if the graph has no such layer.
+func (p *Program) Predictions() (most int) {
+	for _, use := range p.engine.uses {
+		switch {
+		case use.Output && use.Vectors.Rows:
+			most = max(most, use.Vectors.N/analysedRows)
+		case use.Output && p.Rows() == 0:
+			most = max(most, use.Vectors.N)
+		}
+	}
+	return most
+}
+
 func arrayOf(shape []int, use ir.Use) Array {
 	a := Array{Data: use.Data, Table: use.Table, Output: use.Output, Bias: use.Bias}
 	a.Rows, a.Cols = numeric.AsMatrix(shape)

@@ -68,3 +68,39 @@ func TestArraysAreDescribedByTheirUse(t *testing.T) {
 		expectArrays(t, c.lines, g.Cost, g.Params, c.want...)
 	}
 }
+
+func TestPredictionsCountTheOutputLayersInputs(t *testing.T) {
+	const rows, tokens = 6, 5
+	g := G.NewGraph()
+	matrix := func(name string, shape ...int) *G.Node {
+		return G.NewMatrix(g, G.Float64, G.WithName(name), G.WithShape(shape...), G.WithInit(G.Ones()))
+	}
+	x, first, last := matrix("x", rows, 4), matrix("first", 4, 3*tokens), matrix("last", 3, 2)
+	hidden := G.Must(G.Tanh(G.Must(G.Mul(x, first))))
+	eachToken := G.Must(G.Mul(G.Must(G.Reshape(hidden, tensor.Shape{rows * tokens, 3})), last))
+	for _, c := range []struct {
+		name    string
+		outputs *G.Node
+		params  G.Nodes
+		batch   G.Nodes
+		want    int
+	}{
+		{"one for each row", hidden, G.Nodes{first}, G.Nodes{x}, 1},
+		{"one for each token", eachToken, G.Nodes{first, last}, G.Nodes{x}, tokens},
+		{"with no batch", eachToken, G.Nodes{first, last}, nil, rows * tokens},
+		{"with no layer", first, G.Nodes{first}, nil, 0},
+	} {
+		var opts []hvp.Option
+		if c.batch != nil {
+			opts = append(opts, hvp.WithBatch(c.batch...))
+		}
+		p, err := hvp.Compile(G.Must(G.Mean(G.Must(G.Square(c.outputs)))), c.params, opts...)
+		if err != nil {
+			t.Fatal(c.name, err)
+		}
+		if got := p.Predictions(); got != c.want {
+			t.Errorf("%s: got %d, want %d", c.name, got, c.want)
+		}
+		p.Close()
+	}
+}

@@ -129,10 +129,12 @@ func newEngine(root *G.Node, c config, training bool) (*engine, *front.Lowered, 
 	return e, l, nil
 }
 
-// analyse translates the graph in its present modes. Two rows are enough to see
-// how rows meet.
+// analysedRows are enough to see how rows meet.
+const analysedRows = 2
+
+// analyse translates the graph in its present modes.
 func (e *engine) analyse() (*front.Lowered, error) {
-	l, err := e.lower(task{Batch: front.Batch{Rows: 2, Total: 2, Modes: e.modes}})
+	l, err := e.lower(task{Batch: front.Batch{Rows: analysedRows, Total: analysedRows, Modes: e.modes}})
 	if err != nil {
 		return nil, err
 	}

@@ -203,6 +203,16 @@ func TestGuidedTrainsAGAN(t *testing.T) {
 	}
 }
 
+// A solver that took a settled game for a new cost would begin again at its highest rate. That threw these seeds off by 30 to 400.
+func TestASettledGameIsNotThrownOff(t *testing.T) {
+	onCPUOnly(t)
+	for _, seed := range []uint64{112, 178, 191} {
+		if got := ganError(t, seed, "guided"); !(got < 15) {
+			t.Errorf("seed %d: the error is %v", seed, got)
+		}
+	}
+}
+
 // The generator is m + s·z, and the data are N(3, 0.5²). The result is the larger error of m and s.
 func ganError(t *testing.T, seed uint64, method string, opts ...optim.Option) float64 {
 	const rows = 64

@@ -57,6 +57,8 @@ type Stats struct {
 	// new batches lies below that at the first weights. AverageWeight is the step's weight in the nodes' average.
 	Limit               Limit
 	Gain, AverageWeight float64
+	// SlowMomentum is between 0 and 1. It speeds up what many steps have in common, and StepNorm leaves it out.
+	SlowMomentum float64
 }
 
 // Kind is one of guided's kinds of step.
@@ -96,7 +98,7 @@ func publicStats(s method.Stats) Stats {
 		Loss: s.Loss, NewLoss: s.NewLoss,
 		GradNorm: s.GradNorm, StepNorm: s.StepNorm, Ratio: s.Ratio, Control: s.Control,
 		Products: s.Products, Propagations: s.Propagations, Values: s.Values,
-		Kind: Kind(s.Kind), Limit: Limit(s.Limit), Gain: s.Gain, AverageWeight: s.Share,
+		Kind: Kind(s.Kind), Limit: Limit(s.Limit), Gain: s.Gain, AverageWeight: s.Share, SlowMomentum: s.SlowMomentum,
 	}
 }
 

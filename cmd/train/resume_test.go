@@ -229,7 +229,7 @@ func TestAResumeThatIsRefusedChangesNothing(t *testing.T) {
 	for want, bad := range map[string][]byte{
 		"truncated": good[:len(good)-9],
 		"checksum":  append(slices.Clone(good[:len(good)-1]), good[len(good)-1]^1),
-		"format 9":  bytes.Replace(good, []byte(`format":"7"`), []byte(`format":"9"`), 1),
+		"format 9":  bytes.Replace(good, []byte(`format":"8"`), []byte(`format":"9"`), 1),
 	} {
 		check(t, os.WriteFile(path, bad, 0o600))
 		for _, args := range []string{resume, "eval " + dir, "spectrum " + dir} {

@@ -18,6 +18,8 @@ type Use struct {
 	Affine      bool // it scales or shifts what layers have computed
 	Output      bool // no product with other weights comes after its own
 	Bias        int  // the parameter that is added to its product, or -1
+	// Vectors is how many inputs of that length it multiplies in all. It runs over the batch if any of them do.
+	Vectors Dim
 }
 
 // usage is a Use with the nodes that show it.
@@ -43,7 +45,12 @@ func Uses(root *Node, params []*Node) (uses []Use) {
 	for _, n := range Needed(inputs...) {
 		hidden[n] = true
 	}
-	for _, u := range found {
+	for i, u := range found {
+		for _, product := range u.products {
+			if result := product.n.Shape.Merged(); u.Inputs > 0 {
+				u.Vectors = Dim{u.Vectors.N + result.N*u.Inputs/params[i].Shape.Size(), u.Vectors.Rows || result.Rows}
+			}
+		}
 		u.Output = u.Inputs > 0 && !slices.ContainsFunc(u.products, func(product edge) bool { return hidden[product.n] })
 		uses = append(uses, u.Use)
 	}

@@ -21,7 +21,7 @@ import (
 )
 
 // version is the format that is written. Every earlier one must stay readable.
-const version = 7
+const version = 8
 
 const (
 	// prefix starts our keys of the metadata, and the names of the state's tensors.

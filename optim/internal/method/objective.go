@@ -19,6 +19,7 @@ type Objective interface {
 	Moments() []float64
 	InputSquares(dst kernels.Vec, rows []int) error
 	Arrays() []hvp.Array
+	Predictions() int
 	Digest(rows []int) (sum uint64, ok bool)
 
 	// StorageError returns the relative error with which the user's variables hold a point.

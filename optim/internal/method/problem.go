@@ -45,6 +45,9 @@ func (p *Problem) Normalizes() bool { return len(p.objective.Moments()) > 0 }
 // Arrays describes those that make up a point.
 func (p *Problem) Arrays() []hvp.Array { return p.objective.Arrays() }
 
+// Predictions returns how many the model makes for each row, or 0 if that is not known.
+func (p *Problem) Predictions() int { return p.objective.Predictions() }
+
 // Preconditioner returns one for those arrays that lives as long as p.
 func (p *Problem) Preconditioner() (*precondition.Preconditioner, error) {
 	pre, err := precondition.New(p.Space, p.Arrays(), p.InputSquares)

@@ -55,9 +55,9 @@ type Stats struct {
 	GradNorm, StepNorm float64
 	Ratio, Control     float64
 	// Share is this step's weight in the point that it leaves, if that is an average, or else 0.
-	Share float64
-	Limit Limit
-	Gain  float64
+	Share              float64
+	Limit              Limit
+	Gain, SlowMomentum float64
 
 	// The Problem counts these.
 	Products, Values int
@@ -81,6 +81,9 @@ func (s *Stats) Visit(v state.Visitor) {
 		v.Float("gain", &s.Gain)
 		visitChoice(v, "kind", &s.Kind, "", Stochastic, Subspace2D, QuasiNewton, TrustRegion)
 		visitChoice(v, "limit", &s.Limit, "", ScaleLimit, CurvatureLimit, GainLimit, LinearityLimit, RatioLimit, GivenLimit)
+	}
+	if !v.Predates(8) {
+		v.Float("slow_momentum", &s.SlowMomentum)
 	}
 }
 

@@ -72,6 +72,7 @@ func (k knownValue) isAt(x []float64) bool { return k.known && slices.Equal(x, k
 
 func (o *funcObjective) Space() kernels.Space { return o.space }
 func (o *funcObjective) Rows() int            { return 0 }
+func (o *funcObjective) Predictions() int     { return 0 }
 func (o *funcObjective) Close()               {}
 
 func (o *funcObjective) Arrays() []hvp.Array {

@@ -18,6 +18,8 @@ const (
 	Momentum = 0.8
 	// span is the steps that the running squares span.
 	span = 30
+	// They and the factors also span at least this many of the model's predictions, which matters for small batches.
+	leastPredictions = 128
 	// An element's RMS counts as at least leastRMS of its layer's, or of the whole gradient's for a method that
 	// searches along the direction. Below roundingRMS of the whole lies only rounding error.
 	leastRMS    = 0.1
@@ -26,6 +28,9 @@ const (
 
 // Preconditioner is the state for one vector of parameters.
 type Preconditioner struct {
+	// Predictions is how many a gradient comes from, or 0 if that is not known.
+	Predictions float64
+
 	space  kernels.Space
 	layers []*layer
 	arrays []hvp.Array
@@ -146,13 +151,18 @@ func (p *Preconditioner) raiseSquares() {
 	}
 }
 
+// leastGradients returns how many a running mean must span to have seen enough predictions.
+func (p *Preconditioner) leastGradients() float64 {
+	return leastPredictions / cmp.Or(p.Predictions, leastPredictions)
+}
+
 // learn multiplies g by the factors, and begins the pass that divides it by its running RMS.
 func (p *Preconditioner) learn(g kernels.Vec, norm, floor float64) (f *numeric.Formula, white numeric.Term) {
 	p.steps++
 	p.magnify(g)
 	p.learnSides(g)
 
-	keep := 1 - 1/min(float64(p.steps), span)
+	keep := 1 - 1/min(float64(p.steps), max(span, p.leastGradients()))
 	p.usual += (1 - keep) * (norm*norm/float64(p.space.N) - p.usual)
 	f = numeric.NewFormula(p.space)
 	z := f.Load(g)

@@ -17,7 +17,7 @@ const (
 	refreshPart  = 0.3
 	refreshEvery = 16
 	observed     = 6
-	// survival is the weight of the old factor in a refresh.
+	// survival is the least weight of the old factor in a refresh.
 	survival = 0.2
 	// damping + earlyDamping/steps is added to the eigenvalues, as a part of their mean. Whitening fully on the evidence
 	// of a few batches takes the step out of the directions in which a pretrained model has something to learn.

@@ -161,7 +161,7 @@ func (p *Preconditioner) learnSides(g kernels.Vec) {
 		}
 	}
 	if p.due(p.steps) {
+		p.refresh(max(survival, min(1-observed/p.leastGradients(), float64(p.refreshed)/float64(p.steps))))
 		p.refreshed = p.steps
-		p.refresh(survival)
 	}
 }

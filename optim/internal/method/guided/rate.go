@@ -32,6 +32,8 @@ const (
 	mostRise = 4
 	// The limit that a negative term sets is relaxed by this factor at each probe that cannot see one.
 	relaxation = 1.2
+	// The cost counts as another once the gain is below 0 by this part of the highest that it has been.
+	lostPart = 0.25
 )
 
 // trustRegion chooses the rate on a cost that changes.
@@ -46,6 +48,7 @@ type trustRegion struct {
 	// On a few rows those are mostly noise. slowGain is a longer mean than gain, and negative is the share of sum's terms
 	// that have lately been so.
 	slowGain, negative float64
+	peak               float64 // the highest gain
 }
 
 func (r *trustRegion) visit(v state.Visitor) {
@@ -64,6 +67,9 @@ func (r *trustRegion) visit(v state.Visitor) {
 		v.Float("predicted", &r.predicted)
 		v.Float("slow_gain", &r.slowGain)
 		v.Float("negative", &r.negative)
+	}
+	if !v.Predates(8) {
+		v.Float("peak", &r.peak)
 	}
 }
 
@@ -154,6 +160,7 @@ func (r *trustRegion) observeGain(gain, predicted float64) {
 		r.sum = max(0, r.sum+predicted)
 		r.gain += weight * (gain - r.gain)
 		r.predicted += weight * (r.sum - r.predicted)
+		r.peak = max(r.peak, r.gain)
 		r.slowGain += probeWeight * (gain - r.slowGain)
 		if r.negative *= 1 - probeWeight; predicted < 0 {
 			r.negative += probeWeight
@@ -161,8 +168,8 @@ func (r *trustRegion) observeGain(gain, predicted float64) {
 	}
 }
 
-// lost reports whether the first point has become the better one, by more than a few bad rows would make it seem.
-func (r *trustRegion) lost() bool { return r.gain+max(0, r.slowGain) < 0 }
+// lost reports whether the first point has become the better one, by more than a few bad rows or a game's swings would make it seem.
+func (r *trustRegion) lost() bool { return r.gain < -lostPart*r.peak }
 
 // observeProbe takes in a step's terms of first and second order, on its own batch.
 //

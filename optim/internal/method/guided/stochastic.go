@@ -100,6 +100,7 @@ func (m *stochastic) evaluate(g kernels.Vec) (float64, error) {
 		p.Rewind(m.iterate)
 		p.Device.Fill(m.momentum, 0)
 		m.region.retreat(m.lastRate)
+		m.average.slow = 0
 	}
 	return loss, err
 }
@@ -113,6 +114,7 @@ func (m *stochastic) Step(x kernels.Vec, stats *method.Stats) (err error) {
 	rows := float64(p.Work(p.Batch))
 	share := rows / max(rows, m.usualRows)
 	m.usualRows = max(0.9*m.usualRows, rows)
+	m.pre.Predictions = m.usualRows * float64(p.Predictions())
 	due := share > 0.5 && float64(m.steps-m.probedAt) >= min(float64((m.probedAt+1)/2), probeEvery)
 	probes := due && c.Rate == 0
 	if probes {
@@ -146,7 +148,7 @@ func (m *stochastic) Step(x kernels.Vec, stats *method.Stats) (err error) {
 			return err
 		}
 	}
-	m.follow(x, stats)
+	m.follow(x, probes, stats)
 	if lags && m.region.lost() {
 		m.start(x) // the cost has become another
 	}
@@ -184,16 +186,34 @@ func (m *stochastic) move(direction kernels.Vec, norm float64, stats *method.Sta
 	stats.Limit, stats.Gain = limit, m.region.gain
 }
 
-// follow sets x to the average, with the new iterate in it. An element in which the two agree keeps every bit.
-func (m *stochastic) follow(x kernels.Vec, stats *method.Stats) {
+// follow sets x to the average, with the new iterate in it, and the iterate then goes on by its slow momentum. An element in
+// which the two agree keeps every bit.
+func (m *stochastic) follow(x kernels.Vec, measure bool, stats *method.Stats) {
 	if m.p.Regime.Repeats() >= m.steps-1 {
 		m.average.age = 0 // one cost has no noise to average
 	}
-	stats.Share = m.average.next()
-	f := numeric.NewFormula(m.p.Space)
-	mean := f.Load(kernels.Vec{})
-	f.Store(x, f.Apply(kernels.Add, mean, f.Times(stats.Share, f.Apply(kernels.Sub, f.Load(m.iterate), mean))))
-	m.p.Past.Start.Apply(m.p.Device, f)
+	pass := func(store func(f *numeric.Formula, mean, iterate, lead numeric.Term)) {
+		f := numeric.NewFormula(m.p.Space)
+		mean, iterate := f.Load(kernels.Vec{}), f.Load(m.iterate)
+		store(f, mean, iterate, f.Apply(kernels.Sub, iterate, mean))
+		m.p.Past.Start.Apply(m.p.Device, f)
+	}
+	w := m.average.next(stats.StepNorm)
+	switch {
+	case !m.hidden || m.region.gain <= 0 || m.region.fallsShort(): // what the steps have in common may then be only noise
+		m.average.slow = 0
+	case measure:
+		pass(func(f *numeric.Formula, _, _, lead numeric.Term) { f.Store(x, lead) })
+		m.average.observeLead(m.p.Device.Norm(x))
+	}
+	stats.Share, stats.SlowMomentum = w, m.average.slow
+	pass(func(f *numeric.Formula, mean, iterate, lead numeric.Term) {
+		f.Store(x, f.Apply(kernels.Add, mean, f.Times(w, lead)))
+		if m.average.slow > 0 {
+			f.Store(m.iterate, f.Apply(kernels.Add, iterate, f.Times(m.average.slow*w*(1-w), lead)))
+		}
+	})
+	m.p.Box.Project(m.iterate)
 }
 
 func (m *stochastic) rate() (float64, method.Limit) {

@@ -86,6 +86,9 @@ func TestCheckpointsOfFormat6Open(t *testing.T) { checkOnBatches(t, "format6", "
 // Nor must these, which hold the comparisons of guided's average and arc's longest step.
 func TestCheckpointsOfFormat7Open(t *testing.T) { checkOnBatches(t, "format7", "guided", "arc") }
 
+// Nor must these, which hold guided's slow momentum and the choice of arc's norm.
+func TestCheckpointsOfFormat8Open(t *testing.T) { checkOnBatches(t, "format8", "guided", "arc") }
+
 func checkOnBatches(t *testing.T, format string, methods ...string) {
 	onCPUOnly(t)
 	for _, method := range methods {

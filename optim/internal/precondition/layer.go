@@ -18,6 +18,16 @@ func HasMatrix(arrays []hvp.Array) bool {
 	return slices.ContainsFunc(arrays, func(a hvp.Array) bool { return a.Cols > 1 })
 }
 
+// HasHidden reports whether any of the arrays is neither an output layer nor the bias of one. If none is, the model is linear.
+func HasHidden(arrays []hvp.Array) bool {
+	for i, a := range arrays {
+		if !a.Output && !slices.ContainsFunc(arrays, func(w hvp.Array) bool { return w.Output && w.Bias == i }) {
+			return true
+		}
+	}
+	return false
+}
+
 // layersOf leaves out the vectors and the tables that no product sums over, whose elements are only scaled.
 func layersOf(arrays []hvp.Array) (layers []*layer) {
 	for index, a := range arrays {

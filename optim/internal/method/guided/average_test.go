@@ -27,3 +27,24 @@ func TestWithNoAverageTheRateFallsAsTheNumberOfSteps(t *testing.T) {
 		t.Errorf("four times the steps leave %v of the rate with an average, and %v without", with, without)
 	}
 }
+
+// slowAfter returns the slow momentum after many steps of one variable.
+func slowAfter(step func(i int) float64) float64 {
+	var a average
+	lead := 0.0
+	for i := range 900 {
+		lead += step(i)
+		weight := a.next(math.Abs(step(i)))
+		a.observeLead(lead)
+		lead *= 1 - weight
+	}
+	return a.slow
+}
+
+func TestSlowMomentumIsForStepsThatCancel(t *testing.T) {
+	zigzag := slowAfter(func(i int) float64 { return float64(1-2*(i%2)) + 0.01 })
+	straight := slowAfter(func(int) float64 { return 1 })
+	if !(zigzag == 0.9 && straight == 0) {
+		t.Errorf("it is %v across a valley, and %v on a straight path", zigzag, straight)
+	}
+}

@@ -21,7 +21,7 @@ type stochastic struct {
 	p        *method.Problem
 	settings *method.Settings
 	arrays   []hvp.Array
-	hidden   bool // some array is neither an output layer nor the bias of one
+	hidden   bool // the model has hidden layers
 	pre      *precondition.Preconditioner
 	region   trustRegion
 	average  average
@@ -37,9 +37,7 @@ type stochastic struct {
 
 func newStochastic(p *method.Problem, c *method.Settings) (m *stochastic, err error) {
 	m = &stochastic{p: p, settings: c, arrays: p.Arrays()}
-	for i, a := range m.arrays {
-		m.hidden = m.hidden || !a.Output && !slices.ContainsFunc(m.arrays, func(w hvp.Array) bool { return w.Output && w.Bias == i })
-	}
+	m.hidden = precondition.HasHidden(m.arrays)
 	m.scales = slices.Repeat([]float64{1}, len(m.arrays))
 	if m.pre, err = p.Preconditioner(); err != nil {
 		return nil, err

@@ -43,25 +43,26 @@ type model struct {
 	// lengths that follow each batch's own negative curvature.
 	longest float64
 
-	euclidean  bool // the run began before checkpoint format 3, when that was the only norm
-	smooth     bool // the solver is the default one for a problem that is not a network
-	finishing  bool // for another method
-	kept       bool // the last step failed, and its model is still in the solver
-	linearized bool // in this step
-	brisk      bool // the last step that was accepted gained enough for a rough Hessian to do
+	euclidean   bool // the run began before checkpoint format 3, when that was the only norm
+	provisional bool // the solver is one for sampled Hessians, and will give way to the usual one
+	smooth      bool // the solver is the default one for a problem that is not a network
+	finishing   bool // for another method
+	kept        bool // the last step failed, and its model is still in the solver
+	linearized  bool // in this step
+	brisk       bool // the last step that was accepted gained enough for a rough Hessian to do
 
 	x           kernels.Vec // that this step starts from
 	g, s, trial kernels.Vec
 }
 
-func (m *model) init(p *method.Problem, c *method.Settings, rule control) (err error) {
+func (m *model) init(p *method.Problem, c *method.Settings, rule control) error {
 	m.p, m.settings, m.control = p, c, rule
 	m.sampler, m.stopping = method.NewSampler(p, c), method.NewStopping(p, c)
 	if err := p.Alloc(p.N, &m.g, &m.s, &m.trial); err != nil {
 		return err
 	}
-	m.solver, err = newSolver(m)
-	return err
+	m.provisional = m.startsProvisionally()
+	return m.chooseSolver()
 }
 
 func (m *model) Visit(v state.Visitor) {
@@ -78,27 +79,6 @@ func (m *model) Visit(v state.Visitor) {
 	}
 }
 
-// visitSolver lets a run from before format 3 go on in the norm that its control refers to.
-func (m *model) visitSolver(v state.Visitor) {
-	if v.Predates(3) {
-		_, iterative := m.solver.(*krylov)
-		m.euclidean = iterative && !m.finishing
-	} else {
-		v.Bool("euclidean", &m.euclidean)
-	}
-	if m.euclidean && v.Loading() && m.settings.Subproblem == "" {
-		own := *m.settings
-		own.Subproblem, m.settings = m.control.paperSolver(), &own
-		solver, err := newSolver(m)
-		if err != nil {
-			v.Fail(err)
-			return
-		}
-		m.solver = solver
-	}
-	m.solver.visit(v)
-}
-
 // Shorten keeps the control near the steps that the step bound allows.
 func (m *model) Shorten(fraction float64) {
 	m.value, m.longest = m.control.longer(m.value, fraction), m.longest*fraction
@@ -107,6 +87,9 @@ func (m *model) Shorten(fraction float64) {
 // sample sets the gradient and the Hessian at x, each from its own sample of the rows. After a
 // failed step they are still there, unless the problem has changed or the samples are to grow.
 func (m *model) sample(x kernels.Vec, stats *method.Stats) (err error) {
+	if err := m.settle(stats.Step); err != nil {
+		return err
+	}
 	reuse := m.kept && m.p.Box == nil && m.p.Past.Unchanged && !m.sampler.Outgrown()
 	if m.brisk {
 		defer m.p.Roughly()()
@@ -232,6 +215,9 @@ func (m *model) accept(x kernels.Vec, f float64, stats *method.Stats) {
 	m.p.Device.Copy(x, m.trial)
 	stats.Outcome, stats.NewLoss = method.Accepted, f
 	m.failures, m.brisk = 0, stats.Loss-f > briskGain*math.Abs(f)
+	if m.provisional && stats.Loss-f < provisionalGain*math.Abs(f) {
+		m.sampler.Grow(2)
+	}
 }
 
 // keep refuses a step whose cost was f, and keeps its model for the next.

@@ -8,7 +8,6 @@ import (
 	"github.com/curvopt/curvopt/internal/state"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/optim/internal/method"
-	"github.com/curvopt/curvopt/optim/internal/precondition"
 	"github.com/curvopt/curvopt/subspace"
 )
 
@@ -35,30 +34,6 @@ type solver interface {
 	// first returns a length for the first step, and the slope of the cost, in that norm.
 	first(stopping *method.Stopping) (length, slope float64, err error)
 	visit(v state.Visitor)
-}
-
-// newSolver chooses by the settings, and otherwise by the problem.
-func newSolver(m *model) (solver, error) {
-	p, c := m.p, m.settings
-	network := precondition.HasMatrix(p.Arrays()) && !m.finishing
-	m.smooth = c.Subproblem == "" && !network
-	switch {
-	case c.Subproblem == dense, c.Subproblem == "" && p.N <= denseLimit && c.Iterations == 0:
-		return newExact(p)
-	case c.Subproblem != "":
-		return newKrylov(m, euclidean{p})
-	case network:
-		metric, err := newWhitened(p)
-		if err != nil {
-			return nil, err
-		}
-		return newKrylov(m, metric)
-	}
-	metric, err := newDiagonal(p)
-	if err != nil {
-		return nil, err
-	}
-	return newKrylov(m, metric)
 }
 
 // firstFraction is how much of a steepest-descent step a scaled problem starts

@@ -11,19 +11,27 @@ type Formula struct {
 	device  kernels.Device
 	pass    kernels.Pass
 	in, out []kernels.Vec
+	// The slices begin in these, since a small model's step would otherwise spend much of its time growing them.
+	code             [24]kernels.Instr
+	operands         [8]kernels.Vec
+	strides          [4][]int
+	outputs, lengths [4]int
 }
 
 // Term is a value in a Formula.
 type Term int
 
 // NewFormula starts a pass over vectors of a space.
-func NewFormula(s kernels.Space) *Formula {
-	return &Formula{device: s.Device, pass: kernels.Pass{DType: s.DType, Shape: []int{s.N}}}
-}
+func NewFormula(s kernels.Space) *Formula { return newFormula(s, s.N) }
 
 // NewMatrixFormula starts a pass over matrices of the given shape.
-func NewMatrixFormula(s kernels.Space, rows, cols int) *Formula {
-	return &Formula{device: s.Device, pass: kernels.Pass{DType: s.DType, Shape: []int{rows, cols}}}
+func NewMatrixFormula(s kernels.Space, rows, cols int) *Formula { return newFormula(s, rows, cols) }
+
+func newFormula(s kernels.Space, shape ...int) *Formula {
+	f := &Formula{device: s.Device}
+	f.pass = kernels.Pass{DType: s.DType, Shape: append(f.lengths[:0], shape...), Code: f.code[:0], Strides: f.strides[:0], Outputs: f.outputs[:0]}
+	f.in, f.out = f.operands[:0:4], f.operands[4:4]
+	return f
 }
 
 func (f *Formula) emit(instr kernels.Instr) Term {

@@ -1,8 +1,10 @@
 package method
 
 import (
+	"bytes"
 	"math"
 	"slices"
+	"sync/atomic"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -45,6 +47,22 @@ func (b Blocks) CopyTo(d kernels.Device, dst kernels.Vec) {
 			d.Copy(b.Of(dst, i), b[i].Values)
 		}
 	})
+}
+
+// SameBits reports whether v is on the host, as the point is, and is an exact copy of it.
+func (b Blocks) SameBits(d kernels.Device, v kernels.Vec) bool {
+	if !b.OnHost() || !v.OnHost() {
+		return false
+	}
+	var differs atomic.Bool
+	b.Share(d, func(_ kernels.Device, from, to int) {
+		for i := from; i < to; i++ {
+			if !bytes.Equal(numeric.Bytes(b[i].Values), numeric.Bytes(b.Of(v, i))) {
+				differs.Store(true)
+			}
+		}
+	})
+	return !differs.Load()
 }
 
 // Apply runs a formula over whole vectors. Its first load is of the zero Vec, which stands for the point.

@@ -63,6 +63,9 @@ func (h *History) Edited(x kernels.Vec) bool {
 
 // TakeEdits gives dst those parameters that the user has changed since the last step, which left the given point.
 func (h *History) TakeEdits(dst, left kernels.Vec) {
+	if h.Past.Start.SameBits(h.space.Device, left) {
+		return
+	}
 	f := numeric.NewFormula(h.space)
 	now, was := f.Load(kernels.Vec{}), f.Load(left)
 	same := f.Apply(kernels.Equal, now, was)

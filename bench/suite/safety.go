@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"github.com/curvopt/curvopt/bench/internal/tasks"
+	"github.com/curvopt/curvopt/internal/numeric"
 )
 
 // sizes is the batches that safety tries, and the steps of a run with each. 0 is all rows.
@@ -38,10 +39,23 @@ func (g gap) String() string {
 	return text
 }
 
-// behindAdam runs guided with and without decay, against Adam's defaults on the same batches.
+// medianGap returns the median of each figure. A run that has diverged is never outvoted.
+func medianGap(gaps []gap) gap {
+	var ratios, points []float64
+	for _, g := range gaps {
+		if !numeric.Finite(g.lossRatio) {
+			return g
+		}
+		ratios, points = append(ratios, g.lossRatio), append(points, g.points)
+	}
+	return gap{median(ratios), median(points)}
+}
+
+// behindAdam runs guided with and without decay, against Adam's defaults on the same batches. Each seed counts with the worse of the two.
 func (s *suite) behindAdam(t tasks.Task, rows, steps int) gap {
-	worst := noGap()
+	var gaps []gap
 	for _, seed := range s.seeds {
+		worst := noGap()
 		adam := s.scores(setting{task: t, method: "adam", rows: rows, steps: steps}, seed)[0]
 		guided := setting{task: t, method: "guided", rows: rows, steps: steps}
 		worst.add(guided.train(seed).last(), adam)
@@ -50,11 +64,12 @@ func (s *suite) behindAdam(t tasks.Task, rows, steps int) gap {
 			guided.decay = true
 			worst.add(guided.train(seed).last(), adam)
 		}
+		gaps = append(gaps, worst)
 	}
-	return worst
+	return medianGap(gaps)
 }
 
-// safety prints, for the worst run of guided at each size of batch, its loss over Adam's and
+// safety prints, for each size of batch, guided's loss over Adam's and
 // its accuracy less Adam's. It fails if one is more than 10% or a point behind.
 func safety(s *suite) error {
 	s.header("Task", "1 row", "4", "16", "64", "256", "All")

@@ -78,3 +78,13 @@ func TestTheCommandPrintsTablesAndRefusesBadFlags(t *testing.T) {
 		}
 	}
 }
+
+func TestACellHasTheMedianSeedUnlessOneDiverged(t *testing.T) {
+	gaps := []gap{{0.9, 3}, {1.3, -1}, {1, 0.5}}
+	if got := medianGap(gaps); got != (gap{1, 0.5}) {
+		t.Errorf("the median is %+v", got)
+	}
+	if gaps[1].lossRatio = math.Inf(1); !medianGap(gaps).tooWide() {
+		t.Error("a run that diverged was outvoted")
+	}
+}

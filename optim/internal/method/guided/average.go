@@ -43,11 +43,10 @@ func (a *average) next(length float64) float64 {
 }
 
 // observeLead takes in the iterate's distance from the mean, which is a sum of its recent steps. If that is less than a random
-// walk would give, the steps cancel each other across a valley, and slow momentum speeds up what they have in common. A young
-// average, as a game's always is, allows little.
+// walk would give, the steps cancel each other across a valley, and slow momentum speeds up what they have in common.
 func (a *average) observeLead(lead float64) {
 	if a.slow = 0; a.walk > 0 {
-		a.slow = min(a.age/(a.age+fadingSteps), max(0, 1-lead*lead/(freeLead*a.walk)))
+		a.slow = max(0, 1-max(fadingSteps/a.age, lead*lead/(freeLead*a.walk)))
 	}
 }
 

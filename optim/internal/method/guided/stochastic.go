@@ -198,7 +198,8 @@ func (m *stochastic) follow(x kernels.Vec, measure bool, stats *method.Stats) {
 	}
 	w := m.average.next(stats.StepNorm)
 	switch {
-	case !m.hidden || m.region.gain <= 0 || m.region.fallsShort(): // what the steps have in common may then be only noise
+	case !m.hidden || m.average.age <= fadingSteps || m.region.gain <= 0 || m.region.fallsShort():
+		// What the steps have in common may then be noise, or an opponent's doing.
 		m.average.slow = 0
 	case measure:
 		pass(func(f *numeric.Formula, _, _, lead numeric.Term) { f.Store(x, lead) })

@@ -10,7 +10,7 @@ import (
 
 // docs/guided.md has the range and the ablation of each.
 const (
-	// The rate rises to highestRate over warmUp steps, and falls as the root of the steps from about fadingSteps on.
+	// The rate rises to highestRate over warmUp steps, and falls as the root of the steps from about fadingSteps on, where slow momentum begins.
 	highestRate = 0.1
 	warmUp      = 20
 	fadingSteps = 100

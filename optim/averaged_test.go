@@ -203,6 +203,31 @@ func TestGuidedTrainsAGAN(t *testing.T) {
 	}
 }
 
+func TestSlowMomentumBeginsLateAndResumes(t *testing.T) {
+	onCPUOnly(t)
+	model, path := classifier(64, 24), scratch(t)
+	s := solver(t, "guided", model.Graph)
+	for s.Stats().SlowMomentum == 0 {
+		if model.train(t, s, 1, 1); s.Stats().Step == 1000 {
+			t.Fatal("there is no slow momentum")
+		}
+	}
+	if got := s.Stats(); got.Step <= 100 || !(got.SlowMomentum < 1) {
+		t.Errorf("it begins with %+v", got)
+	}
+	check(t, s.Save(path, model.Params, nil))
+	var ends [2][]float64
+	model.next(t)
+	for i, each := range []*optim.Solver{s, solver(t, "guided", model.Graph)} {
+		if i > 0 {
+			check(t, each.Load(path, model.Params))
+		}
+		steps(t, each, model.Params, 3)
+		ends[i] = model.weights()
+	}
+	expect(t, "resumed", ends[1], ends[0], 0)
+}
+
 // A solver that took a settled game for a new cost would begin again at its highest rate. That threw these seeds off by 30 to 400.
 func TestASettledGameIsNotThrownOff(t *testing.T) {
 	onCPUOnly(t)

@@ -178,3 +178,22 @@ func TestAnOutputLayerTakesTheRoomThatOthersLeave(t *testing.T) {
 		}
 	}
 }
+
+// After a gradient of 1 and then n of 0, the running square is (1 - 1/span)^n, and the next gradient adds its share.
+func TestRunningSquaresSpanEnoughPredictions(t *testing.T) {
+	for predictions, steps := range map[float64]float64{0: span, 64: span, 1: leastPredictions} {
+		p := start(t, 1, nil, hvp.Array{Rows: 1, Cols: 1, Bias: -1})
+		p.Predictions = predictions
+		for range 2 * leastPredictions {
+			whiten(p, []float64{1})
+		}
+		const idle = 50
+		for range idle {
+			whiten(p, []float64{0})
+		}
+		square := math.Pow(1-1/steps, idle+1) + 1/steps
+		if got, want := whiten(p, []float64{1})[0], 1/math.Sqrt((1+leastRMS*leastRMS)*square); !(math.Abs(got/want-1) < 1e-9) {
+			t.Errorf("with %v predictions the direction is %v, and should be %v", predictions, got, want)
+		}
+	}
+}

@@ -208,7 +208,8 @@ func TestSlowMomentumBeginsLateAndResumes(t *testing.T) {
 	model, path := classifier(64, 24), scratch(t)
 	s := solver(t, "guided", model.Graph)
 	for s.Stats().SlowMomentum == 0 {
-		if model.train(t, s, 1, 1); s.Stats().Step == 1000 {
+		model.train(t, s, 1, 1)
+		if s.Stats().Step == 1000 {
 			t.Fatal("there is no slow momentum")
 		}
 	}

@@ -229,7 +229,7 @@ func TestSlowMomentumBeginsLateAndResumes(t *testing.T) {
 	expect(t, "resumed", ends[1], ends[0], 0)
 }
 
-// A solver that took a settled game for a new cost would begin again at its highest rate. That threw these seeds off by 30 to 400.
+// A solver that took a settled game for a new cost would begin again at its highest rate. On these seeds that gives errors of 30 to 400.
 func TestASettledGameIsNotThrownOff(t *testing.T) {
 	onCPUOnly(t)
 	for _, seed := range []uint64{112, 178, 191} {

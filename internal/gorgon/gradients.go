@@ -54,9 +54,20 @@ func GradientOf(p G.ValueGrad) (Array, error) {
 
 // ZeroGradient clears the gradient that a machine left on a parameter, if any.
 func ZeroGradient(p G.ValueGrad) {
+	if n, ok := p.(*G.Node); ok && lacksGradient(n) {
+		return
+	}
 	if grad, err := p.Grad(); err == nil && !isNil(grad) && !isConstantGradient(p, grad) {
 		G.ZeroValue(grad)
 	}
+}
+
+var boundTo, _ = reflect.TypeFor[G.Node]().FieldByName("boundTo")
+
+// lacksGradient reports whether n.Grad would fail. Its error records the stack, which takes 4% of a small model's step.
+func lacksGradient(n *G.Node) bool {
+	value := FieldsOf(n).FieldByIndex(boundTo.Index).Elem()
+	return n.Deriv() == nil && Fields{reflect.Indirect(value)}.Kind() != "dualValue"
 }
 
 // isConstantGradient recognises gorgonia's shared constant 1, which is the gradient of a sum

@@ -15,8 +15,8 @@ const (
 	// its depth. A weight gradient has this shape, and the cut keeps each
 	// thread on the batch rows that it already has in cache.
 	smallResult = 16 << 10
-	// leastSparse is the fewest multiply-adds that repay looking for zeros.
-	leastSparse = 64 << 10
+	// leastWork is the fewest multiply-adds that repay looking for zeros, or for other threads.
+	leastWork = 64 << 10
 )
 
 // result is where a product goes, and what is done to it on the way, as
@@ -140,7 +140,7 @@ func (k *typed[T]) product(r result[T], left, right kernels.Matrix) {
 		k.scratch.giveBack(zeros)
 	case min(m, n) == 1 || m*n <= smallResult && depth >= 2*max(m, n) && depth > blockDepth:
 		job.runThin()
-	case k.inTask && !job.skipsZeros():
+	case m*n*depth < leastWork || k.inTask && !job.skipsZeros():
 		k.multiply(r, job.a, job.b)
 	default:
 		job.runWide()
@@ -158,7 +158,7 @@ type gemmJob[T kernels.Float] struct {
 
 func (j *gemmJob[T]) skipsZeros() bool {
 	m, n, depth := j.a.rows, j.b.cols, j.a.cols
-	return j.k.SparseTiles[0] != nil && depth >= simd.SparseRun && n >= 4*j.k.Lanes && m*n*depth >= leastSparse && j.a.mostlyZeros()
+	return j.k.SparseTiles[0] != nil && depth >= simd.SparseRun && n >= 4*j.k.Lanes && m*n*depth >= leastWork && j.a.mostlyZeros()
 }
 
 // runWide shares out the rows or the columns.

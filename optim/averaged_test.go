@@ -229,11 +229,11 @@ func TestSlowMomentumBeginsLateAndResumes(t *testing.T) {
 	expect(t, "resumed", ends[1], ends[0], 0)
 }
 
-// A solver that took a settled game for a new cost would begin again at its highest rate. On these seeds that gives errors of 30 to 400.
+// A solver that took a settled game for a new cost would begin again at its highest rate. On these seeds that can give errors of 20 to 400.
 func TestASettledGameIsNotThrownOff(t *testing.T) {
 	onCPUOnly(t)
-	for _, seed := range []uint64{112, 178, 191} {
-		if got := ganError(t, seed, "guided"); !(got < 15) {
+	for _, seed := range []uint64{13, 54, 58, 110, 112, 178, 190, 191} {
+		if got := ganError(t, seed, "guided"); !(got < 5) {
 			t.Errorf("seed %d: the error is %v", seed, got)
 		}
 	}

@@ -319,3 +319,29 @@ func TestStepsThatHarmATrainedModelAreTakenBack(t *testing.T) {
 		}
 	}
 }
+
+// Inputs count as small only after some batches, and are then magnified all at once. That must not multiply the rate
+// that was measured for a pretrained layer, one of whose inputs is far larger than the rest.
+func TestMagnifyingInputsDoesNotLengthenAStepUnmeasured(t *testing.T) {
+	onCPUOnly(t)
+	const rows, width, outputs = 16, 100, 8
+	l := lesson{
+		lines:  "out = matmul x w; r = sub out y; s = square r; cost = mean s",
+		leaves: []graphtest.Leaf{zeros("x", rows, width), zeros("y", rows, outputs), graphtest.Normal(rand.New(rand.NewPCG(8, 8)), "w", width, outputs)},
+		row: func(rng *rand.Rand, in map[string][]float64) {
+			fillNormal(rng, in["x"])
+			in["x"][0] *= 3000
+		},
+	}
+	g := graphtest.Parse(l.lines, l.leaves...).Build(f32)
+	s, rng := solver(t, "guided", g), rand.New(rand.NewPCG(1, 1))
+	var last optim.Stats
+	for range 40 {
+		l.feed(t, g, rng)
+		now := steps(t, s, g.Params, 1)[0]
+		if probed := now.Values >= 2; !probed && !(now.StepNorm < 3*last.StepNorm) {
+			t.Errorf("step %d has length %v, after one of %v", now.Step, now.StepNorm, last.StepNorm)
+		}
+		last = now
+	}
+}

@@ -10,7 +10,17 @@ import (
 // inputs' factor also takes away their mean.
 type layer struct {
 	sides []*side
+	// noisy is those of them that whiten a noisy gradient. An output layer's outputs are left out: its gradient is the
+	// residual itself, whose weak directions hold mostly the labels' noise.
+	noisy []*side
 	units *units // nil unless it multiplies data
+}
+
+func (l *layer) sidesFor(noisy bool) []*side {
+	if noisy {
+		return l.noisy
+	}
+	return l.sides
 }
 
 // HasMatrix reports whether any of the arrays has two long sides, as a network's layers do.
@@ -45,7 +55,7 @@ func layersOf(arrays []hvp.Array) (layers []*layer) {
 		if a.Data && a.Inputs != hvp.NoSide {
 			l.units = newUnits(index, in, a.Bias >= 0)
 		}
-		inputs, outputs := &side{stacks: [][]block{stack}}, &side{length: in.other}
+		inputs, outputs := &side{stacks: [][]block{stack}, data: a.Data}, &side{length: in.other}
 		for _, b := range stack {
 			inputs.length += b.length
 			outputs.stacks = append(outputs.stacks, []block{b.turned()})
@@ -54,6 +64,9 @@ func layersOf(arrays []hvp.Array) (layers []*layer) {
 			// Mixing a table's rows would move those that a batch did not look up.
 			if columns := s.stacks[0][0].transposed; s.length > 1 && (columns || !a.Table) {
 				l.sides = append(l.sides, s)
+				if s == inputs || !a.Output {
+					l.noisy = l.sides
+				}
 			}
 		}
 		layers = append(layers, l)

@@ -20,6 +20,8 @@ const (
 	span = 30
 	// They and the factors also span at least this many of the model's predictions, which matters for small batches.
 	leastPredictions = 128
+	// A gradient counts as this many if they are not known.
+	smallBatch = 16
 	// An element's RMS counts as at least leastRMS of its layer's, or of the whole gradient's for a method that
 	// searches along the direction. Below roundingRMS of the whole lies only rounding error.
 	leastRMS    = 0.1
@@ -103,29 +105,30 @@ func (p *Preconditioner) Visit(v state.Visitor) {
 }
 
 // Prepare looks at the batch's inputs, if that is due. Call it before each gradient is learnt. work is a
-// vector of the space.
-func (p *Preconditioner) Prepare(work kernels.Vec) {
+// vector of the space. It reports whether some input's steps have become over twice as long.
+func (p *Preconditioner) Prepare(work kernels.Vec) (magnified bool) {
 	for u := range p.allUnits {
-		if u.steep || p.due(p.steps+1) {
-			p.measureUnits(work)
-			return
+		if u.steep() || p.due(p.steps+1) {
+			return p.measureUnits(work)
 		}
 	}
+	return false
 }
 
 // Whiten learns from g, whose norm is given, and replaces it with a direction whose elements are about 1.
 // Those of inputs in small units are larger.
 func (p *Preconditioner) Whiten(g kernels.Vec, norm float64) {
-	f, white := p.learn(g, norm, leastRMS)
+	f, white := p.learn(g, norm, leastRMS, false)
 	f.Store(g, white)
 	f.Run()
 	p.magnify(g)
 }
 
-// Steer is Whiten for a method that does not test its steps, and will take one at about the given rate and scales.
+// Steer is Whiten for a method that does not test its steps, and will take one at about the given rate and scales. Nothing
+// then keeps out a gradient's noise, so it leaves out the factor of an output layer's outputs.
 // It adds Nesterov's momentum, whose running mean the caller keeps. Call it after [Preconditioner.Weigh].
 func (p *Preconditioner) Steer(g kernels.Vec, norm float64, mean kernels.Vec, rate float64, scales []float64) {
-	f, white := p.learn(g, norm, roundingRMS)
+	f, white := p.learn(g, norm, roundingRMS, true)
 	next := f.Mix(Momentum, f.Load(mean), white)
 	f.Store(mean, next)
 	f.Store(g, f.Mix(Momentum, next, white))
@@ -152,15 +155,15 @@ func (p *Preconditioner) raiseSquares() {
 }
 
 // leastGradients returns how many a running mean must span to have seen enough predictions.
-func (p *Preconditioner) leastGradients() float64 {
-	return leastPredictions / cmp.Or(p.Predictions, leastPredictions)
-}
+func (p *Preconditioner) leastGradients() float64 { return leastPredictions / p.predictions() }
+
+func (p *Preconditioner) predictions() float64 { return cmp.Or(p.Predictions, smallBatch) }
 
 // learn multiplies g by the factors, and begins the pass that divides it by its running RMS.
-func (p *Preconditioner) learn(g kernels.Vec, norm, floor float64) (f *numeric.Formula, white numeric.Term) {
+func (p *Preconditioner) learn(g kernels.Vec, norm, floor float64, noisy bool) (f *numeric.Formula, white numeric.Term) {
 	p.steps++
 	p.magnify(g)
-	p.learnSides(g)
+	p.learnSides(g, noisy)
 
 	keep := 1 - 1/min(float64(p.steps), max(span, p.leastGradients()))
 	p.usual += (1 - keep) * (norm*norm/float64(p.space.N) - p.usual)

@@ -60,10 +60,19 @@ func TestWithNoSidesItIsRMSProp(t *testing.T) {
 
 // A vector that a product sums over has one factor, which is the mean of g·gᵀ. Here the gradients repeat, so that is known.
 func TestASideIsTheDampedInverseRoot(t *testing.T) {
+	checkSide(t, false, 0, 16)
+	checkSide(t, false, 512, 0.5)
+	checkSide(t, true, 512, 16)
+}
+
+// checkSide expects a damping of 0.01 + early/t at step t.
+func checkSide(t *testing.T, data bool, predictions, early float64) {
+	t.Helper()
 	const n = 4
 	rng := rand.New(rand.NewPCG(2, 2))
 	gradients := mat.NewDense(observed, n, normal(rng, observed*n))
-	p := start(t, n, nil, hvp.Array{Rows: n, Cols: 1, Inputs: hvp.RowSide, Bias: -1})
+	p := start(t, n, nil, hvp.Array{Rows: n, Cols: 1, Inputs: hvp.RowSide, Bias: -1, Data: data})
+	p.Predictions = predictions
 	for step := range 4000 {
 		whiten(p, gradients.RawRowView(step%observed))
 	}
@@ -73,15 +82,35 @@ func TestASideIsTheDampedInverseRoot(t *testing.T) {
 	var vectors mat.Dense
 	eigen.Factorize(&factor, true)
 	eigen.VectorsTo(&vectors)
-	values, shift := eigen.Values(nil), (damping+earlyDamping/float64(p.refreshed))/n
+	values, shift := eigen.Values(nil), (0.01+early/float64(p.refreshed))/n
 	for j, value := range values {
 		want := mat.Col(nil, j, &vectors)
 		got := slices.Clone(want)
 		p.applySides(kernels.Host(got))
 		floats.Scale(math.Sqrt((values[0]+shift)/(value+shift)), want)
 		if !floats.EqualApprox(got, want, 1e-6) {
-			t.Errorf("eigenvector %d: got %v, want %v", j, got, want)
+			t.Errorf("%v predictions, data %v, eigenvector %d: got %v, want %v", predictions, data, j, got, want)
 		}
+	}
+}
+
+// With one input, a layer's only factor is that of its outputs. Without it, the layer steps as a plain vector does.
+func TestSteeringDoesNotMixAnOutputLayersOutputs(t *testing.T) {
+	const n = 6
+	last := func(a hvp.Array) (g []float64) {
+		rng, p, mean := rand.New(rand.NewPCG(4, 4)), start(t, n, nil, a), make([]float64, n)
+		for range 50 {
+			g = normal(rng, n)
+			floats.AddConst(3*rng.NormFloat64(), g)
+			p.Steer(kernels.Host(g), floats.Norm(g, 2), kernels.Host(mean), 1, nil)
+		}
+		return g
+	}
+	layer := hvp.Array{Rows: 1, Cols: n, Inputs: hvp.RowSide, Bias: -1}
+	plain, hidden := last(hvp.Array{Rows: n, Cols: 1, Bias: -1}), last(layer)
+	layer.Output = true
+	if output := last(layer); !floats.EqualApprox(output, plain, 1e-9) || floats.EqualApprox(hidden, plain, 0.01) {
+		t.Errorf("a vector has %v, an output layer %v and a hidden one %v", plain, output, hidden)
 	}
 }
 

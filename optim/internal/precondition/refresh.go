@@ -15,14 +15,14 @@ const (
 	// Refreshes are refreshPart of the run so far apart, and at most refreshEvery steps. The
 	// gradients of the last few steps before each are observed.
 	refreshPart  = 0.3
-	refreshEvery = 16
+	refreshEvery = 32
 	observed     = 6
 	// survival is the least weight of the old factor in a refresh.
 	survival = 0.2
-	// damping + earlyDamping/steps is added to the eigenvalues, as a part of their mean. Whitening fully on the evidence
-	// of a few batches takes the step out of the directions in which a pretrained model has something to learn.
+	// damping is added to the eigenvalues, as a part of their mean, and so is earlyDamping over the predictions so far. Whitening fully
+	// on the evidence of a few takes the step out of the directions in which a pretrained model has something to learn.
 	damping      = 0.01
-	earlyDamping = 15
+	earlyDamping = 2 * leastPredictions
 	// dependent is the part of a column's square under which what is left of it is only float32's rounding error.
 	dependent = 1e-5
 )
@@ -136,7 +136,16 @@ func (p *Preconditioner) complete(s *side) {
 		d.Gaussian(s.scaled, s.rank, kernels.Stream{}, 0, 0)
 		d.Gemm(s.basis, 1, s.matrix(s.scaled), s.diagonal(d, empty), 1)
 	}
-	d.Gemm(s.scaled, 1, s.matrix(s.basis), s.diagonal(d, s.weigh(damping+earlyDamping/float64(max(1, p.steps)), p.roots)), 0)
+	d.Gemm(s.scaled, 1, s.matrix(s.basis), s.diagonal(d, s.weigh(p.dampingOf(s), p.roots)), 0)
+}
+
+// dampingOf counts a large batch as a small one where the inputs are data, since their weak directions serve mostly to memorise rows.
+func (p *Preconditioner) dampingOf(s *side) float64 {
+	predictions := p.predictions()
+	if s.data {
+		predictions = min(predictions, smallBatch)
+	}
+	return damping + earlyDamping/(predictions*float64(max(1, p.steps)))
 }
 
 // weigh returns what each eigenvector adds to the identity in the factor's inverse root, or in a root of that.

@@ -37,7 +37,7 @@ func (p *Preconditioner) Scales(scales []float64, x kernels.Vec, room float64) {
 		if u.total > 0 {
 			scales[u.array] = 1 / math.Sqrt(u.total+u.bias)
 		}
-		if u.uneven {
+		if u.uneven() {
 			norms[u.array] = u.evenNorm(d)
 		}
 	}

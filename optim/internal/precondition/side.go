@@ -40,6 +40,7 @@ func (b block) set(d kernels.Device, v kernels.Vec, x, y kernels.Matrix, beta fl
 // The factor is never formed, only its product with U, which is a step of orthogonal iteration.
 type side struct {
 	length, rank int
+	data         bool // it is that of inputs which are data
 	// The blocks of a stack lie one below the other, and the stacks side by side. Together they are G.
 	stacks [][]block
 
@@ -142,21 +143,24 @@ func (p *Preconditioner) applySides(v kernels.Vec) {
 
 // learnSides whitens g by the factors. A layer's two sides take turns to go second, and the one that does
 // observes the gradient as the other has left it.
-func (p *Preconditioner) learnSides(g kernels.Vec) {
+func (p *Preconditioner) learnSides(g kernels.Vec, noisy bool) {
 	d := p.space.Device
 	if p.steps == 1 {
 		for range 2 { // from the random start
-			for s := range p.allSides {
-				s.visit(d, g, true, false)
+			for _, l := range p.layers {
+				for _, s := range l.sidesFor(noisy) {
+					s.visit(d, g, true, false)
+				}
 			}
 			p.refresh(0)
 		}
 	}
 	observes := p.due(p.steps + observed - 1)
 	for _, l := range p.layers {
-		for i := range l.sides {
+		sides := l.sidesFor(noisy)
+		for i := range sides {
 			for root := range p.roots {
-				l.sides[(i+p.steps)%len(l.sides)].visit(d, g, observes && root == 0 && i == len(l.sides)-1, true)
+				sides[(i+p.steps)%len(sides)].visit(d, g, observes && root == 0 && i == len(sides)-1, true)
 			}
 		}
 	}

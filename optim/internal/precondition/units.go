@@ -37,12 +37,15 @@ type units struct {
 	total, samples float64
 	// largest is each input's largest mean square in a batch, negated once a batch has lacked it. onHost is for the work.
 	largest, onHost []float64
-	// These are set if some factor is above 1, and above the tolerance. A steep layer is measured at every
-	// step, so that a large input ends its factor before its gradient is whitened.
-	uneven, steep bool
-	factors       kernels.Vec
-	sizes         kernels.Vec // the sums of squares of each input's weights
+	factors         kernels.Vec
+	top             float64     // the largest of them
+	sizes           kernels.Vec // the sums of squares of each input's weights
 }
+
+func (u *units) uneven() bool { return u.top > 1 }
+
+// steep reports whether the layer is measured at every step, so that a large input ends its factor before its gradient is whitened.
+func (u *units) steep() bool { return u.top > tolerance }
 
 func newUnits(array int, weights block, biased bool) *units {
 	u := &units{array: array, weights: weights, largest: make([]float64, weights.length), onHost: make([]float64, weights.length)}
@@ -54,8 +57,7 @@ func newUnits(array int, weights block, biased bool) *units {
 
 func (u *units) reset() {
 	clear(u.largest)
-	u.total, u.samples = 0, 0
-	u.uneven, u.steep = false, false
+	u.total, u.samples, u.top = 0, 0, 1
 }
 
 func (u *units) visit(v state.Visitor, d kernels.Device) {
@@ -82,7 +84,7 @@ func (p *Preconditioner) allocateUnits() error {
 	return nil
 }
 
-func (p *Preconditioner) measureUnits(work kernels.Vec) {
+func (p *Preconditioner) measureUnits(work kernels.Vec) (magnified bool) {
 	d := p.space.Device
 	p.inputs(work)
 	for u := range p.allUnits {
@@ -102,8 +104,11 @@ func (p *Preconditioner) measureUnits(work kernels.Vec) {
 				u.largest[i] = max(largest, square)
 			}
 		}
+		before := u.top
 		u.setFactors(d)
+		magnified = magnified || u.top > 2*before
 	}
+	return magnified
 }
 
 // sum sets dst to the sum of each input's elements of v.
@@ -123,7 +128,7 @@ func (u *units) setFactors(d kernels.Device) {
 			factors[i] = min(max(1, math.Sqrt(most/math.Abs(square))/tolerance), 1e12)
 		}
 	}
-	if u.uneven, u.steep = floats.Max(factors) > 1, floats.Max(factors) > tolerance; u.uneven {
+	if u.top = floats.Max(factors); u.uneven() {
 		d.Copy(u.factors, kernels.Host(factors))
 	}
 }
@@ -131,7 +136,7 @@ func (u *units) setFactors(d kernels.Device) {
 // magnify multiplies each input's elements of v by its factor.
 func (p *Preconditioner) magnify(v kernels.Vec) {
 	for u := range p.allUnits {
-		if u.uneven {
+		if u.uneven() {
 			u.multiply(p.space, v, u.factors)
 		}
 	}
@@ -151,7 +156,7 @@ func (u *units) multiply(space kernels.Space, v, factors kernels.Vec) {
 // Weigh measures the weights x for [Preconditioner.Steer]. Call it after Prepare, with the same work space.
 func (p *Preconditioner) Weigh(x, work kernels.Vec) {
 	for u := range p.allUnits {
-		if u.uneven {
+		if u.uneven() {
 			f := numeric.NewFormula(p.space.WithLen(u.weights.length * u.weights.other))
 			weights := f.Load(u.weights.of(x))
 			f.Store(u.weights.of(work), f.Apply(kernels.Mul, weights, weights))
@@ -177,7 +182,7 @@ func (u *units) evenNorm(d kernels.Device) float64 {
 // It overwrites what Weigh measured.
 func (p *Preconditioner) magnifyCapped(direction kernels.Vec, rate float64, scales []float64) {
 	for u := range p.allUnits {
-		if u.uneven {
+		if u.uneven() {
 			f := numeric.NewFormula(p.space.WithLen(u.weights.length))
 			perSize := relativeStep / max(rate*scales[u.array], 1e-15) / math.Sqrt(float64(u.weights.other))
 			allowed := f.Apply(kernels.Max, f.Const(max(1, 1/(tolerance*scales[u.array]))), f.Times(perSize, f.Apply(kernels.Sqrt, f.Load(u.sizes))))

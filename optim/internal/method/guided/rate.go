@@ -42,6 +42,11 @@ type trustRegion struct {
 	slope, curvature float64
 	probes           float64
 	probed, ceiling  float64 // rates
+	gains
+}
+
+// gains is what the run has gained since its origin.
+type gains struct {
 	// gain is the running mean of a batch's cost at the run's first point, less that at the iterate. sum adds up what
 	// steps gained on the batches after them, to first order, since it was last negative. predicted is its running mean.
 	gain, sum, predicted float64
@@ -101,12 +106,12 @@ func (r *trustRegion) rate(step int, highest float64, bounded bool) (rate float6
 	}
 	// On a convex cost and independent batches, the gain is expected to be at least its prediction. If it is not,
 	// something takes it back: an opponent, or the new rows among batches that overlap. Long steps would only chase
-	// those. A few probes can cut the rate only a little.
-	switch gain := max(r.gain, r.slowGain); {
+	// those. The evidence for that grows as the root of the probes, and so may the cut.
+	switch gain, least := max(r.gain, r.slowGain), 1/math.Sqrt(r.probes); {
 	case gain < 0:
-		lower(rate/r.probes, method.RatioLimit)
+		lower(rate*least, method.RatioLimit)
 	case r.fallsShort() && r.clear():
-		lower(rate*max(1/r.probes, gain/r.predicted), method.RatioLimit)
+		lower(rate*max(least, gain/r.predicted), method.RatioLimit)
 	}
 	if r.probes > 0 {
 		lower(mostRise*r.probed, method.CurvatureLimit)
@@ -169,7 +174,10 @@ func (r *trustRegion) observeGain(gain, predicted float64) {
 }
 
 // lost reports whether the first point has become the better one, by more than a few bad rows or a game's swings would make it seem.
-func (r *trustRegion) lost() bool { return r.gain < -lostPart*r.peak }
+// A run that never gained as much as its shortest step does on its own batch has only done harm, and a fresh start would do that again.
+func (r *trustRegion) lost() bool {
+	return r.gain < -lostPart*r.peak && r.peak*r.curvature >= leastPart*r.slope*r.slope
+}
 
 // observeProbe takes in a step's terms of first and second order, on its own batch.
 //

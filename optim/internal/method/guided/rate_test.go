@@ -16,7 +16,7 @@ func probeRuns(gain, predicted func(*rand.Rand) float64) (left, lost float64) {
 			if probe > 0 {
 				r.observeGain(gain(rng), predicted(rng))
 			}
-			r.observeProbe(highestRate, 1, 0)
+			r.observeProbe(highestRate, 0.01, 0.001)
 			if step := probeEvery * probe; probe >= probes/2 {
 				rate, _ := r.rate(step, highest(step, 0), true)
 				left += rate / highest(step, 0) / (runs * probes / 2)
@@ -40,11 +40,12 @@ func TestNoiseAloneNeitherCutsTheRateNorRestartsARun(t *testing.T) {
 	}
 }
 
+// After 50 to 100 probes the cut is at most 7 to 10-fold.
 func TestAGainThatIsTakenBackCutsTheRate(t *testing.T) {
-	if left, _ := probeRuns(normal(1, 1), normal(1, 0.3)); !(left < 0.05) {
+	if left, _ := probeRuns(normal(1, 1), normal(1, 0.3)); !(left < 0.15) {
 		t.Errorf("with steps that always seem to gain, %v of the rate is left", left)
 	}
-	if left, lost := probeRuns(normal(-1, 0.5), normal(0, 1)); !(left < 0.05 && lost > 0.9) {
+	if left, lost := probeRuns(normal(-1, 0.5), normal(0, 1)); !(left < 0.15 && lost < 0.1) {
 		t.Errorf("with harm, %v of the rate is left, and %v of the probes would restart", left, lost)
 	}
 }
@@ -52,11 +53,22 @@ func TestAGainThatIsTakenBackCutsTheRate(t *testing.T) {
 // A batch's own curvature can be far above that of other batches, and a low rate then earns the small gain that keeps it low.
 func TestAGainThatIsLinearInTheStepsLetsThemGrow(t *testing.T) {
 	rate := func(step int, predicted float64) float64 {
-		r := trustRegion{slope: 1000, curvature: 1e5, gain: 0.05, predicted: predicted}
+		r := trustRegion{slope: 1000, curvature: 1e5, gains: gains{gain: 0.05, predicted: predicted}}
 		rate, _ := r.rate(step, highest(step, 0), true)
 		return rate
 	}
 	if linear, curved, first := rate(1000, 0.05)/rate(1000, 0), rate(1000, 0.01)/rate(1000, 0), rate(1, 0.05)/rate(1, 0); !(linear > 2.5 && curved < 1.2 && first < 1.1) {
 		t.Errorf("the rate grows %v-fold, %v-fold if the gain is mostly of second order, and %v-fold at the first step", linear, curved, first)
+	}
+}
+
+// A step to the minimum of its own batch gains 10 here, as when a large layer can fit a few rows exactly.
+func TestOnlyARunThatHasGainedCanLoseItsCost(t *testing.T) {
+	lost := func(peak float64) bool {
+		r := trustRegion{slope: 20, curvature: 20, gains: gains{gain: -peak, peak: peak}}
+		return r.lost()
+	}
+	if lost(0.05) || !lost(5) {
+		t.Errorf("lost is %v after a gain of 0.05, and %v after one of 5", lost(0.05), lost(5))
 	}
 }

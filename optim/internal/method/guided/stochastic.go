@@ -30,6 +30,7 @@ type stochastic struct {
 	lastRate, rates float64   // the second is their sum since the last probe
 	usualRows       float64   // of a batch
 	scales          []float64 // of each array's steps
+	magnified       bool      // this step's direction has other units than the last probe's
 
 	// origin is the first point, from which gains are measured.
 	origin, iterate, momentum kernels.Vec
@@ -86,7 +87,7 @@ func (m *stochastic) evaluate(g kernels.Vec) (float64, error) {
 	} else {
 		p.Rewind(m.iterate)
 	}
-	m.pre.Prepare(g)
+	m.magnified = m.pre.Prepare(g)
 	m.pre.Weigh(m.iterate, g)
 	loss, err := p.Gradient(g, m.iterate, p.Batch)
 	// The preconditioner would pass a gradient that presses on a bound to the other weights.
@@ -113,7 +114,7 @@ func (m *stochastic) Step(x kernels.Vec, stats *method.Stats) (err error) {
 	share := rows / max(rows, m.usualRows)
 	m.usualRows = max(0.9*m.usualRows, rows)
 	m.pre.Predictions = m.usualRows * float64(p.Predictions())
-	due := share > 0.5 && float64(m.steps-m.probedAt) >= min(float64((m.probedAt+1)/2), probeEvery)
+	due := m.magnified || share > 0.5 && float64(m.steps-m.probedAt) >= min(float64((m.probedAt+1)/2), probeEvery)
 	probes := due && c.Rate == 0
 	if probes {
 		if err := m.measureGain(g, stats.Loss); err != nil {
@@ -140,15 +141,20 @@ func (m *stochastic) Step(x kernels.Vec, stats *method.Stats) (err error) {
 		}
 	}
 	m.move(g, norm, stats)
-	lags := false
+	lags, restless := false, m.average.dropped > float64(m.steps)/2
 	if share > 0.5 {
 		if lags, err = m.compare(x, stats.Loss, due); err != nil {
 			return err
 		}
 	}
 	m.follow(x, probes, stats)
-	if lags && m.region.lost() {
-		m.start(x) // the cost has become another
+	switch {
+	case !lags || !m.region.lost():
+	case restless: // a target that has moved for most of the run will go on moving, so the rate must not rise again
+		p.Device.Copy(m.origin, m.iterate)
+		m.region.gains = gains{}
+	default: // the cost has become another
+		m.start(x)
 	}
 	if (stats.Step == 1 || p.Regime.InDoubt(due)) && !prescribed(p, c) {
 		stats.NewLoss, err = p.TryAt(m.iterate)

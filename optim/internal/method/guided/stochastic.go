@@ -78,6 +78,17 @@ func (m *stochastic) start(x kernels.Vec) {
 	m.steps, m.probedAt, m.lastRate, m.rates, m.usualRows, m.region, m.average = 0, 0, 0, 0, 0, trustRegion{}, average{}
 }
 
+// renew is for a cost that has become another, on which the old origin says nothing. A target that has been moving
+// for most of the run will go on doing so, and the rate must then not rise again.
+func (m *stochastic) renew(x kernels.Vec, moving bool) {
+	if !moving {
+		m.start(x)
+		return
+	}
+	m.p.Device.Copy(m.origin, m.iterate)
+	m.region.gains = gains{}
+}
+
 // evaluate replaces the point that the last step left with the gradient at the iterate, and returns the cost there. If
 // that step has left the cost's domain, the iterate goes back to the average.
 func (m *stochastic) evaluate(g kernels.Vec) (float64, error) {
@@ -141,20 +152,15 @@ func (m *stochastic) Step(x kernels.Vec, stats *method.Stats) (err error) {
 		}
 	}
 	m.move(g, norm, stats)
-	lags, restless := false, m.average.dropped > float64(m.steps)/2
+	lags, moving := false, m.average.dropped > float64(m.steps)/2
 	if share > 0.5 {
 		if lags, err = m.compare(x, stats.Loss, due); err != nil {
 			return err
 		}
 	}
 	m.follow(x, probes, stats)
-	switch {
-	case !lags || !m.region.lost():
-	case restless: // a target that has moved for most of the run will go on moving, so the rate must not rise again
-		p.Device.Copy(m.origin, m.iterate)
-		m.region.gains = gains{}
-	default: // the cost has become another
-		m.start(x)
+	if lags && m.region.lost() {
+		m.renew(x, moving)
 	}
 	if (stats.Step == 1 || p.Regime.InDoubt(due)) && !prescribed(p, c) {
 		stats.NewLoss, err = p.TryAt(m.iterate)

@@ -94,7 +94,7 @@ func (p *parameter) steer() float64 {
 	p.pre.Prepare(p.direction)
 	p.pre.Weigh(p.point, p.direction)
 	d.Copy(p.direction, p.gradient)
-	p.pre.Steer(p.direction, d.Norm(p.gradient), p.momentum, p.gain*rate, []float64{1})
+	p.pre.Steer(p.direction, d.Norm(p.gradient), p.momentum, 1, p.gain*rate, []float64{1})
 	if promise := d.Dot(p.momentum, p.gradient) - precondition.Momentum*recoil; !numeric.Finite(promise) {
 		p.pre.Reset() // squares that have overflowed would never recover
 		d.Fill(p.direction, 0)

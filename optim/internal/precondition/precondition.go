@@ -126,12 +126,12 @@ func (p *Preconditioner) Whiten(g kernels.Vec, norm float64) {
 
 // Steer is Whiten for a method that does not test its steps, and will take one at about the given rate and scales. Nothing
 // then keeps out a gradient's noise, so it leaves out the factor of an output layer's outputs.
-// It adds Nesterov's momentum, whose running mean the caller keeps. Call it after [Preconditioner.Weigh].
-func (p *Preconditioner) Steer(g kernels.Vec, norm float64, mean kernels.Vec, rate float64, scales []float64) {
+// It adds Nesterov's momentum, whose running mean the caller holds, and of which the part kept counts. Call it after [Preconditioner.Weigh].
+func (p *Preconditioner) Steer(g kernels.Vec, norm float64, mean kernels.Vec, kept, rate float64, scales []float64) {
 	f, white := p.learn(g, norm, roundingRMS, true)
 	next := f.Mix(Momentum, f.Load(mean), white)
 	f.Store(mean, next)
-	f.Store(g, f.Mix(Momentum, next, white))
+	f.Store(g, f.Mix(kept*Momentum, next, white))
 	f.Run()
 	p.magnifyCapped(g, rate, scales)
 	if p.refreshed == p.steps {

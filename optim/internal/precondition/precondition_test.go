@@ -48,10 +48,11 @@ func TestWithNoSidesItIsRMSProp(t *testing.T) {
 	for step := 1.0; step <= 60; step++ {
 		g, mean := normal(rng, 7), make([]float64, 7)
 		got := slices.Clone(g)
-		p.Steer(kernels.Host(got), floats.Norm(g, 2), kernels.Host(mean), 1, nil)
+		kept := rng.Float64()
+		p.Steer(kernels.Host(got), floats.Norm(g, 2), kernels.Host(mean), kept, 1, nil)
 		for i, v := range g {
 			squares[i] += (v*v - squares[i]) / min(step, span)
-			if want := (1 - Momentum*Momentum) * v / math.Sqrt(squares[i]); !(math.Abs(got[i]-want) < 1e-4) {
+			if want := (1 - kept*Momentum*Momentum) * v / math.Sqrt(squares[i]); !(math.Abs(got[i]-want) < 1e-4) {
 				t.Fatalf("step %v: got %v, want %v", step, got[i], want)
 			}
 		}
@@ -102,7 +103,7 @@ func TestSteeringDoesNotMixAnOutputLayersOutputs(t *testing.T) {
 		for range 50 {
 			g = normal(rng, n)
 			floats.AddConst(3*rng.NormFloat64(), g)
-			p.Steer(kernels.Host(g), floats.Norm(g, 2), kernels.Host(mean), 1, nil)
+			p.Steer(kernels.Host(g), floats.Norm(g, 2), kernels.Host(mean), 1, 1, nil)
 		}
 		return g
 	}

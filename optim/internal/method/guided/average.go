@@ -34,6 +34,10 @@ func (a *average) visit(v state.Visitor) {
 	}
 }
 
+// kept returns the part of a run that has not been dropped. Only that part of the momentum counts, since
+// it is an average too, and lags a moving target as this one does.
+func (a *average) kept(steps int) float64 { return 1 - a.dropped/float64(steps+fadingSteps) }
+
 // next returns the weight of one more iterate, whose step had the given length.
 func (a *average) next(length float64) float64 {
 	a.age++

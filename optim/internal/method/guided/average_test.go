@@ -22,7 +22,11 @@ func TestOnlyARunOfLostComparisonsShortensTheAverage(t *testing.T) {
 
 func TestWithNoAverageTheRateFallsAsTheNumberOfSteps(t *testing.T) {
 	const early, late = 1_000_000, 4_000_000
-	with, without := highest(late, 0)/highest(early, 0), highest(late, late)/highest(early, early)
+	rate := func(steps int, dropped float64) float64 {
+		a := average{dropped: dropped}
+		return highest(steps, a.kept(steps))
+	}
+	with, without := rate(late, 0)/rate(early, 0), rate(late, late)/rate(early, early)
 	if !(math.Abs(with-0.5) < 0.001 && math.Abs(without-0.25) < 0.001) {
 		t.Errorf("four times the steps leave %v of the rate with an average, and %v without", with, without)
 	}

@@ -81,9 +81,9 @@ func (r *trustRegion) visit(v state.Visitor) {
 func fading(step int) float64 { return 1 / math.Sqrt(1+float64(step)/fadingSteps) }
 
 // highest returns the rate that only the arrays' scales limit. Noise that an average cancels allows a rate that falls as
-// the root of the steps. Without one it must fall as their number, so it is lower for the steps that the average has dropped.
-func highest(step int, dropped float64) float64 {
-	return highestRate * min(1, float64(step)/warmUp) * fading(step) * math.Sqrt(1-dropped/float64(step+fadingSteps))
+// the root of the steps. Without one it must fall as their number, so it is lower unless the average has kept them all.
+func highest(step int, kept float64) float64 {
+	return highestRate * min(1, float64(step)/warmUp) * fading(step) * math.Sqrt(kept)
 }
 
 // rate returns that of a step, counted from 1, and the bound that set it. The scales are there to keep hidden

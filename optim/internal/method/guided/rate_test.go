@@ -18,8 +18,8 @@ func probeRuns(gain, predicted func(*rand.Rand) float64) (left, lost float64) {
 			}
 			r.observeProbe(highestRate, 0.01, 0.001)
 			if step := probeEvery * probe; probe >= probes/2 {
-				rate, _ := r.rate(step, highest(step, 0), true)
-				left += rate / highest(step, 0) / (runs * probes / 2)
+				rate, _ := r.rate(step, highest(step, 1), true)
+				left += rate / highest(step, 1) / (runs * probes / 2)
 				if r.lost() {
 					lost += 1.0 / (runs * probes / 2)
 				}
@@ -54,7 +54,7 @@ func TestAGainThatIsTakenBackCutsTheRate(t *testing.T) {
 func TestAGainThatIsLinearInTheStepsLetsThemGrow(t *testing.T) {
 	rate := func(step int, predicted float64) float64 {
 		r := trustRegion{slope: 1000, curvature: 1e5, gains: gains{gain: 0.05, predicted: predicted}}
-		rate, _ := r.rate(step, highest(step, 0), true)
+		rate, _ := r.rate(step, highest(step, 1), true)
 		return rate
 	}
 	if linear, curved, first := rate(1000, 0.05)/rate(1000, 0), rate(1000, 0.01)/rate(1000, 0), rate(1, 0.05)/rate(1, 0); !(linear > 2.5 && curved < 1.2 && first < 1.1) {

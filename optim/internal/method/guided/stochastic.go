@@ -133,7 +133,7 @@ func (m *stochastic) Step(x kernels.Vec, stats *method.Stats) (err error) {
 		}
 		room := 1.0
 		if m.hidden {
-			room = m.region.room(m.steps, highest(m.steps, m.average.dropped))
+			room = m.region.room(m.steps, highest(m.steps, m.average.kept(m.steps)))
 		}
 		m.pre.Scales(m.scales, m.iterate, room)
 	}
@@ -179,7 +179,7 @@ func (m *stochastic) steer(g kernels.Vec, share, norm float64) float64 {
 		d.Axpby(g, share, g, 0, g)
 	}
 	rate, _ := m.rate()
-	m.pre.Steer(g, share*norm, m.momentum, rate, m.scales)
+	m.pre.Steer(g, share*norm, m.momentum, m.average.kept(m.steps), rate, m.scales)
 	return math.Sqrt(m.dot(g, g, 2))
 }
 
@@ -232,7 +232,7 @@ func (m *stochastic) rate() (float64, method.Limit) {
 		return m.settings.Rate, method.GivenLimit
 	}
 	// Clipping asks for bounded steps, and the outliers that it is meant for would inflate the way to the minimum.
-	return m.region.rate(m.steps, highest(m.steps, m.average.dropped), m.hidden || m.settings.Clips())
+	return m.region.rate(m.steps, highest(m.steps, m.average.kept(m.steps)), m.hidden || m.settings.Clips())
 }
 
 // usualScale returns the geometric mean of all the weights' scales. It makes a rate one that compares with Adam's.

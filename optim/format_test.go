@@ -14,6 +14,7 @@ import (
 	G "gorgonia.org/gorgonia"
 
 	"github.com/curvopt/curvopt/internal/graphtest"
+	"github.com/curvopt/curvopt/internal/numeric"
 	"github.com/curvopt/curvopt/kernels"
 	"github.com/curvopt/curvopt/optim"
 	"github.com/curvopt/curvopt/optim/internal/checkpoint"
@@ -42,6 +43,13 @@ func expectNext(t *testing.T, path string, before, got, want []float64) {
 		return strings.HasSuffix(name, "/floors") || strings.HasSuffix(name, "/rate/clock") || strings.HasSuffix(name, "/metric/widths")
 	})
 	ours, theirs := floats.SubTo(slices.Clone(got), got, before), floats.SubTo(slices.Clone(want), want, before)
+	// The files' releases gave a moving target the whole momentum, which changes a step a little.
+	if dropped, ok := file.State["0/averaged/dropped"]; ok && numeric.Elements[float64](dropped)[0] > 0 {
+		if apart := floats.Distance(ours, theirs, 2) / floats.Norm(theirs, 2); !(apart < 0.1) {
+			t.Errorf("%s: the step differs by %v of its length", path, apart)
+		}
+		return
+	}
 	if !migrates {
 		expect(t, path, got, want, 1e-5)
 		return

@@ -10,15 +10,15 @@ import (
 // inputs' factor also takes away their mean.
 type layer struct {
 	sides []*side
-	// noisy is those of them that whiten a noisy gradient. An output layer's outputs are left out: its gradient is the
-	// residual itself, whose weak directions hold mostly the labels' noise.
-	noisy []*side
+	last  bool   // the last of them is that of an output layer's outputs
 	units *units // nil unless it multiplies data
 }
 
+// sidesFor leaves out an output layer's outputs if the gradient is noisy. That is then the residual itself, whose weak directions
+// hold mostly the labels' noise. A run from an earlier release's checkpoint has learnt that side, and keeps it.
 func (l *layer) sidesFor(noisy bool) []*side {
-	if noisy {
-		return l.noisy
+	if n := len(l.sides) - 1; noisy && l.last && l.sides[n].eigenvalues[0] == 0 {
+		return l.sides[:n]
 	}
 	return l.sides
 }
@@ -63,10 +63,7 @@ func layersOf(arrays []hvp.Array) (layers []*layer) {
 		for _, s := range []*side{inputs, outputs} {
 			// Mixing a table's rows would move those that a batch did not look up.
 			if columns := s.stacks[0][0].transposed; s.length > 1 && (columns || !a.Table) {
-				l.sides = append(l.sides, s)
-				if s == inputs || !a.Output {
-					l.noisy = l.sides
-				}
+				l.sides, l.last = append(l.sides, s), a.Output && s == outputs
 			}
 		}
 		layers = append(layers, l)
